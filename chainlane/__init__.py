@@ -1,0 +1,1 @@
+"""Plan service chains over parallel paths, install them with OpenFlow, and measure them."""

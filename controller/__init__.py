@@ -1,0 +1,1 @@
+"""The Ryu app: discovery, rules, updates, stored state and the HTTP API."""

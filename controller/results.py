@@ -1,0 +1,49 @@
+"""The run format: what was predicted and what was measured, in model milliseconds."""
+
+from pydantic import Field
+
+from optimizer.plan import Plan
+from topologies.network import Frozen
+
+RUN_VERSION = 1
+
+
+class Breakdown(Frozen):
+    """A chain's time along its critical path. The parts add up to its completion time."""
+
+    transfer_ms: float = Field(description="Sending and propagation, as on otherwise empty links")
+    queueing_ms: float = Field(description="The rest of the time in the network")
+    waiting_ms: float = Field(description="For a node that runs another function")
+    processing_ms: float
+    held_ms: float = Field(description="Before the release, and departures held back")
+
+
+class ChainResult(Frozen):
+    """One chain over all repeats."""
+
+    name: str
+    predicted_ms: float
+    measured_ms: float = Field(description="The median of the samples")
+    samples_ms: tuple[float, ...]
+    spread_ms: float = Field(description="The largest sample less the smallest")
+    packets_sent: int = Field(description="In each repeat")
+    packets_delivered: int = Field(description="With a verified payload, in the worst repeat")
+    predicted: Breakdown
+    measured: Breakdown = Field(description="Of the median sample")
+
+
+class Run(Frozen):
+    """A measurement of a plan. Predictions use packet timing, whatever the plan's own."""
+
+    version: int = Field(default=RUN_VERSION, description="Of the format")
+    dilation: float
+    predicted_total_ms: float
+    measured_total_ms: float = Field(description="The sum of the chains' medians")
+    total_samples_ms: tuple[float, ...] = Field(description="The total of each repeat")
+    reversed_ties_total_ms: float = Field(
+        description="The prediction if every tie went the other way"
+    )
+    noise: dict[str, float] = Field(default={}, description="What the emulation measured of itself")
+    warnings: tuple[str, ...] = ()
+    chains: tuple[ChainResult, ...]
+    plan: Plan

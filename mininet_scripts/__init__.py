@@ -1,0 +1,1 @@
+"""The emulated network: switches, links, hosts, start and clean-up."""

@@ -1,0 +1,1 @@
+"""Scenario in, plan out: the model, both timing rules and the solvers."""

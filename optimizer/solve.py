@@ -1,0 +1,77 @@
+"""The one way in: pick the solver, time its choices and check the plan."""
+
+from collections.abc import Callable
+from importlib import import_module
+
+from optimizer.choices import Choices
+from optimizer.interface import Options, Outcome, Progress, Solver, Watch
+from optimizer.plan import EPS, Plan
+from optimizer.scenario import Scenario
+from optimizer.timing import timed
+from optimizer.validate import obstacle, validate
+from topologies.errors import InputError
+
+# Named by text, so that a command pays only for the solver that it uses.
+_BATCH_SOLVERS = {
+    "cg": "optimizer.cg.solver:solve",
+    "milp": "optimizer.paper.milp:solve",
+    "greedy": "optimizer.paper.greedy:solve",
+    "occg": "optimizer.paper.column_fixing:solve",
+    "ecfcg": "optimizer.paper.column_fixing:solve",
+}
+_PACKET_SOLVERS = {"cg": "optimizer.packet.solver:solve"}
+
+
+def solve(
+    scenario: Scenario,
+    options: Options | None = None,
+    *,
+    start: Choices | None = None,
+    interrupted: Callable[[], bool] = lambda: False,
+    progress: Callable[[Progress], None] = lambda _: None,
+) -> Plan:
+    """Return a valid plan. `cg` returns none worse than `start`, which must be valid."""
+    options = options or Options()
+    require_routable(scenario)
+    native = scenario.timing == "batch" or options.solver in _PACKET_SOLVERS
+    solver = _load(
+        (_PACKET_SOLVERS if native and scenario.timing == "packet" else _BATCH_SOLVERS)[
+            options.solver
+        ]
+    )
+    watch = Watch(options.seconds, interrupted, progress)
+    if not scenario.chains:
+        outcome = Outcome(Choices((), {}), 0.0)
+    elif native:
+        outcome = solver(scenario, options, watch, start)
+    else:
+        # The paper's methods know batch timing only, and its bound does not hold on real queues.
+        batch = scenario.replace(timing="batch", forward="batch")
+        outcome = Outcome(solver(batch, options, watch, None).choices)
+    reason = watch.reason()
+    plan = timed(scenario, outcome.choices, options.solver)
+    validate(plan)
+    bound = outcome.bound_ms
+    if bound is not None and bound > plan.total_ms + EPS * len(plan.chains):
+        raise AssertionError(f"the bound {bound} is above a valid plan's total, {plan.total_ms}")
+    optimal = bound is not None and bound >= plan.total_ms - EPS
+    return plan.replace(
+        bound_ms=plan.total_ms if optimal else bound,
+        optimal=optimal,
+        stop="proof" if optimal else reason,
+        solve_s=round(watch.elapsed(), 4),
+        seed=options.seed,
+    )
+
+
+def require_routable(scenario: Scenario) -> None:
+    """Raise InputError if a chain has no route even when alone."""
+    for chain in scenario.chains:
+        if why := obstacle(scenario.topology, chain):
+            raise InputError(f"chain {chain.name!r}: {why}")
+
+
+def _load(name: str) -> Solver:
+    module, function = name.split(":")
+    solver: Solver = getattr(import_module(module), function)
+    return solver

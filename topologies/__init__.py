@@ -1,0 +1,1 @@
+"""The network as plain data: built-ins, generators and file readers."""

@@ -1,0 +1,1 @@
+"""What runs on a host: sending, reordering, windows, functions and receiving."""

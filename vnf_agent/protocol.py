@@ -1,0 +1,162 @@
+"""What the controller and an agent say to each other, as JSON objects.
+
+The agent connects, both sides prove that they hold the token, and the agent sends `Hello`. From
+then on the controller sends requests, each with an `id`. The agent answers each with the same `id`
+and either `result` or `error` (a message for the user). Its own news has `event` and no `id`.
+"""
+
+from typing import Any, Literal, TypedDict
+
+ETHERTYPE = 0x88B5
+"""IEEE's local experimental type. Every frame of a chain has it."""
+
+LABEL_PREFIX = b"\x06\xc1"
+"""A frame's destination MAC address is this prefix and its lane's 32-bit label."""
+
+
+class Hello(TypedDict):
+    """The agent's first message. `boot` differs each time that its process starts."""
+
+    node: str
+    boot: str
+
+
+class LaneSpec(TypedDict):
+    """The packets of a batch that carry this label."""
+
+    label: int
+    packets: list[int]
+
+
+class FunctionSpec(TypedDict):
+    """A function, with its modelled time for one packet before dilation."""
+
+    type: str
+    settings: dict[str, Any]
+    packet_ms: float
+
+
+class MatchSpec(TypedDict):
+    """The IP traffic that enters a route, as seen in that route's own direction."""
+
+    protocol: Literal["tcp", "udp", "icmp"]
+    source: str
+    destination: str
+    port: int | None
+    source_port: int | None
+
+
+class RouteSpec(TypedDict):
+    """One version of one chain, in one direction. Its content never changes."""
+
+    id: int
+    """32 bits. Frames carry it, and those of an unknown route are stale."""
+    chain: str
+    stream: int
+    """32 bits. The same for all versions of the chain; grows with its place in the scenario."""
+    reverse: bool
+    """Replies of a symmetric chain: `stops` and `functions` are in the order they meet them."""
+    packets: int
+    window: int
+    forward: Literal["batch", "window"]
+    packet_bytes: int
+    stops: list[str]
+    functions: list[FunctionSpec]
+    hops: list[list[LaneSpec]]
+    """A hop within one node has no lanes."""
+    match: MatchSpec | None
+
+
+class Assign(TypedDict):
+    """Replace all that the agent knows. It applies all of it or, with an error, none.
+
+    The result is `Assigned`. An agent keeps its assignment while the controller is away.
+    """
+
+    op: Literal["assign"]
+    dilation: float
+    routes: list[RouteSpec]
+    """Each live route with a stop on this node."""
+    active: list[int]
+    """The routes on which this node, as their source, sends from the next batch on."""
+
+
+class Assigned(TypedDict):
+    """For each inactive route that starts here, by id as text: a mark of its last traffic."""
+
+    marks: dict[str, Any]
+
+
+class Drained(TypedDict):
+    """Ask a route's destination if all up to the source's mark is delivered or given up.
+
+    The result is true or false, at once.
+    """
+
+    op: Literal["drained"]
+    route: int
+    mark: Any
+
+
+class Arm(TypedDict):
+    """Prepare one measurement: a generated batch on each of the routes.
+
+    When this node has done its whole part, it sends `{"event": "done", "run": run}`.
+    """
+
+    op: Literal["arm"]
+    run: int
+    epoch_ns: int
+    """Model time 0, on the real-time clock. It lies in the future."""
+    dilation: float
+    routes: list[int]
+    """In the scenario's order, which is the order of departures at the same moment."""
+    holds_ms: dict[str, list[float]]
+    """By route id as text, then hop: the earliest departure. The first includes the release."""
+    order: list[tuple[int, int]]
+    """This node's functions, as (route id, function's index), in the order that it runs them."""
+
+
+class Collect(TypedDict):
+    """End a measurement, finished or not. The result is `Report`."""
+
+    op: Literal["collect"]
+    run: int
+
+
+class RouteReport(TypedDict):
+    """Clock readings in nanoseconds since the epoch. Keys are indexes as text."""
+
+    departures: dict[str, list[int | None]]
+    """By hop that starts here, then packet."""
+    arrivals: dict[str, list[int | None]]
+    """By hop that ends here, then packet."""
+    windows: dict[str, list[tuple[int, int]]]
+    """By function that runs here: the start and end of each finished window."""
+    corrupt: int
+    """Packets that reached the destination with a wrong payload."""
+
+
+class Report(TypedDict):
+    """What a node saw of a measurement."""
+
+    routes: dict[str, RouteReport]
+    late_ns: int
+    """The most that any of its timers overran."""
+
+
+class Stats(TypedDict):
+    """Ask for counters. The result is `Counters`."""
+
+    op: Literal["stats"]
+
+
+class Counters(TypedDict):
+    """Counts since the agent started."""
+
+    dropped: dict[str, int]
+    """Frames and packets, by reason."""
+    chains: dict[str, dict[str, int]]
+    """By chain: application packets `entered`, `delivered`, `filtered` and `lost` here."""
+    functions: list[dict[str, Any]]
+    """For each function instance: `chain`, `index`, `type` and its own `counters`."""
