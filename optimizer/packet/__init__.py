@@ -1,0 +1,1 @@
+"""The `cg` planner under packet timing."""
