@@ -1,0 +1,218 @@
+"""The Gurobi backend."""
+
+import threading
+from collections.abc import Callable, Iterator
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from optimizer.interface import Watch
+from optimizer.lp.model import (
+    INF,
+    BackendError,
+    Floats,
+    Ints,
+    Method,
+    Model,
+    Search,
+    Solution,
+    Status,
+)
+from topologies.errors import InputError
+
+try:
+    import gurobipy
+except ImportError:
+    raise InputError(
+        "the gurobi backend needs the gurobipy package: install it with `pip install gurobipy`, "
+        "or use --backend highs"
+    ) from None
+
+GRB = gurobipy.GRB
+_STATUS: dict[int, Status] = {
+    GRB.OPTIMAL: "optimal",
+    GRB.INFEASIBLE: "infeasible",
+    GRB.INF_OR_UNBD: "infeasible",
+    GRB.CUTOFF: "infeasible",
+    GRB.UNBOUNDED: "unbounded",
+    GRB.TIME_LIMIT: "stopped",
+    GRB.NODE_LIMIT: "stopped",
+    GRB.INTERRUPTED: "stopped",
+}
+_METHOD = {"primal": 0, "dual": 1, "barrier": 2}
+_local = threading.local()
+
+
+def _environment() -> Any:
+    """Return this thread's environment: starting one takes a licence, and threads share none."""
+    if not hasattr(_local, "environment"):
+        try:
+            # The licence banner is printed at the start, so the output goes off before it.
+            environment = gurobipy.Env(empty=True)
+            environment.setParam("OutputFlag", 0)
+            environment.start()
+        except gurobipy.GurobiError as error:
+            raise BackendError(
+                f"Gurobi cannot start: {error}. Check its licence, or use --backend highs"
+            ) from None
+        _local.environment = environment
+    return _local.environment
+
+
+class GurobiModel(Model):
+    """A model held by gurobipy. Its matrix interface is not used, because it needs scipy."""
+
+    def __init__(self, seed: int) -> None:
+        super().__init__()
+        self._model: Any = gurobipy.Model(env=_environment())
+        self._columns: list[Any] = []
+        self._rows: list[Any] = []
+        self._slacks: dict[int, Any] = {}
+        self._set(Threads=1, Seed=seed % GRB.MAXINT, MIPGap=0, IntFeasTol=1e-6)
+
+    def _set(self, **parameters: float) -> None:
+        for name, value in parameters.items():
+            self._model.setParam(name, value)
+
+    def _pick(self, columns: Ints) -> list[Any]:
+        return [self._columns[column] for column in columns.tolist()]
+
+    def _add_rows(
+        self, lower: Floats, upper: Floats, starts: Ints, indices: Ints, values: Floats
+    ) -> None:
+        for line in _lines(self._columns, starts, indices, values):
+            self._rows.append(self._model.addLConstr(gurobipy.LinExpr(*line), "=", 0.0))
+        self._set_row_bounds(np.arange(self.rows, len(self._rows), dtype=np.int32), lower, upper)
+
+    def _add_columns(
+        self,
+        costs: Floats,
+        lower: Floats,
+        upper: Floats,
+        starts: Ints,
+        indices: Ints,
+        values: Floats,
+    ) -> None:
+        lines = _lines(self._rows, starts, indices, values)
+        for *numbers, line in zip(
+            lower.tolist(), upper.tolist(), costs.tolist(), lines, strict=True
+        ):
+            self._columns.append(self._model.addVar(*numbers, column=gurobipy.Column(*line)))
+
+    def _delete_columns(self, columns: Ints) -> None:
+        self._model.update()
+        self._model.remove(self._pick(columns))
+        self._model.update()
+        gone = set(columns.tolist())
+        self._columns = [column for k, column in enumerate(self._columns) if k not in gone]
+
+    def _set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
+        picked = self._pick(columns)
+        self._model.setAttr("LB", picked, lower.tolist())
+        self._model.setAttr("UB", picked, upper.tolist())
+
+    def _set_row_bounds(self, rows: Ints, lower: Floats, upper: Floats) -> None:
+        self._model.update()
+        for k, low, high in zip(rows.tolist(), lower.tolist(), upper.tolist(), strict=True):
+            row = self._rows[k]
+            if k not in self._slacks and -INF < low != high < INF:
+                # Gurobi's rows have one limit, so a column takes the row's value and both limits.
+                self._slacks[k] = self._model.addVar(column=gurobipy.Column([-1.0], [row]))
+            if k in self._slacks:
+                row.Sense, row.RHS = "=", 0.0
+                self._slacks[k].LB, self._slacks[k].UB = low, high
+            elif low == -INF:
+                row.Sense, row.RHS = "<", high
+            else:
+                row.Sense, row.RHS = "=" if low == high else ">", low
+
+    def _set_costs(self, columns: Ints, costs: Floats) -> None:
+        self._model.setAttr("Obj", self._pick(columns), costs.tolist())
+
+    def _set_integer(self, columns: Ints, integer: bool) -> None:
+        self._model.setAttr("VType", self._pick(columns), ["I" if integer else "C"] * len(columns))
+
+    def _solve_lp(self, watch: Watch, method: Method) -> Solution:
+        self._set(Method=_METHOD[method], Cutoff=INF, Presolve=-1)
+        if (status := self._optimize(watch, lambda _: None)) != "optimal":
+            return Solution(status, bound=INF if status == "infeasible" else -INF)
+        objective = self._model.ObjVal
+        values, reduced = self._read("X", self._columns), self._read("RC", self._columns)
+        return Solution(status, objective, objective, values, self._read("Pi", self._rows), reduced)
+
+    def _solve_mip(self, watch: Watch, search: Search) -> Solution:
+        model = self._model
+        self._set(
+            Method=-1,
+            Cutoff=search.cutoff,
+            MIPGapAbs=search.gap,
+            NodeLimit=INF if search.node_limit is None else search.node_limit,
+            Presolve=-1 if search.presolve else 0,
+            Heuristics=0.05 if search.heuristics else 0,
+        )
+        model.update()
+        model.NumStart = 0
+        model.update()
+        if search.start is not None:
+            model.setAttr("Start", self._columns, np.asarray(search.start, np.float64).tolist())
+        best = INF
+
+        def tell(where: int) -> None:
+            nonlocal best
+            if where == GRB.Callback.MIPSOL and model.cbGet(GRB.Callback.MIPSOL_OBJ) < best:
+                best = model.cbGet(GRB.Callback.MIPSOL_OBJ)
+                search.on_solution(np.array(model.cbGetSolution(self._columns)))
+            elif where == GRB.Callback.MIP:
+                bound = model.cbGet(GRB.Callback.MIP_OBJBND)
+                if abs(bound) < GRB.INFINITY:
+                    search.on_bound(min(bound, search.cutoff))
+
+        status = self._optimize(watch, tell)
+        if status in ("infeasible", "unbounded"):
+            return Solution(status)
+        bound = getattr(model, "ObjBound", -INF)
+        if not model.SolCount:
+            return Solution(status, bound=bound)
+        return Solution(status, model.ObjVal, bound, self._read("X", self._columns))
+
+    def _optimize(self, watch: Watch, tell: Callable[[int], None]) -> Status:
+        failures: list[BaseException] = []
+
+        def callback(model: Any, where: int) -> None:
+            # gurobipy would print an exception from here and carry on.
+            try:
+                tell(where)
+                if watch.expired():
+                    model.terminate()
+            except BaseException as error:
+                failures.append(error)
+                model.terminate()
+
+        self._set(TimeLimit=watch.left())
+        try:
+            self._model.optimize(callback)
+        except gurobipy.GurobiError as error:
+            if error.errno != GRB.Error.SIZE_LIMIT_EXCEEDED:
+                raise BackendError(f"Gurobi failed: {error}") from None
+            raise BackendError(
+                f"the model ({self.columns} variables, {self.rows} constraints) is too large for "
+                "Gurobi's size-limited licence, which allows 2000 of each. Use --backend highs, "
+                "or point GRB_LICENSE_FILE at a full licence"
+            ) from None
+        if failures:
+            raise failures[0]
+        if self._model.Status not in _STATUS:
+            raise BackendError(f"Gurobi failed with status {self._model.Status}")
+        return _STATUS[self._model.Status]
+
+    def _read(self, attribute: str, items: list[Any]) -> Floats:
+        return np.array(self._model.getAttr(attribute, items) if items else [], np.float64)
+
+
+def _lines(
+    items: list[Any], starts: Ints, indices: Ints, values: Floats
+) -> Iterator[tuple[list[float], list[Any]]]:
+    numbers, picked = values.tolist(), [items[index] for index in indices.tolist()]
+    for first, end in pairwise(starts.tolist()):
+        yield numbers[first:end], picked[first:end]

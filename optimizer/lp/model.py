@@ -1,0 +1,211 @@
+"""The model interface that both backends implement."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import chain
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from optimizer.interface import Watch
+from topologies.errors import ChainlaneError
+
+INF = float("inf")
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int32]
+Method = Literal["dual", "primal", "barrier"]
+Status = Literal["optimal", "infeasible", "unbounded", "stopped"]
+
+
+class BackendError(ChainlaneError):
+    """The backend cannot solve the model: no licence for it, no memory, or numerical trouble."""
+
+
+class Sparse(NamedTuple):
+    """Compressed rows or columns: line k has the entries from `starts[k]` to `starts[k + 1]`.
+
+    No index appears twice in a line. `values` may be one number for all.
+    """
+
+    starts: ArrayLike
+    indices: ArrayLike
+    values: ArrayLike = 1.0
+
+    @classmethod
+    def of(cls, lines: Sequence[dict[int, float]]) -> "Sparse":
+        """Compress lines that are given as {index: value}."""
+        starts = np.cumsum([0, *map(len, lines)])
+        indices = np.fromiter(chain.from_iterable(lines), np.int32)
+        values = np.fromiter(chain.from_iterable(map(dict.values, lines)), np.float64)
+        return cls(starts, indices, values)
+
+
+@dataclass(frozen=True)
+class Search:
+    """How to search for an integer solution."""
+
+    start: ArrayLike | None = None
+    """A value for every column. It is ignored if it is not feasible."""
+    cutoff: float = INF
+    """Solutions above this objective are of no interest."""
+    node_limit: int | None = None
+    gap: float = 0.0
+    """Stop when the bound is this close to the objective, as a difference."""
+    presolve: bool = True
+    heuristics: bool = True
+    on_solution: Callable[[Floats], None] = lambda _: None
+    on_bound: Callable[[float], None] = lambda _: None
+
+
+@dataclass(frozen=True)
+class Solution:
+    """What a solve found. With a cutoff, `infeasible` means that nothing lies below it."""
+
+    status: Status
+    objective: float = INF
+    bound: float = -INF
+    """No solution has a lower objective."""
+    values: Floats | None = None
+    duals: Floats = field(default_factory=lambda: np.empty(0))
+    """Of an optimal LP, by row: at most 0 on an upper limit, at least 0 on a lower one."""
+    reduced_costs: Floats = field(default_factory=lambda: np.empty(0))
+    """Of an optimal LP, by column: its cost less the duals of its entries."""
+
+
+class Model(ABC):
+    """A minimisation problem that can be changed and solved again from its last basis.
+
+    Wherever an array of numbers is asked for, one number stands for all. A solve uses one
+    thread, prints nothing and returns within a second of its watch's expiry.
+    """
+
+    def __init__(self) -> None:
+        self.rows = 0
+        self.columns = 0
+
+    def add_rows(self, lower: ArrayLike, upper: ArrayLike, entries: Sparse | int) -> range:
+        """Add rows over the existing columns, or that many empty ones. Return their indices."""
+        count, matrix = _unpack(entries)
+        if count:
+            self._add_rows(_floats(lower, count), _floats(upper, count), *matrix)
+        self.rows += count
+        return range(self.rows - count, self.rows)
+
+    def add_columns(
+        self, costs: ArrayLike, lower: ArrayLike, upper: ArrayLike, entries: Sparse | int
+    ) -> range:
+        """Add continuous columns in the existing rows, or that many empty ones."""
+        count, matrix = _unpack(entries)
+        if count:
+            self._add_columns(
+                _floats(costs, count), _floats(lower, count), _floats(upper, count), *matrix
+            )
+        self.columns += count
+        return range(self.columns - count, self.columns)
+
+    def delete_columns(self, columns: ArrayLike) -> None:
+        """Remove columns. The others keep their order and move down."""
+        which = np.unique(_ints(columns))
+        if len(which):
+            self._delete_columns(which)
+        self.columns -= len(which)
+
+    def set_bounds(self, columns: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
+        """Change the bounds of distinct columns."""
+        if count := len(which := _ints(columns)):
+            self._set_bounds(which, _floats(lower, count), _floats(upper, count))
+
+    def set_row_bounds(self, rows: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
+        """Change the limits of distinct rows."""
+        if count := len(which := _ints(rows)):
+            self._set_row_bounds(which, _floats(lower, count), _floats(upper, count))
+
+    def set_costs(self, columns: ArrayLike, costs: ArrayLike) -> None:
+        """Change the costs of distinct columns."""
+        if count := len(which := _ints(columns)):
+            self._set_costs(which, _floats(costs, count))
+
+    def set_integer(self, columns: ArrayLike, integer: bool = True) -> None:
+        """Make columns integer, or continuous again."""
+        if len(which := _ints(columns)):
+            self._set_integer(which, integer)
+
+    def solve_lp(self, watch: Watch, method: Method = "dual") -> Solution:
+        """Solve a model with no integer columns. `primal` suits new columns, `dual` new bounds."""
+        return Solution("stopped") if watch.expired() else self._solve_lp(watch, method)
+
+    def solve_mip(self, watch: Watch, search: Search | None = None) -> Solution:
+        """Solve to a proof, or return the best solution and bound when stopped."""
+        search = search or Search()
+        if watch.expired():
+            return Solution("stopped")
+        found = self._solve_mip(watch, search)
+        # A backend may keep a solution from above the cutoff, and then call it optimal.
+        if found.objective > search.cutoff + 1e-9:
+            found = Solution(
+                "infeasible" if found.status == "optimal" else found.status, bound=found.bound
+            )
+        if found.status == "infeasible":
+            return Solution("infeasible", bound=search.cutoff)
+        return replace(found, bound=min(found.bound, found.objective, search.cutoff))
+
+    @abstractmethod
+    def _add_rows(
+        self, lower: Floats, upper: Floats, starts: Ints, indices: Ints, values: Floats
+    ) -> None: ...
+
+    @abstractmethod
+    def _add_columns(
+        self,
+        costs: Floats,
+        lower: Floats,
+        upper: Floats,
+        starts: Ints,
+        indices: Ints,
+        values: Floats,
+    ) -> None: ...
+
+    @abstractmethod
+    def _delete_columns(self, columns: Ints) -> None: ...
+
+    @abstractmethod
+    def _set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None: ...
+
+    @abstractmethod
+    def _set_row_bounds(self, rows: Ints, lower: Floats, upper: Floats) -> None: ...
+
+    @abstractmethod
+    def _set_costs(self, columns: Ints, costs: Floats) -> None: ...
+
+    @abstractmethod
+    def _set_integer(self, columns: Ints, integer: bool) -> None: ...
+
+    @abstractmethod
+    def _solve_lp(self, watch: Watch, method: Method) -> Solution: ...
+
+    @abstractmethod
+    def _solve_mip(self, watch: Watch, search: Search) -> Solution: ...
+
+
+def _ints(given: ArrayLike) -> Ints:
+    return np.ascontiguousarray(given, dtype=np.int32)
+
+
+def _floats(given: ArrayLike, count: int) -> Floats:
+    array = np.asarray(given, dtype=np.float64)
+    if array.ndim == 0:
+        return np.full(count, array)
+    if array.shape != (count,):
+        raise ValueError(f"expected {count} numbers, not an array of shape {array.shape}")
+    return np.ascontiguousarray(array)
+
+
+def _unpack(entries: Sparse | int) -> tuple[int, tuple[Ints, Ints, Floats]]:
+    if not isinstance(entries, Sparse):
+        return int(entries), (np.zeros(entries + 1, np.int32), np.empty(0, np.int32), np.empty(0))
+    starts, indices = _ints(entries.starts), _ints(entries.indices)
+    if starts[0] != 0 or starts[-1] != len(indices):
+        raise ValueError("starts must run from 0 to the number of entries")
+    return len(starts) - 1, (starts, indices, _floats(entries.values, len(indices)))
