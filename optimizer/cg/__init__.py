@@ -1,0 +1,1 @@
+"""Our solver for batch timing. docs/solver.md describes the method."""
