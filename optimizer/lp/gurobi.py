@@ -69,7 +69,7 @@ class GurobiModel(Model):
         self._columns: list[Any] = []
         self._rows: list[Any] = []
         self._slacks: dict[int, Any] = {}
-        self._set(Threads=1, Seed=seed % GRB.MAXINT, MIPGap=0, IntFeasTol=1e-6)
+        self._set(Threads=1, Seed=seed % GRB.MAXINT, MIPGap=0)
 
     def _set(self, **parameters: float) -> None:
         for name, value in parameters.items():
@@ -147,6 +147,8 @@ class GurobiModel(Model):
             Method=-1,
             Cutoff=search.cutoff,
             MIPGapAbs=search.gap,
+            IntFeasTol=search.tolerance,
+            FeasibilityTol=search.tolerance,
             NodeLimit=INF if search.node_limit is None else search.node_limit,
             Presolve=-1 if search.presolve else 0,
             Heuristics=0.05 if search.heuristics else 0,
@@ -155,7 +157,8 @@ class GurobiModel(Model):
         model.NumStart = 0
         model.update()
         if search.start is not None:
-            model.setAttr("Start", self._columns, np.asarray(search.start, np.float64).tolist())
+            start = np.nan_to_num(np.asarray(search.start, np.float64), nan=GRB.UNDEFINED)
+            model.setAttr("Start", self._columns, start.tolist())
         best = INF
 
         def tell(where: int) -> None:

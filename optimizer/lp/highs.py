@@ -177,6 +177,7 @@ class HighsModel(Model):
             presolve="choose" if search.presolve else "off",
             objective_bound=float(search.cutoff),
             mip_abs_gap=float(search.gap),
+            mip_feasibility_tolerance=search.tolerance,
             mip_max_nodes=2**31 - 1 if search.node_limit is None else search.node_limit,
             mip_heuristic_effort=0.05 if search.heuristics else 0.0,
             **{f"mip_heuristic_run_{name}": search.heuristics for name in _HEURISTICS},
@@ -184,9 +185,10 @@ class HighsModel(Model):
         # Otherwise HiGHS spends time on completing the last LP's solution, as if it were a start.
         self._highs.clearSolver()
         if search.start is not None:
-            start = highspy.HighsSolution()
-            start.col_value = np.asarray(search.start, np.float64).tolist()
-            _check(self._highs.setSolution(start))
+            start = np.asarray(search.start, np.float64)
+            given = np.flatnonzero(~np.isnan(start)).astype(np.int32)
+            # HiGHS refuses a start that is out of bounds, and the search goes on without it.
+            self._highs.setSolution(len(given), given, start[given])
 
     def _run_watched(self, watch: Watch, tell: Callable[[], None]) -> bool:
         """Run HiGHS beside this thread, which stays free for signals. Say if it has ended."""

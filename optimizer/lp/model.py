@@ -47,12 +47,14 @@ class Search:
     """How to search for an integer solution."""
 
     start: ArrayLike | None = None
-    """A value for every column. It is ignored if it is not feasible."""
+    """A value for every column, or NaN to have it worked out. Ignored if it is not feasible."""
     cutoff: float = INF
     """Solutions above this objective are of no interest."""
     node_limit: int | None = None
     gap: float = 0.0
     """Stop when the bound is this close to the objective, as a difference."""
+    tolerance: float = 1e-6
+    """How far a solution may be from whole numbers and from its limits."""
     presolve: bool = True
     heuristics: bool = True
     on_solution: Callable[[Floats], None] = lambda _: None
