@@ -1,21 +1,38 @@
 """The problem: a network, its chains and the rules of the game."""
 
-from itertools import combinations
-from typing import Any, Literal, Self
+from collections.abc import Iterator, Sequence, ValuesView
+from itertools import product
+from math import isfinite
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, StrictBool, field_validator, model_validator
 
-from topologies.network import Frozen, Name, Network, Node
+from topologies import limits
+from topologies.errors import Misfit, unknown
+from topologies.network import (
+    NUMBER,
+    Frozen,
+    Name,
+    Network,
+    Node,
+    NotNegative,
+    Positive,
+    first_repeat,
+)
 
 Timing = Literal["batch", "packet"]
 Forward = Literal["batch", "window"]
+Packets = Annotated[int, Field(ge=1, le=limits.PACKETS), NUMBER]
+Lanes = Annotated[int, Field(ge=1, le=limits.LANES), NUMBER]
+PacketBytes = Annotated[int, Field(ge=1, le=limits.PACKET_BYTES), NUMBER]
+Port = Annotated[int, Field(ge=1, le=65535), NUMBER]
 
 
 class Function(Frozen):
     """One processing step. A bare string stands for its type."""
 
     type: Name
-    work: float = Field(default=1, gt=0)
+    work: Positive = Field(default=1, description="Multiplies the time that a packet takes")
     settings: dict[str, Any] | None = Field(
         default=None, description="Passed to the function's code"
     )
@@ -25,15 +42,38 @@ class Function(Frozen):
     def _from_type(cls, value: Any) -> Any:
         return {"type": value} if isinstance(value, str) else value
 
+    @classmethod
+    def __get_pydantic_json_schema__(cls, core_schema: Any, handler: Any) -> Any:
+        schema = handler(core_schema)
+        if handler.mode == "validation":
+            full = handler.resolve_ref_schema(schema)
+            if "anyOf" not in full:
+                forms = [dict(full["properties"]["type"]), dict(full)]
+                full.clear()
+                full["anyOf"] = forms
+        return schema
+
+    @field_validator("settings")
+    @classmethod
+    def _settings_can_be_saved(cls, settings: dict[str, Any] | None) -> dict[str, Any] | None:
+        level: list[Any] = [settings]
+        # The margin leaves room for the levels that a saved comparison puts around them.
+        for _ in range(limits.NESTING // 2):
+            if any(isinstance(value, float) and not isfinite(value) for value in level):
+                raise ValueError("numbers must be finite")
+            groups = (value.values() if isinstance(value, dict) else value for value in level)
+            level = [v for g in groups if isinstance(g, list | tuple | ValuesView) for v in g]
+        if level:
+            raise ValueError(f"nested more than {limits.NESTING // 2} levels deep")
+        return settings
+
 
 class Match(Frozen):
     """The IP traffic, from the source host to the destination host, that enters a chain."""
 
     protocol: Literal["tcp", "udp", "icmp"]
-    port: int | None = Field(
-        default=None, ge=1, le=65535, description="Destination port; absent for all"
-    )
-    source_port: int | None = Field(default=None, ge=1, le=65535)
+    port: Port | None = Field(default=None, description="Destination port; absent for all")
+    source_port: Port | None = None
 
     @model_validator(mode="after")
     def _ports_need_tcp_or_udp(self) -> Self:
@@ -57,12 +97,14 @@ class Chain(Frozen):
     name: Name
     source: Name
     destination: Name
-    packets: int = Field(ge=1)
-    functions: tuple[Function, ...] = ()
-    rate_mbps: float = Field(default=0, ge=0)
-    release_ms: float = Field(default=0, ge=0)
+    packets: Packets = Field(description="In one batch")
+    functions: tuple[Function, ...] = Field(default=(), max_length=limits.FUNCTIONS)
+    rate_mbps: NotNegative = Field(default=0, description="Reserved on the links that it takes")
+    release_ms: NotNegative = Field(default=0, description="No packet leaves the source earlier")
     match: Match | None = None
-    symmetric: bool = Field(default=False, description="Replies pass the same functions in reverse")
+    symmetric: StrictBool = Field(
+        default=False, description="Replies pass the same functions in reverse"
+    )
 
     @model_validator(mode="after")
     def _match_is_usable(self) -> Self:
@@ -79,16 +121,21 @@ class Chain(Frozen):
         return count * self.functions[function].work / node.packets_per_ms
 
 
-class Scenario(Frozen):
+class Rules(Frozen):
+    """What holds for all chains."""
+
+    timing: Timing = Field(default="packet", description="Real queues, or the paper's rule")
+    forward: Forward = Field(default="batch", description="When a function sends packets on")
+    lanes: Lanes = Field(default=2, description="The most paths that one hop may take")
+    window: Packets = Field(default=2, description="Packets that are processed together")
+    packet_bytes: PacketBytes = Field(default=1250, description="On the wire, with all headers")
+
+
+class Scenario(Rules):
     """A resolved scenario: it refers to no other file."""
 
     topology: Network
-    timing: Timing = "packet"
-    forward: Forward = "batch"
-    lanes: int = Field(default=2, ge=1)
-    window: int = Field(default=2, ge=1)
-    packet_bytes: int = Field(default=1250, ge=1)
-    chains: tuple[Chain, ...]
+    chains: tuple[Chain, ...] = Field(max_length=limits.CHAINS)
 
     def windows(self, chain: Chain) -> list[range]:
         """Return the packets of each of the chain's windows."""
@@ -98,32 +145,49 @@ class Scenario(Frozen):
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
         if self.forward == "window" and self.timing == "batch":
-            raise ValueError("forward: window needs timing: packet; batch timing lands whole lanes")
-        names: set[str] = set()
-        for chain in self.chains:
-            if chain.name in names:
-                raise ValueError(f"two chains are named {chain.name!r}")
-            names.add(chain.name)
-            for end in (chain.source, chain.destination):
-                if end not in self.topology.node:
-                    raise ValueError(f"chain {chain.name!r}: unknown node {end!r}")
-        _refuse_overlaps(self.chains)
+            why = "forward: window needs timing: packet; batch timing lands whole lanes"
+            raise Misfit(why, "forward")
+        check_chains(self.chains, self.topology)
         return self
 
 
-def _refuse_overlaps(chains: tuple[Chain, ...]) -> None:
-    claims: dict[tuple[str, str], list[tuple[str, Match]]] = {}
-    for chain in chains:
-        if chain.match:
-            ends = chain.source, chain.destination
-            claims.setdefault(ends, []).append((repr(chain.name), chain.match))
-            if chain.symmetric:
-                replies = f"the replies of {chain.name!r}", chain.match.reversed()
-                claims.setdefault((ends[1], ends[0]), []).append(replies)
-    for (source, destination), claimed in claims.items():
-        for (first, one), (second, other) in combinations(claimed, 2):
-            if one.overlaps(other):
-                raise ValueError(
-                    f"the matches of {first} and {second} overlap: some {one.protocol} traffic "
-                    f"from {source} to {destination} fits both. Give them different ports"
-                )
+def check_chains(chains: Sequence[Chain], network: Network | None) -> None:
+    """Raise Misfit unless the chains fit together, and in the network if there is one."""
+    if twins := first_repeat(chain.name for chain in chains):
+        name = chains[twins[1]].name
+        raise Misfit(f"two chains are named {name!r}", "chains", twins[1], "name")
+    for i, chain in enumerate(chains):
+        for key, end in (("source", chain.source), ("destination", chain.destination)):
+            if network and end not in network.node:
+                why = f"chain {chain.name!r}: {unknown('node', end, network.node)}"
+                raise Misfit(why, "chains", i, key)
+    if sum(chain.packets for chain in chains) > limits.TOTAL_PACKETS:
+        why = f"the chains have more packets than the limit, {limits.TOTAL_PACKETS:,} in all"
+        raise Misfit(why, "chains")
+    _refuse_overlaps(chains)
+
+
+def _claims(chain: Chain) -> Iterator[tuple[str, str, Match, str]]:
+    if chain.match:
+        yield chain.source, chain.destination, chain.match, repr(chain.name)
+        if chain.symmetric:
+            replies = f"the replies of {chain.name!r}"
+            yield chain.destination, chain.source, chain.match.reversed(), replies
+
+
+def _refuse_overlaps(chains: Sequence[Chain]) -> None:
+    # Each claim is filed under its ports and under "*", so that no pairs need comparing.
+    owners: dict[tuple[object, ...], str] = {}
+    for i, chain in enumerate(chains):
+        for source, destination, match, owner in _claims(chain):
+            flow, ports = (source, destination, match.protocol), (match.port, match.source_port)
+            for rival in product(*((port, None) if port else ("*",) for port in ports)):
+                if first := owners.get(flow + rival):
+                    why = (
+                        f"the matches of {first} and {owner} overlap: some {match.protocol} "
+                        f"traffic from {source} to {destination} fits both. "
+                        "Give them different ports"
+                    )
+                    raise Misfit(why, "chains", i, "match")
+            for filed in product(*((port, "*") for port in ports)):
+                owners.setdefault(flow + filed, owner)

@@ -1,11 +1,44 @@
 """Nodes and links."""
 
+from collections.abc import Hashable, Iterable
 from functools import cached_property
+from ipaddress import IPv4Address
 from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-Name = Annotated[str, Field(min_length=1, max_length=200)]
+from topologies import limits
+from topologies.errors import Misfit, unknown
+
+
+def _is_a_number(value: object) -> object:
+    if isinstance(value, bool | str | bytes):
+        kind = "a boolean" if isinstance(value, bool) else "text"
+        raise ValueError(f"must be a number, not {kind}")
+    return value
+
+
+def _is_a_host_address(text: str) -> str:
+    try:
+        address = IPv4Address(text)
+    except ValueError:
+        raise ValueError("must be an IPv4 address such as 10.0.0.7") from None
+    if address.is_multicast or address.is_unspecified or address.is_reserved:
+        raise ValueError(f"{text} cannot be a host's address on a network")
+    return text
+
+
+NUMBER = BeforeValidator(_is_a_number)
+"""Keeps pydantic from reading `true` as 1 and "6" as 6."""
+
+Name = Annotated[
+    str, Field(min_length=1, max_length=limits.NAME_LENGTH, pattern=r"^[^\x00-\x1f\x7f-\x9f]*$")
+]
+Positive = Annotated[float, Field(ge=limits.SMALLEST, le=limits.LARGEST), NUMBER]
+NotNegative = Annotated[float, Field(ge=0, le=limits.LARGEST), NUMBER]
+Coordinate = Annotated[float, Field(ge=-limits.LARGEST, le=limits.LARGEST), NUMBER]
+Dpid = Annotated[int, Field(ge=1, lt=2**64), NUMBER]
+Address = Annotated[str, AfterValidator(_is_a_host_address)]
 Arc = tuple[str, str]
 """One direction of a link."""
 
@@ -26,24 +59,30 @@ class Frozen(BaseModel):
         return self.model_dump(mode="json", exclude_none=True)
 
 
-class Node(Frozen):
-    """A switch with one host."""
+class NodeSettings(Frozen):
+    """All that is known of a node but its name."""
 
-    name: Name
-    packets_per_ms: float | None = Field(
-        default=None, gt=0, description="Absent if it runs no function"
+    packets_per_ms: Positive | None = Field(
+        default=None, description="Absent if it runs no function"
     )
     functions: tuple[Name, ...] | None = Field(
         default=None, description="The types it runs; absent for all"
     )
-    x: float | None = Field(default=None, description="For drawing; grows eastwards")
-    y: float | None = Field(default=None, description="For drawing; grows northwards")
-    dpid: int | None = Field(
-        default=None, ge=1, lt=2**64, description="Default: its place in the list, from 1"
-    )
-    address: str | None = Field(
+    x: Coordinate | None = Field(default=None, description="For drawing; grows eastwards")
+    y: Coordinate | None = Field(default=None, description="For drawing; grows northwards")
+    dpid: Dpid | None = Field(default=None, description="Default: its place in the list, from 1")
+    address: Address | None = Field(
         default=None, description="Its host's IPv4 address. Default: 10.0.0.0 + place"
     )
+
+
+class _Named(Frozen):
+    name: Name
+
+
+# Pydantic lists the last base's fields first, and the name should lead in every file.
+class Node(NodeSettings, _Named):
+    """A switch with one host."""
 
     def hosts(self, function_type: str) -> bool:
         """Say whether a function of this type may run here."""
@@ -56,8 +95,8 @@ class Link(Frozen):
 
     a: Name
     b: Name
-    mbps: float = Field(gt=0)
-    delay_ms: float = Field(ge=0)
+    mbps: Positive
+    delay_ms: NotNegative
 
     def packet_ms(self, packet_bytes: int) -> float:
         """Return the time to send one packet."""
@@ -67,8 +106,8 @@ class Link(Frozen):
 class Network(Frozen):
     """A simple undirected graph."""
 
-    nodes: tuple[Node, ...] = Field(min_length=1)
-    links: tuple[Link, ...]
+    nodes: tuple[Node, ...] = Field(min_length=1, max_length=limits.NODES)
+    links: tuple[Link, ...] = Field(max_length=limits.LINKS)
 
     @cached_property
     def node(self) -> dict[str, Node]:
@@ -103,17 +142,47 @@ class Network(Frozen):
 
     @model_validator(mode="after")
     def _is_a_simple_graph(self) -> Self:
-        names: set[str] = set()
-        for node in self.nodes:
-            if node.name in names:
-                raise ValueError(f"two nodes are named {node.name!r}")
-            names.add(node.name)
-        seen: set[frozenset[str]] = set()
-        for link in self.links:
-            ends = frozenset((link.a, link.b))
-            if unknown := ends - names:
-                raise ValueError(f"link {link.a}–{link.b}: unknown node {min(unknown)!r}")
-            if len(ends) == 1 or ends in seen:
-                raise ValueError(f"link {link.a}–{link.b} is a loop or is listed twice")
-            seen.add(ends)
+        if twins := first_repeat(node.name for node in self.nodes):
+            name = self.nodes[twins[1]].name
+            raise Misfit(f"two nodes are named {name!r}", "nodes", twins[1], "name")
+        names = {node.name for node in self.nodes}
+        for i, link in enumerate(self.links):
+            for key, end in (("a", link.a), ("b", link.b)):
+                if end not in names:
+                    why = unknown("node", end, (node.name for node in self.nodes))
+                    raise Misfit(f"link {link.a}–{link.b}: {why}", "links", i, key)
+            if link.a == link.b:
+                raise Misfit(f"link {link.a}–{link.b} is a loop", "links", i)
+        if twins := first_repeat(frozenset((link.a, link.b)) for link in self.links):
+            link = self.links[twins[1]]
+            why = "is listed twice; one entry stands for both directions"
+            raise Misfit(f"link {link.a}–{link.b} {why}", "links", twins[1])
         return self
+
+    @model_validator(mode="after")
+    def _identities_are_unique(self) -> Self:
+        for key, default in (("dpid", int), ("address", _default_address)):
+            given = [getattr(node, key) for node in self.nodes]
+            if not any(given):
+                continue
+            values = [value or default(place) for place, value in enumerate(given, 1)]
+            if twins := first_repeat(values):
+                a, b = (self.nodes[i].name for i in twins)
+                why = f"{a} and {b} both have the {key} {values[twins[0]]}"
+                if not all(given[i] for i in twins):
+                    why += ", which one of them takes by default from its place in the list"
+                raise Misfit(why, "nodes", twins[1] if given[twins[1]] else twins[0], key)
+        return self
+
+
+def _default_address(place: int) -> str:
+    return str(IPv4Address("10.0.0.0") + place)
+
+
+def first_repeat(values: Iterable[Hashable]) -> tuple[int, int] | None:
+    """Return the two positions of the first value that comes again."""
+    seen: dict[Hashable, int] = {}
+    for i, value in enumerate(values):
+        if seen.setdefault(value, i) != i:
+            return seen[value], i
+    return None

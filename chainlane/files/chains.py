@@ -1,0 +1,99 @@
+"""Chains in a file of their own: YAML, JSON or a spreadsheet's CSV."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+from pydantic import Field
+
+from optimizer.scenario import Chain, check_chains
+from topologies import limits
+from topologies.binding import bind, located
+from topologies.document import Bare, Document, parse
+from topologies.errors import BadLine, Place, in_file, unknown
+from topologies.network import Frozen, Network
+from topologies.table import Table, read_table
+from topologies.text import fold, read_text
+
+_MATCH = ("protocol", "port", "source_port")
+_OWN = (*(name for name in Chain.model_fields if name != "match"), *_MATCH)
+_COLUMNS = {name: name for name in _OWN} | {
+    "chain": "name",
+    "src": "source",
+    "from": "source",
+    "dst": "destination",
+    "to": "destination",
+    "target": "destination",
+    "note": "",
+    "notes": "",
+    "comment": "",
+    "description": "",
+}
+_BETWEEN_FUNCTIONS = re.compile(r"->|[>→;|\n]|(?<!\d),|,(?!\d)")
+
+
+class _Chains(Frozen):
+    chains: tuple[Chain, ...] = Field(max_length=limits.CHAINS)
+
+
+def load_chains(
+    path: Path, network: Network | None = None, encoding: str | None = None
+) -> list[Chain]:
+    """Read one chain, a list, a scenario's `chains` or a table. `network` checks node names."""
+    with in_file(path):
+        text = read_text(path, encoding)
+        table = _table(text)
+        document = _from_table(table) if table else _as_chains(parse(text))
+        chains = bind(_Chains, document).chains
+        with located(document):
+            check_chains(chains, network)
+        return list(chains)
+
+
+def _table(text: str) -> Table | None:
+    if re.match(r"(\s*#.*\n)*+\s*([\[{]|---|- )", text) or re.search(
+        r"(?im)^(chains|source):", text
+    ):
+        return None
+    # One known header is enough, so that a mistyped one gets a suggestion.
+    found = (read_table(text, _COLUMNS, [key]) for key in ("source", "destination", "packets"))
+    return next(filter(None, found), None)
+
+
+def _as_chains(document: Document) -> Document:
+    data = document.data
+    if not isinstance(data, dict | list):
+        raise BadLine(
+            "expected chains in YAML or JSON, or a table with the header "
+            "name, source, destination, packets, functions"
+        )
+    if isinstance(data, dict) and (keys := [key for key in data if fold(key) == "chains"]):
+        return Document({key: data[key] for key in keys}, document.lines)
+    within: Place = ("chains",) if isinstance(data, list) else ("chains", 0)
+    return Document(
+        {"chains": data if isinstance(data, list) else [data]},
+        lambda: {within + place: line for place, line in document.lines().items()},
+    )
+
+
+def _from_table(table: Table) -> Document:
+    if table.strangers:
+        raise BadLine(unknown("column", table.strangers[0], _OWN), table.header_line)
+    if len(table.rows) > limits.CHAINS:
+        raise BadLine(f"there are more chains than the limit, {limits.CHAINS:,}")
+    chains = []
+    for _, row in table.rows:
+        chain: dict[str, Any] = {key: cell for key, cell in row.items() if key not in _MATCH}
+        if match := {key: row[key] for key in _MATCH if key in row}:
+            chain["match"] = match
+        steps = _BETWEEN_FUNCTIONS.split(row.get("functions", ""))
+        chain["functions"] = [f for step in steps for f in _functions(step)]
+        chains.append(chain)
+    lines: dict[Place, int] = {("chains", i): line for i, (line, _) in enumerate(table.rows)}
+    return Document({"chains": chains}, lambda: lines, table.decimal("rate_mbps", "release_ms"))
+
+
+def _functions(step: str) -> list[dict[str, str]]:
+    """Read `dpi`, `dpi*2` (its work), or several with spaces between them."""
+    words = (word.partition("*") for word in re.sub(r"\s*\*\s*", "*", step).split())
+    return [{"type": kind, "work": work if star else Bare()} for kind, star, work in words]

@@ -1,0 +1,1 @@
+"""Readers of the topology formats that others publish."""

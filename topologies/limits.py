@@ -1,0 +1,22 @@
+"""How large an input may be. Each limit is far above real use and keeps a refusal quick."""
+
+FILE_BYTES = 32 * 2**20
+RESULT_BYTES = 512 * 2**20
+NESTING = 32
+VALUES = 2_000_000
+"""In one YAML or JSON input, after aliases are expanded."""
+NAME_LENGTH = 200
+NODES = 50_000
+LINKS = 200_000
+CHAINS = 20_000
+FUNCTIONS = 100
+"""In one chain."""
+PACKETS = 100_000
+"""In one chain."""
+TOTAL_PACKETS = 5_000_000
+LANES = 64
+PACKET_BYTES = 65_535
+
+# Between these, no time that follows from a rate or a speed overflows or loses its microseconds.
+SMALLEST = 1e-6
+LARGEST = 1e12

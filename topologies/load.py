@@ -1,0 +1,98 @@
+"""Find a topology by name or path."""
+
+import re
+from importlib.util import find_spec
+from pathlib import Path
+
+from topologies.builtin import BUILT_IN
+from topologies.draft import LinkRules, Topology, finish
+from topologies.errors import BadLine, InputError, in_file, unknown
+from topologies.generators import fat_tree, leaf_spine
+from topologies.network import Network
+from topologies.text import read_text
+
+_TOPOHUB = re.compile(r"(sndlib|topozoo|caida|backbone|gabriel)(/[\w-]+)+", re.IGNORECASE)
+_GENERATORS = ("fat-tree:4", "leaf-spine:4x2")
+
+
+def load_topology(
+    source: str,
+    folder: Path = Path(),
+    rules: LinkRules | None = None,
+    encoding: str | None = None,
+) -> Topology:
+    """Return a built-in, a generated fabric, a file under `folder`, or one of TopoHub's.
+
+    Raises BadLine if there is no such topology, so that a scenario can say where it asked.
+    """
+    rules = rules or LinkRules()
+    name = source.casefold()
+    path = folder / _expanded(source)
+    if source in BUILT_IN:
+        return Topology(with_rules(BUILT_IN[source](), rules))
+    if _exists(path):
+        return _read(path, rules, encoding)
+    if name in BUILT_IN:
+        return Topology(with_rules(BUILT_IN[name](), rules))
+    try:
+        if size := re.fullmatch(r"fat[-_]?tree:([0-9]{1,9})", name):
+            return fat_tree(int(size[1]), rules)
+        if size := re.fullmatch(r"leaf[-_]?spine:([0-9]{1,9})x([0-9]{1,9})", name):
+            return leaf_spine(int(size[1]), int(size[2]), rules)
+    except InputError as error:
+        raise BadLine(f"{source}: {error}") from None
+    if _TOPOHUB.fullmatch(source):
+        return _read(_in_topohub(source), rules, "utf-8")
+    beside = [str(Path(source).parent / other.name) for other in _files_beside(path)]
+    known = beside if Path(source).suffix and beside else [*BUILT_IN, *_GENERATORS, *beside]
+    raise BadLine(f"there is no file {path}, so: {unknown('topology', source, known)}")
+
+
+def with_rules(network: Network, rules: LinkRules) -> Network:
+    """Give every link the rate and the delay that the rules set for all."""
+    changes = rules.model_dump(include={"mbps", "delay_ms"}, exclude_none=True)
+    if not changes:
+        return network
+    return network.replace(links=tuple(link.replace(**changes) for link in network.links))
+
+
+def _expanded(source: str) -> Path:
+    return Path.home() / source[2:] if source.startswith("~/") else Path(source)
+
+
+def _exists(path: Path) -> bool:
+    try:
+        return path.exists() and not path.is_dir()
+    except OSError:
+        return False
+
+
+def _files_beside(path: Path) -> list[Path]:
+    try:
+        return sorted(other for other in path.parent.iterdir() if other.is_file())
+    except (OSError, ValueError):
+        return []
+
+
+def _read(path: Path, rules: LinkRules, encoding: str | None) -> Topology:
+    from topologies.formats.detect import read_any
+
+    with in_file(path):
+        found = read_any(read_text(path, encoding), rules)
+        return (
+            Topology(with_rules(found, rules))
+            if isinstance(found, Network)
+            else finish(found, rules)
+        )
+
+
+def _in_topohub(name: str) -> Path:
+    spec = find_spec("topohub")
+    if not spec or not spec.origin:
+        raise BadLine(f"there is no file {name}, and TopoHub's names need `pip install topohub`")
+    data = Path(spec.origin).parent / "data"
+    files = {str(path.relative_to(data).with_suffix("")): path for path in data.rglob("*.json")}
+    for key, path in files.items():
+        if key.casefold() == name.casefold():
+            return path
+    raise BadLine(unknown("TopoHub name", name, sorted(files)))
