@@ -28,6 +28,14 @@ def bind(model: type[Model], document: Document) -> Model:
         return model.model_validate(_read(document.data, model, (), document.decimal))
 
 
+def bind_options(model: type[Model], **values: Any) -> Model:
+    """Return a command's options as a model, or raise InputError."""
+    try:
+        return model(**values)
+    except ValidationError as error:
+        raise explain(error) from None
+
+
 @contextmanager
 def located(document: Document, *within: str | int) -> Iterator[None]:
     """Turn a complaint about a value, at or under `within`, into one about its line."""
@@ -173,7 +181,11 @@ def _read_scalar(value: Any, forms: dict[Any, Any], place: Place, decimal: str) 
                 )
             except ValueError as error:
                 raise _misfit(str(error), place) from None
-    names = {dict: "keys with values", list: "a list, such as [a, b]", bool: "true or false"}
+    names: dict[Any, str] = {
+        dict: "keys with values",
+        list: "a list, such as [a, b]",
+        bool: "true or false",
+    }
     names |= {str: "text", Literal: "text", int: "a whole number", float: "a number"}
     wanted = " or ".join(dict.fromkeys(names[kind] for kind in forms if kind in names))
     found = {dict: "keys with values", list: "a list", bool: "a boolean", NoneType: "nothing"}

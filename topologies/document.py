@@ -107,9 +107,9 @@ def _json_lines(text: str) -> dict[Place, int]:
         elif token == ",":
             place[-1] = place[-1] + 1 if isinstance(place[-1], int) else None
         elif place and place[-1] is None:
-            place[-1] = json.loads(token)
+            key = place[-1] = json.loads(token)
             if tuple(place) in lines:
-                raise _duplicate(place[-1], lines[tuple(place)], line)
+                raise _duplicate(key, lines[tuple(place)], line)
             lines[tuple(place)] = line
         else:
             lines.setdefault(tuple(place), line)

@@ -36,6 +36,8 @@ class Topology:
     demands: dict[Arc, float] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     """What was merged, dropped or assumed."""
+    ends: tuple[str, ...] = ()
+    """Where traffic enters and leaves, if not everywhere: a fabric's lowest tier."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -143,6 +145,8 @@ def _names(labels: dict[str, str], notes: list[str]) -> dict[str, str]:
         return tidy(" ".join(shown.split())[: limits.NAME_LENGTH - 10])
 
     own = {key: readable(label) for key, label in labels.items()}
+    if list(own.values()).count("None") > 1:  # So the Zoo spells a junction with no label.
+        own = {key: "" if label == "None" else label for key, label in own.items()}
     wanted = {key: own[key] or readable(f"node {key}") for key in labels}
     taken, uses, names = set(wanted.values()), Counter[str](), {}
     for key in sorted(labels, key=lambda key: not own[key]):  # A real label keeps its name.
@@ -185,13 +189,17 @@ def great_circle_km(a: Point, b: Point) -> float:
     return 2 * EARTH_RADIUS_KM * asin(min(1, sqrt(half)))
 
 
-def _bundles(draft: Draft) -> list[list[list[Listed]]]:
-    """Group the links by their two ends, and each group by its directions."""
-    pairs: dict[frozenset[str], dict[str, list[Listed]]] = {}
+def _bundles(draft: Draft, place: dict[str, int]) -> list[list[list[Listed]]]:
+    """Group the links by their two ends, and each group by its directions.
+
+    The groups follow the order of the nodes, so that two forms of a network give the same plans.
+    """
+    pairs: dict[tuple[int, ...], dict[str, list[Listed]]] = {}
     for link in draft.links:
         if link.a != link.b:
-            pairs.setdefault(frozenset((link.a, link.b)), {}).setdefault(link.a, []).append(link)
-    bundles = [list(directions.values()) for directions in pairs.values()]
+            ends = tuple(sorted((place[link.a], place[link.b])))
+            pairs.setdefault(ends, {}).setdefault(link.a, []).append(link)
+    bundles = [list(pairs[ends].values()) for ends in sorted(pairs)]
     mirrored = len(bundles) > 1 and all(len(directions) == 2 for directions in bundles)
     if draft.undirected and not mirrored:
         return [[[link for way in directions for link in way]] for directions in bundles]
@@ -207,7 +215,8 @@ def _links(
 ) -> list[Link]:
     links, tally = [], Counter[str]()
     tally["loops"] = sum(link.a == link.b for link in draft.links)
-    for directions in _bundles(draft):
+    place = {key: i for i, key in enumerate(names)}
+    for directions in _bundles(draft, place):
         first = directions[0][0]
         rated = [way for way in directions if any(link.mbps for link in way)] or directions
         rates = [sum(link.mbps or rules.default_mbps for link in way) for way in rated]
@@ -224,7 +233,7 @@ def _links(
         else:
             delay_ms = rules.default_delay_ms
             tally["untimed"] += 1
-        a, b = names[first.a], names[first.b]
+        a, b = (names[end] for end in sorted((first.a, first.b), key=place.__getitem__))
         try:
             links.append(Link(a=a, b=b, mbps=rules.mbps or min(rates), delay_ms=delay_ms))
         except ValidationError as error:

@@ -47,4 +47,4 @@ def _fabric(tiers: dict[str, int], pairs: list[tuple[str, str]], rules: LinkRule
         for i in range(count):
             point = round((i + 0.5) / count, 6), round(1 - level / (len(tiers) + 1), 6)
             draft.add_node(f"{tier}{i + 1}", f"{tier}{i + 1}", point, None)
-    return Topology(finish(draft, rules).network)
+    return Topology(finish(draft, rules).network, ends=tuple(draft.labels)[-count:])

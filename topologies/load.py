@@ -29,11 +29,11 @@ def load_topology(
     name = source.casefold()
     path = folder / _expanded(source)
     if source in BUILT_IN:
-        return Topology(with_rules(BUILT_IN[source](), rules))
+        return _built_in(source, rules)
     if _exists(path):
         return _read(path, rules, encoding)
     if name in BUILT_IN:
-        return Topology(with_rules(BUILT_IN[name](), rules))
+        return _built_in(name, rules)
     try:
         if size := re.fullmatch(r"fat[-_]?tree:([0-9]{1,9})", name):
             return fat_tree(int(size[1]), rules)
@@ -45,7 +45,7 @@ def load_topology(
         return _read(_in_topohub(source), rules, "utf-8")
     beside = [str(Path(source).parent / other.name) for other in _files_beside(path)]
     known = beside if Path(source).suffix and beside else [*BUILT_IN, *_GENERATORS, *beside]
-    raise BadLine(f"there is no file {path}, so: {unknown('topology', source, known)}")
+    raise BadLine(f"{path} is not a file: {unknown('topology', source, known)}")
 
 
 def with_rules(network: Network, rules: LinkRules) -> Network:
@@ -54,6 +54,11 @@ def with_rules(network: Network, rules: LinkRules) -> Network:
     if not changes:
         return network
     return network.replace(links=tuple(link.replace(**changes) for link in network.links))
+
+
+def _built_in(name: str, rules: LinkRules) -> Topology:
+    network = with_rules(BUILT_IN[name](), rules)
+    return Topology(network, ends=tuple(network.node)[-6:] if name == "datacenter" else ())
 
 
 def _expanded(source: str) -> Path:

@@ -1,0 +1,96 @@
+"""GML, as the Topology Zoo, TopoHub, networkx and yEd write it.
+
+The reader in networkx refuses much of what is published: non-ASCII text, repeated labels, and
+parallel links that the file does not declare.
+"""
+
+import html
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from topologies import limits
+from topologies.draft import Draft
+from topologies.errors import BadLine, quoted
+from topologies.formats import attributes
+
+_TOKEN = re.compile(r'"[^"]*+"?|[\[\]\n]|#[^\n]*+|[^\s\[\]"]++')
+_ENTITY = re.compile(r"&(#[0-9]{1,7}|#[xX][0-9a-fA-F]{1,6}|\w{1,32});")
+_SINGLE = {"id", "source", "target", *attributes.READ}
+"""GML writes a list by repeating its key, but these cannot be lists."""
+
+
+@dataclass
+class _Block:
+    key: str
+    line: int
+    values: dict[str, str] = field(default_factory=dict)
+
+
+def read(text: str) -> Draft:
+    """Read the file's one graph."""
+    draft, graphs = Draft(y_down=True), 0
+    for *holders, block in _blocks(text):
+        path = [holder.key for holder in holders[1:]] + [block.key]
+        if path == ["graph", "node", "graphics"]:
+            holders[-1].values |= {k: v for k, v in block.values.items() if k in ("x", "y")}
+        elif path == ["graph", "node"]:
+            attributes.add_node(draft, _required(block, "id"), block.values, block.line)
+        elif path == ["graph", "edge"]:
+            a, b = _required(block, "source"), _required(block, "target")
+            values = attributes.folded(block.values, block.line)
+            draft.add_link(attributes.link(draft, a, b, values, block.line))
+        elif path == ["graph"]:
+            draft.undirected = block.values.get("directed", "0") == "0"
+            if (graphs := graphs + 1) > 1:
+                raise BadLine("a second graph starts here; a file holds one", block.line)
+    return draft
+
+
+def _required(block: _Block, key: str) -> str:
+    if key not in block.values:
+        raise BadLine(f"the {block.key} has no {key}", block.line)
+    return block.values[key]
+
+
+def _blocks(text: str) -> Iterator[list[_Block]]:
+    """Yield each block as it closes, after the blocks that hold it."""
+    stack, key, line = [_Block("", 1)], None, 1
+    for found in _TOKEN.finditer(text):
+        token = found[0]
+        if token == "\n":
+            line += 1
+        elif token[0] == "#":
+            continue
+        elif key is None and token == "]" and len(stack) > 1:
+            yield stack
+            stack.pop()
+        elif key is None:
+            if not (token[0].isalpha() or token[0] == "_"):
+                raise BadLine(f"expected a GML key, but found {quoted(token)}", line)
+            key = token.casefold()
+        elif token == "]":
+            raise BadLine(f"the key {quoted(key)} has no value", line)
+        elif token == "[":
+            if len(stack) > limits.NESTING:
+                raise BadLine(
+                    f"the nesting is deeper than the limit, {limits.NESTING} levels", line
+                )
+            stack.append(_Block(key, line))
+            key = None
+        else:
+            if key in stack[-1].values and key in _SINGLE and stack[-1].key in ("node", "edge"):
+                raise BadLine(f"duplicate key {key!r}", line)
+            stack[-1].values[key] = _value(token, line)
+            key, line = None, line + token.count("\n")
+    if len(stack) > 1:
+        raise BadLine(f"the file ends before this {stack[-1].key} is closed", stack[-1].line)
+
+
+def _value(token: str, line: int) -> str:
+    if token[0] != '"':
+        return token
+    if len(token) < 2 or token[-1] != '"':
+        raise BadLine("a quotation mark is not closed", line)
+    # Only whole entities: html.unescape alone would turn "A&notB" into "A¬B".
+    return _ENTITY.sub(lambda entity: html.unescape(entity[0]), token[1:-1])
