@@ -5,7 +5,7 @@ then on the controller sends requests, each with an `id`. The agent answers each
 and either `result` or `error` (a message for the user). Its own news has `event` and no `id`.
 """
 
-from typing import Any, Literal, TypedDict
+from typing import Any, Literal, NotRequired, TypedDict
 
 ETHERTYPE = 0x88B5
 """IEEE's local experimental type. Every frame of a chain has it."""
@@ -115,6 +115,10 @@ class Arm(TypedDict):
     """By route id as text, then hop: the earliest departure. The first includes the release."""
     order: list[tuple[int, int]]
     """This node's functions, as (route id, function's index), in the order that it runs them."""
+    burst: NotRequired[int]
+    """How many frames the node may send back to back: 64 unless given."""
+    gap_ns: NotRequired[int]
+    """The real time between frames after such a burst: 50,000 unless given."""
 
 
 class Collect(TypedDict):
@@ -159,4 +163,4 @@ class Counters(TypedDict):
     chains: dict[str, dict[str, int]]
     """By chain: application packets `entered`, `delivered`, `filtered` and `lost` here."""
     functions: list[dict[str, Any]]
-    """For each function instance: `chain`, `index`, `type` and its own `counters`."""
+    """For each function instance: `chain`, `index`, `type`, `counters` and maybe `details`."""

@@ -1,0 +1,189 @@
+"""The agent: joins the sockets, the controller's requests and the logic."""
+
+import math
+import socket
+import time
+from collections import Counter
+from contextlib import ExitStack, closing
+from typing import NamedTuple
+
+from vnf_agent import functions, instances
+from vnf_agent.control import Address, Control
+from vnf_agent.errors import AgentError
+from vnf_agent.functions import Context
+from vnf_agent.header import ETHERNET_BYTES, HEADER_BYTES, Codec
+from vnf_agent.keys import derive
+from vnf_agent.live import Live
+from vnf_agent.loop import Loop
+from vnf_agent.measurement import Measurement
+from vnf_agent.node import Node
+from vnf_agent.protocol import Arm, Assign, Assigned, Collect, Counters, Drained, Report, Stats
+from vnf_agent.routes import Route
+from vnf_agent.tunnel import Tunnel
+from vnf_agent.wire import Wire
+
+APPLICATION_MTU = 1500
+_SMALLEST_MTU = 576
+_READS = 64
+"""Packets read from one descriptor before timers and requests get their turn."""
+
+
+class Options(NamedTuple):
+    """How the operator starts an agent."""
+
+    node: str
+    interface: str
+    controller: Address
+    token: str
+    secret: bytes
+    """What the keys of frames and functions come from."""
+    allow_commands: bool = False
+
+
+class Agent:
+    """Requests are prepared on the control thread, and take effect between two packets."""
+
+    def __init__(self, options: Options) -> None:
+        self._dropped: Counter[str] = Counter()
+        self._context = Context("", options.node, options.secret, options.allow_commands)
+        self._instances: dict[instances.Key, instances.Instance] = {}
+        self._loop = Loop()
+        with ExitStack() as stack:
+            self._wire = stack.enter_context(closing(Wire(options.interface, self._dropped)))
+            stack.enter_context(_claim(self._wire))
+            self._tunnel = stack.enter_context(closing(Tunnel(options.interface, self._wire.index)))
+            stack.callback(lambda: instances.retire(self._instances, {}))
+            self.close = stack.pop_all().close
+        self._codec = Codec(derive(options.secret, "frames"), self._wire.address)
+        self._live = Live(self._codec, self._wire.send, self._tunnel.write, self._dropped)
+        self._node = Node(self._codec, self._live, self._dropped)
+        self._loop.readers[self._wire.fileno()] = self._read_wire
+        self._control = Control(
+            options.controller,
+            options.token,
+            options.node,
+            {
+                "assign": self._assign,
+                "drained": self._drained,
+                "arm": self._arm,
+                "collect": self._collect,
+                "stats": self._stats,
+            },
+        )
+        self.stop = self._loop.stop
+
+    def run(self) -> None:
+        """Serve until `stop` is called."""
+        self._control.start()
+        self._loop.run(self._advance)
+        if self._wire.is_gone():
+            raise AgentError(f"the interface {self._wire.interface!r} is gone")
+
+    def _advance(self) -> float | None:
+        live_due = self._live.advance(time.monotonic())
+        due_ns = self._node.advance_measurement()
+        waits = [] if live_due is None else [live_due - time.monotonic()]
+        if due_ns is not None:
+            waits.append((due_ns - time.time_ns()) / 1e9)
+        return min(waits, default=None)
+
+    def _read_wire(self) -> None:
+        receive, now = self._node.receive, time.monotonic
+        for frame, stamp_ns in self._wire.receive(_READS):
+            receive(frame, stamp_ns, now())
+
+    def _read_tunnel(self) -> None:
+        for packet in self._tunnel.read(_READS):
+            self._live.enter(packet, time.monotonic())
+
+    def _assign(self, request: Assign) -> Assigned:
+        dilation, active = _dilation(request), set(request["active"])
+        routes: dict[int, Route] = {}
+        for spec in request["routes"]:
+            known = self._node.routes.get(spec["id"])
+            same = known and known.spec == spec
+            routes[spec["id"]] = known if known and same else Route(spec, self._context.node)
+        running, before = self._instances, self._tunnel.matches
+        used = instances.equip(routes.values(), running, self._context)
+        live = [(route, route.match) for route in routes.values() if route.match]
+        starting = [(route, match) for route, match in live if 0 in route.leaving]
+        matches = [match for _, match in starting]
+        addresses = [match.source for match in matches] + [
+            socket.inet_ntoa(match.destination) for r, match in live if r.last_hop in r.ending
+        ]
+        try:
+            self._tunnel.extend(matches, addresses, self._mtu_for([r for r, _ in starting]))
+        except Exception:
+            self._tunnel.restrict(before)
+            instances.retire(used, running)
+            raise
+
+        def commit() -> Assigned:
+            self._node.routes, self._instances = routes, used
+            if self._tunnel.descriptor is not None:
+                self._loop.readers[self._tunnel.descriptor] = self._read_tunnel
+            return {"marks": self._live.assign(routes, active, dilation, time.monotonic())}
+
+        assigned = self._loop.call(commit)
+        self._tunnel.restrict(matches)
+        instances.retire(running, used)
+        return assigned
+
+    def _mtu_for(self, routes: list[Route]) -> int:
+        """Return the largest packet that fits a frame on each hop of the routes."""
+        mtu, available = APPLICATION_MTU, self._wire.mtu()
+        for route in routes:
+            growth = sum(functions.find(spec["type"]).growth for spec in route.functions)
+            mtu = min(mtu, available + ETHERNET_BYTES - HEADER_BYTES - growth)
+            if mtu < _SMALLEST_MTU:
+                raise ValueError(
+                    f"chain {route.chain!r}: an interface MTU of {available} leaves applications "
+                    f"{mtu} bytes, and they need {_SMALLEST_MTU}"
+                )
+        return mtu
+
+    def _drained(self, request: Drained) -> bool:
+        route, mark = request["route"], request["mark"]
+        return self._loop.call(lambda: self._live.drained(route, mark, time.monotonic()))
+
+    def _arm(self, request: Arm) -> None:
+        _dilation(request)
+        wire, routes = self._wire, self._node.routes
+        measurement = Measurement(request, routes, self._codec, wire.mtu(), wire.send, time.time_ns)
+        done = {"event": "done", "run": measurement.run}
+        self._loop.call(lambda: self._node.arm(measurement, lambda: self._control.announce(done)))
+
+    def _collect(self, request: Collect) -> Report:
+        return self._loop.call(lambda: self._node.collect(request["run"]))
+
+    def _stats(self, request: Stats) -> Counters:
+        def read() -> Counters:
+            self._wire.count_overflow()
+            self._dropped["tunnel_full"] = overflow
+            if self._wire.is_gone():
+                self._loop.stop()
+            return {
+                "dropped": dict(+self._dropped),
+                "chains": {chain: dict(counts) for chain, counts in self._live.counts.items()},
+                "functions": [instance.report() for instance in self._instances.values()],
+            }
+
+        overflow = self._tunnel.overflow()
+        return self._loop.call(read)
+
+
+def _dilation(request: Assign | Arm) -> float:
+    if not 0 < request["dilation"] < math.inf:
+        raise ValueError(f"the dilation must be above 0, not {request['dilation']}")
+    return request["dilation"]
+
+
+def _claim(wire: Wire) -> socket.socket:
+    """Hold the interface, under a name that ends with the process and is its namespace's own."""
+    lock = socket.socket(socket.AF_UNIX)
+    try:
+        lock.bind(f"\0chainlane-agent-{wire.index}")
+    except OSError:
+        lock.close()
+        raise AgentError(f"another agent already runs on {wire.interface!r}") from None
+    return lock
