@@ -1,5 +1,5 @@
-"""The live dashboard."""
+"""The live dashboard: a page that is a client of the HTTP API, like any other."""
 
-from flask import Blueprint
+from controller.dashboard.routes import blueprint
 
-blueprint = Blueprint("dashboard", __name__)
+__all__ = ["blueprint"]

@@ -1,0 +1,85 @@
+"""Write a report or its figures."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+
+from chainlane import saving
+from chainlane.comparison import Comparison
+from chainlane.files.results import load_result
+from chainlane.report.figures import figures_of
+from chainlane.report.page import page
+from chainlane.report.sections import Result, Section, sections_of
+from controller.drawing.svg import to_svg
+from controller.results import Run
+from optimizer.plan import Plan
+from topologies.errors import InputError
+
+FORMATS = ("svg", "png", "pdf")
+Source = Result | str | PathLike[str]
+Results = Source | Iterable[Source] | Mapping[str, Source]
+"""Plans, runs and comparisons, or files that hold them: one, several, or several by name."""
+
+
+def write_report(
+    results: Results, path: str | PathLike[str], *, title: str = "Chainlane report"
+) -> None:
+    """Write one HTML page that needs no other file and no network."""
+    target, named = Path(path), _named(results)
+    saving.require_writable(target)
+    for _, source in named:
+        if isinstance(source, str | PathLike) and Path(source).resolve() == target.resolve():
+            raise InputError(f"cannot write {target}: it is one of the files to report on")
+    saving.write_text(target, page(_sections(named), title))
+
+
+def write_figures(
+    results: Results,
+    folder: str | PathLike[str],
+    *,
+    formats: Sequence[str] = FORMATS,
+    chains: Sequence[str] = (),
+) -> list[Path]:
+    """Write each figure in each format, and return the files.
+
+    Lanes are drawn for the named `chains`, by default for the one that splits the most hops.
+    """
+    for name in formats:
+        if name not in FORMATS:
+            raise InputError(f"unknown format {name!r}: choose from {', '.join(FORMATS)}")
+    figures = figures_of(_sections(_named(results)), chains)
+    try:
+        Path(folder).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot make the folder {folder}: {error.strerror}") from None
+    written = []
+    for name, figure in figures.items():
+        for file_format in dict.fromkeys(formats):
+            written.append(Path(folder, f"{name}.{file_format}"))
+            if file_format == "svg":
+                saving.write_text(written[-1], f"{to_svg(figure)}\n")
+            else:
+                from chainlane.report.painting import paint  # matplotlib is slow to import.
+
+                saving.write_bytes(written[-1], paint(figure, file_format))
+    return written
+
+
+def _named(results: Results) -> list[tuple[str, Source]]:
+    if isinstance(results, Mapping):
+        return list(results.items())
+    single = isinstance(results, Plan | Run | Comparison | str | PathLike)
+    sources: list[Source] = [results] if single else list(results)  # type: ignore[list-item,arg-type]
+    short = [Path(s).stem if isinstance(s, str | PathLike) else type(s).__name__ for s in sources]
+    named = []
+    for i, (name, source) in enumerate(zip(short, sources, strict=True), start=1):
+        full = str(source) if isinstance(source, str | PathLike) else f"{name} {i}"
+        named.append((name if short.count(name) == 1 else full, source))
+    return named
+
+
+def _sections(named: list[tuple[str, Source]]) -> list[Section]:
+    return sections_of(
+        (name, load_result(Path(source)) if isinstance(source, str | PathLike) else source)
+        for name, source in named
+    )

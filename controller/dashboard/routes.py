@@ -1,0 +1,129 @@
+"""The page's files, which hold no data and need no token, and the routes that draw for it.
+
+Drawing keeps no state: the page sends back what the API gave it, so a preview is drawn just as
+the plan in force is. Those routes lie under /v1/, where the application asks for the token.
+"""
+
+from functools import lru_cache
+from importlib.resources import files
+from pathlib import PurePath
+
+from flask import Blueprint, Response, abort, jsonify, request
+from pydantic import ConfigDict, Field, ValidationError
+
+from controller.drawing import panels
+from controller.drawing.facts import Facts
+from controller.drawing.network import Map
+from controller.results import Run
+from optimizer.errors import InvalidPlan
+from optimizer.plan import Plan
+from optimizer.validate import validate
+from topologies.network import Frozen, Network
+
+blueprint = Blueprint("dashboard", __name__)
+
+_SHARED = ("viewer.css", "viewer.js")
+_OWN = ("dashboard.css", "api.js", "dom.js", "live.js", "main.js", "plans.js")
+_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
+_HEADERS = {
+    "Content-Security-Policy": (
+        "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; "
+        "img-src blob: data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+    ),
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "no-referrer",
+    "Cache-Control": "no-store",
+}
+
+
+class _AnsweredPlan(Plan):
+    """A plan with the fields that the API adds to it."""
+
+    model_config = ConfigDict(extra="ignore")
+
+
+class _AnsweredRun(Run):
+    model_config = ConfigDict(extra="ignore")
+
+
+class _PlanRequest(Frozen):
+    network: Network = Field(description="With the links that are down, which a plan leaves out")
+    plan: _AnsweredPlan | None = None
+    chain: int | None = Field(default=None, ge=0, description="Draw this chain alone")
+
+
+@blueprint.get("/")
+def page() -> Response:
+    """The page."""
+    return _file("index.html")
+
+
+@blueprint.get("/dashboard/<name>")
+def asset(name: str) -> Response:
+    """A style sheet or a script."""
+    if name not in _SHARED + _OWN:
+        abort(404)
+    return _file(name)
+
+
+@blueprint.post("/v1/dashboard/plan")
+def draw_plan() -> Response:
+    """A network with a plan, or one of its chains."""
+    asked = _PlanRequest.model_validate_json(request.get_data())
+    if asked.plan is None:
+        return jsonify(html=panels.bare_network(_map(asked.network)))
+    validate(asked.plan)
+    network, facts = _map(_joined(asked.network, asked.plan.scenario.topology)), Facts(asked.plan)
+    if asked.chain is None:
+        return jsonify(html=panels.explorer(network, facts, live=True))
+    if asked.chain >= len(asked.plan.chains):
+        return _refusal(f"the plan has no chain {asked.chain}")
+    return jsonify(html=panels.chain_detail(network, facts, asked.chain))
+
+
+@blueprint.post("/v1/dashboard/run")
+def draw_run() -> Response:
+    """A measurement."""
+    return jsonify(html=panels.measurement(_AnsweredRun.model_validate_json(request.get_data())))
+
+
+@blueprint.errorhandler(ValidationError)
+def _bad_shape(error: ValidationError) -> Response:
+    first = error.errors()[0]
+    return _refusal(f"{'.'.join(map(str, first['loc'])) or 'body'}: {first['msg']}")
+
+
+@blueprint.errorhandler(InvalidPlan)
+def _bad_plan(error: InvalidPlan) -> Response:
+    return _refusal(str(error))
+
+
+@blueprint.after_request
+def _protect(response: Response) -> Response:
+    response.headers.update(_HEADERS)
+    return response
+
+
+def _refusal(message: str) -> Response:
+    response = jsonify(error=message)
+    response.status_code = 400
+    return response
+
+
+def _file(name: str) -> Response:
+    own = files(__package__) / "web" / name
+    text = panels.asset(name) if name in _SHARED else own.read_text(encoding="utf-8")
+    return Response(text, mimetype=_TYPES[PurePath(name).suffix])
+
+
+def _joined(live: Network, planned: Network) -> Network:
+    """Add what only an old plan knows at the end: the page finds the rest by position."""
+    return Network(
+        nodes=(*live.nodes, *(node for node in planned.nodes if node.name not in live.node)),
+        links=(*live.links, *(link for link in planned.links if (link.a, link.b) not in live.arcs)),
+    )
+
+
+@lru_cache(maxsize=2)
+def _map(network: Network) -> Map:
+    return Map(network)
