@@ -83,9 +83,11 @@ class Codec:
         tag.update(data[_SIGNED_FROM:end])
         if not compare_digest(tag.digest(), data[ETHERNET_BYTES:_SIGNED_FROM]):
             raise BadFrame("corrupt")
-        if number < first or (kind >= GAP and (size != 8 or not any(data[HEADER_BYTES:end]))):
+        payload = data[HEADER_BYTES:end]
+        count = 1 if kind < GAP else int.from_bytes(payload) if size == 8 else 0
+        if not first <= number < number + count < 1 << 64:
             raise BadFrame("malformed")
-        return Frame(kind, hop, route, stream, epoch, first, number, data[HEADER_BYTES:end])
+        return Frame(kind, hop, route, stream, epoch, first, number, payload)
 
 
 def tie_key(frame: bytes) -> tuple[int, int, int] | None:

@@ -16,8 +16,6 @@ from vnf_agent.stage import Outlet, Processor, Stage
 PATIENCE = Patience(silent=1.0, overtaken=0.03)
 _STAGES_PER_HOP = 4
 """A route gets a new stage each time that its source restarts or comes back to it."""
-_JOINED_LATE = 64
-"""A gap this long before the first packet means that the stream ran before this agent did."""
 
 
 def patience_at(route: Route, hop: int, dilation: float) -> Patience:
@@ -73,7 +71,7 @@ class Live:
                 patience = patience_at(route, route.last_hop, dilation)
                 sink = self._sinks.get(route.sequence)
                 sink = sinks[route.sequence] = sink or Sink(
-                    route, patience, self._deliver, self._lost
+                    patience, self._deliver, self.counts[route.chain]
                 )
                 sink.reorder.patience = patience
         self._sinks = sinks
@@ -121,7 +119,7 @@ class Live:
         if not stage:
             if len(stages) >= _STAGES_PER_HOP:
                 stages.pop(next(iter(stages))).closed = True
-            outlet = Outlet(self._emit, self._lost, self.counts[route.chain], self._dropped)
+            outlet = Outlet(self._emit, self.counts[route.chain], self._dropped)
             patience = patience_at(route, hop, self._processor.dilation)
             stage = Stage(route, frame, patience, self._processor, outlet)
             stages[frame.epoch, frame.first] = stage
@@ -167,16 +165,11 @@ class Live:
             labels = route.spread[frame.hop]
             self._send(self._codec.encode(labels[frame.number % len(labels)], frame))
 
-    def _deliver(self, route: Route, packet: bytes) -> None:
+    def _deliver(self, packet: bytes) -> bool:
         if len(packet) > 9 and packet[9] == ip.SEALED:
             self._dropped["not_decrypted"] += 1
         elif self._write(packet):
-            self.counts[route.chain]["delivered"] += 1
-            return
+            return True
         else:
             self._dropped["undeliverable"] += 1
-        self.counts[route.chain]["lost"] += 1
-
-    def _lost(self, route: Route, count: int, seen_before: int) -> None:
-        if seen_before or count < _JOINED_LATE:
-            self.counts[route.chain]["lost"] += count
+        return False

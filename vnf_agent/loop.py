@@ -43,8 +43,9 @@ class Loop:
             wait = advance()
             if wait is not None:
                 # select counts microseconds where poll and epoll count milliseconds. The kernel
-                # lets it overrun by up to 0.5% of the wait, so a long wait is taken in two steps.
-                wait = min(wait * 0.99 - 0.0005, 60) if wait > 0.005 else max(wait, 0)
+                # lets it overrun by up to 0.5% of the wait, and a core is slow to leave a deep
+                # sleep, so a wait ends with a short step.
+                wait = min(wait * 0.99 - 0.00015, 60) if wait > 0.0004 else max(wait, 0)
             for descriptor in select.select(self.readers, (), (), wait)[0]:
                 self.readers[descriptor]()
 

@@ -9,6 +9,8 @@ from vnf_agent.header import GAP, BadFrame, Frame
 
 CAPACITY = 4096
 """How far ahead of a missing packet the stream may run before that packet is given up."""
+_JOINED_LATE = 64
+"""A gap this long before the first packet means that the stream ran before this agent did."""
 
 
 class Patience(NamedTuple):
@@ -26,17 +28,23 @@ def span(frame: Frame) -> int:
 
 
 class Reorder:
-    """Hands each number from `start` on, once and in order, to `release` or to `lose`."""
+    """Hands each number from `start` on, once and in order, to `release` or to `skip`.
+
+    It gives `count_lost` the skipped numbers' count, unless they were sent before its time.
+    """
 
     def __init__(
         self,
         start: int,
         patience: Patience,
         release: Callable[[Frame, float], None],
-        lose: Callable[[int, int, float], None],
+        count_lost: Callable[[int], None],
+        skip: Callable[[int, int, float], None] = lambda start, count, now: None,
     ) -> None:
         self.next, self.patience = start, patience
-        self._release, self._lose = release, lose
+        self._release, self._count_lost, self._skip = release, count_lost, skip
+        self._start: int | None = start
+        """None once a frame has been released."""
         self._held: dict[int, tuple[Frame, float]] = {}
         self._numbers: list[int] = []
         """The held numbers, as a heap."""
@@ -114,12 +122,16 @@ class Reorder:
         return None
 
     def _pass(self, frame: Frame, now: float) -> None:
-        self.next += 1 if frame.kind < GAP else span(frame)
+        self._start = None
+        self.next += span(frame)
         self._release(frame, now)
 
     def _give_up(self, end: int, now: float) -> None:
         start, self.next = self.next, end
-        self._lose(start, end - start, now)
+        known = self._numbers[0] if self._numbers else end
+        if self._start is None or known - self._start < _JOINED_LATE:
+            self._count_lost(end - start)
+        self._skip(start, end - start, now)
         self._flush(now)
 
     def _flush(self, now: float) -> None:

@@ -1,7 +1,7 @@
 """The end of a live stream: delivers the packets of all of a chain's versions in order."""
 
 import math
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable
 
 from vnf_agent.header import GAP, BadFrame, Frame
@@ -13,14 +13,10 @@ class Sink:
     """Follows the source's newest epoch: a source that restarts counts from 0 under a new one."""
 
     def __init__(
-        self,
-        route: Route,
-        patience: Patience,
-        deliver: Callable[[Route, bytes], None],
-        lost: Callable[[Route, int, int], None],
+        self, patience: Patience, deliver: Callable[[bytes], bool], counts: Counter[str]
     ) -> None:
-        self._route, self._deliver, self._lost = route, deliver, lost
-        self.reorder = Reorder(0, patience, self._release, self._lose)
+        self._deliver, self._counts = deliver, counts
+        self.reorder = Reorder(0, patience, self._release, self._count_lost)
         self._epoch: int | None = None
         self._retired: deque[int] = deque(maxlen=64)
         self._heard = 0.0
@@ -54,12 +50,12 @@ class Sink:
             self._retired.append(self._epoch)
             self.reorder.advance(math.inf)
         self._epoch, self._heard = epoch, now
-        self.reorder = Reorder(0, patience, self._release, self._lose)
+        self.reorder = Reorder(0, patience, self._release, self._count_lost)
         return True
 
     def _release(self, frame: Frame, now: float) -> None:
         if frame.kind < GAP:
-            self._deliver(self._route, frame.payload)
+            self._counts["delivered" if self._deliver(frame.payload) else "lost"] += 1
 
-    def _lose(self, start: int, count: int, now: float) -> None:
-        self._lost(self._route, count, start)
+    def _count_lost(self, count: int) -> None:
+        self._counts["lost"] += count

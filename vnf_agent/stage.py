@@ -6,12 +6,13 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from vnf_agent.header import GAP, LAST, LAST_GAP, PACKET, Frame
-from vnf_agent.reorder import Patience, Reorder, span
+from vnf_agent.reorder import CAPACITY, Patience, Reorder, span
 from vnf_agent.routes import Route
 
-QUEUE_PACKETS = 2048
+QUEUE_PACKETS = CAPACITY + 1024
+"""Room for all that one missing packet can hold back."""
 QUEUE_MS = 250
-"""The processor's queue takes this many packets or model milliseconds, or else two batches."""
+"""In model time. Whatever these limits say, the processor's queue takes two batches."""
 _SLICE_S = 0.005
 _ONE = (1).to_bytes(8)
 _MAX_PAYLOAD = 0xFFFF
@@ -21,8 +22,6 @@ class Outlet(NamedTuple):
     """Where the results of a chain's stages go."""
 
     emit: Callable[[Route, Frame, float], None]
-    lost: Callable[[Route, int, int], None]
-    """Takes the packets' count, and how many the stage had seen before."""
     counts: Counter[str]
     dropped: Counter[str]
 
@@ -76,7 +75,7 @@ class Stage:
         self, route: Route, seen: Frame, patience: Patience, processor: Processor, outlet: Outlet
     ) -> None:
         self.route, self._processor, self._outlet = route, processor, outlet
-        self.reorder = Reorder(seen.first, patience, self._take, self._lose)
+        self.reorder = Reorder(seen.first, patience, self._take, self._count_lost, self._skip)
         self.closed = False
         self._like = seen._replace(payload=b"")
         self._code = route.code[seen.hop]
@@ -131,8 +130,10 @@ class Stage:
         if last or len(self._window) >= self.route.window:
             self._submit(last, now)
 
-    def _lose(self, start: int, count: int, now: float) -> None:
-        self._outlet.lost(self.route, count, start - self._like.first)
+    def _count_lost(self, count: int) -> None:
+        self._outlet.counts["lost"] += count
+
+    def _skip(self, start: int, count: int, now: float) -> None:
         self._take(self._gap(start, count), now)
 
     def _gap(self, start: int, count: int) -> Frame:
@@ -148,7 +149,7 @@ class Stage:
             self._processor.submit(self, window, last, packets * self._packet_ms, now)
             return
         self._outlet.dropped["overload"] += packets
-        self._outlet.counts["lost"] += packets
+        self._count_lost(packets)
         # One gap grows for as long as the overload lasts, so memory does not.
         start = (self._refused or window)[0].number
         gap = self._gap(start, window[-1].number + span(window[-1]) - start)
