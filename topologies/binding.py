@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from functools import cache
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin
+from unicodedata import normalize
 
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
@@ -135,7 +136,7 @@ def _read_mapping(data: dict[str, Any], form: Any, place: Place, decimal: str) -
     fields = None if get_origin(form) is dict else _fields(form)
     result, seen = {}, set()
     for key, value in data.items():
-        name = tidy(key) if fields is None else key if key in fields else fold(key)
+        name = normalize("NFC", key) if fields is None else key if key in fields else fold(key)
         if name in seen:
             raise Misfit(f"duplicate key {quoted(key)}: {name!r} is already given", *place, key)
         seen.add(name)
@@ -169,7 +170,7 @@ def _read_scalar(value: Any, forms: dict[Any, Any], place: Place, decimal: str) 
         if bool in forms and word in _BOOLEANS:
             return bool, _BOOLEANS[word]
         if str in forms:
-            return str, tidy(value)
+            return str, tidy(value) if isinstance(value, Bare) else normalize("NFC", value)
         if choices and not (int in forms and word[:1].isdigit()):
             raise _misfit(unknown("value", value, choices), place)
         if int in forms or float in forms:

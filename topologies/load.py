@@ -1,12 +1,13 @@
 """Find a topology by name or path."""
 
 import re
+from difflib import get_close_matches
 from importlib.util import find_spec
 from pathlib import Path
 
 from topologies.builtin import BUILT_IN
 from topologies.draft import LinkRules, Topology, finish
-from topologies.errors import BadLine, InputError, in_file, unknown
+from topologies.errors import BadLine, InputError, in_file, quoted, unknown
 from topologies.generators import fat_tree, leaf_spine
 from topologies.network import Network
 from topologies.text import read_text
@@ -44,8 +45,13 @@ def load_topology(
     if _TOPOHUB.fullmatch(source):
         return _read(_in_topohub(source), rules, "utf-8")
     beside = [str(Path(source).parent / other.name) for other in _files_beside(path)]
-    known = beside if Path(source).suffix and beside else [*BUILT_IN, *_GENERATORS, *beside]
-    raise BadLine(f"{path} is not a file: {unknown('topology', source, known)}")
+    if near := get_close_matches(source[:200], [*BUILT_IN, *_GENERATORS, *beside], n=1, cutoff=0.7):
+        hint = f"Did you mean {near[0]!r}?"
+    else:
+        hint = f"The names are {', '.join([*BUILT_IN, *_GENERATORS])} and those of TopoHub"
+    raise BadLine(
+        f"the topology {quoted(source)} is not a known name, and {path} is no file. {hint}"
+    )
 
 
 def with_rules(network: Network, rules: LinkRules) -> Network:

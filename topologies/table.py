@@ -3,11 +3,12 @@
 import csv
 import io
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from difflib import get_close_matches
 from itertools import islice
 
-from topologies.errors import BadLine, quoted
+from topologies.errors import BadLine, quoted, unknown
 from topologies.text import decimal_mark, fold, tidy
 
 DELIMITERS = ",;\t|"
@@ -28,6 +29,19 @@ class Table:
     """The headers that are not known."""
     delimiter: str
 
+    def ignore_strangers(self, known: Iterable[str]) -> list[str]:
+        """Return a note on the unknown columns, unless one looks like a mistyped known one."""
+        words = [word for word in known if len(word) > 3]
+        for header in self.strangers:
+            key = _header(header)
+            begun = len(key) > 3 and any(word.startswith(f"{key}_") for word in words)
+            if begun or get_close_matches(key[:200], words, cutoff=0.75):
+                why = f"{unknown('column', key, words)} If not, give it a name less like that"
+                raise BadLine(why, self.header_line)
+        if not self.strangers:
+            return []
+        return [f"ignored {', '.join(f'column {quoted(name)}' for name in self.strangers[:8])}"]
+
     def decimal(self, *columns: str) -> str:
         """Return the decimal mark that these columns use, or "" if they leave it open."""
         cells = (row[column] for _, row in self.rows for column in columns if column in row)
@@ -45,7 +59,7 @@ def rows(text: str, delimiter: str) -> Iterator[Row]:
         for cells in reader:
             if any("\n" in cell for cell in cells) and text.count('"') % 2:
                 raise BadLine("a quotation mark is not closed", line)
-            tidied = [tidy(cell) for cell in cells]
+            tidied = [re.sub(" {2,}", " ", tidy(cell)) for cell in cells]
             while tidied and not tidied[-1]:
                 tidied.pop()
             if tidied:
@@ -66,7 +80,7 @@ def read_table(text: str, columns: Mapping[str, str], needed: Sequence[str]) -> 
         except BadLine:
             head = list(islice(rows(text[:100_000].replace('"', ""), delimiter), _HEADER_WITHIN))
         for line, cells in head:
-            keys = [columns.get(_header(cell), cell) for cell in cells]
+            keys = [columns.get(_header(cell), "") for cell in cells]
             if set(needed) <= set(keys):
                 strangers = [cell for cell in cells if cell and _header(cell) not in columns]
                 return Table(line, _body(text, delimiter, line, keys, cells), strangers, delimiter)

@@ -21,6 +21,7 @@ _PACKED = {
     b"\xd0\xcf\x11\xe0": "an Office document. Save the sheet as CSV UTF-8",
     b"\x1f\x8b": "compressed with gzip. Unpack it",
 }
+_LOOK_ALIKES = {0xA0: " ", 0x2007: " ", 0x202F: " ", 0x200B: "", 0x2060: "", 0xFEFF: ""}
 _DECLARED = re.compile(rb"\s*<\?xml[^>]{0,100}?encoding\s*=\s*[\"']([\w.-]+)", re.IGNORECASE)
 _NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
@@ -90,8 +91,10 @@ def _declared(data: bytes) -> str | None:
 
 
 def tidy(name: str) -> str:
-    """Trim a name, and give each accented letter its one usual spelling."""
-    return unicodedata.normalize("NFC", name.strip())
+    """Trim a name, and give spaces and accented letters their one usual spelling."""
+    if name.isascii():
+        return name.strip()
+    return unicodedata.normalize("NFC", name.translate(_LOOK_ALIKES).strip())
 
 
 def fold(key: str) -> str:
@@ -112,7 +115,7 @@ def number(text: str, decimal: str = ".") -> float:
     if not _NUMBER.fullmatch(text):
         if text.casefold().lstrip("+-.") in ("nan", "inf", "infinity"):
             raise ValueError(f"{text} is not a finite number")
-        hint = "; write digits only, with no unit or grouping" if re.search(r"\d", text) else ""
+        hint = "; write digits only, with no unit or grouping" if text[:1].isdigit() else ""
         raise ValueError(f"{quoted(text)} is not a number{hint}")
     if _GROUPED.fullmatch(text) and text[-4] != decimal:
         whole, rest = text[:-4], text[-3:]

@@ -1,6 +1,7 @@
 """Chains in a file of their own: YAML, JSON or a spreadsheet's CSV."""
 
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ from optimizer.scenario import Chain, check_chains
 from topologies import limits
 from topologies.binding import bind, located
 from topologies.document import Bare, Document, parse
-from topologies.errors import BadLine, Place, in_file, unknown
+from topologies.errors import BadLine, Place, in_file
 from topologies.network import Frozen, Network
 from topologies.table import Table, read_table
 from topologies.text import fold, read_text
@@ -24,10 +25,6 @@ _COLUMNS = {name: name for name in _OWN} | {
     "dst": "destination",
     "to": "destination",
     "target": "destination",
-    "note": "",
-    "notes": "",
-    "comment": "",
-    "description": "",
 }
 _BETWEEN_FUNCTIONS = re.compile(r"->|[>→;|\n]|(?<!\d),|,(?!\d)")
 
@@ -37,12 +34,17 @@ class _Chains(Frozen):
 
 
 def load_chains(
-    path: Path, network: Network | None = None, encoding: str | None = None
+    path: Path,
+    network: Network | None = None,
+    encoding: str | None = None,
+    note: Callable[[str], None] = lambda _: None,
 ) -> list[Chain]:
     """Read one chain, a list, a scenario's `chains` or a table. `network` checks node names."""
     with in_file(path):
-        text = read_text(path, encoding)
+        text = read_text(Path(path), encoding)
         table = _table(text)
+        for remark in table.ignore_strangers(_OWN) if table else ():
+            note(f"{path}: {remark}")
         document = _from_table(table) if table else _as_chains(parse(text))
         chains = bind(_Chains, document).chains
         with located(document):
@@ -77,8 +79,8 @@ def _as_chains(document: Document) -> Document:
 
 
 def _from_table(table: Table) -> Document:
-    if table.strangers:
-        raise BadLine(unknown("column", table.strangers[0], _OWN), table.header_line)
+    if not table.rows:
+        raise BadLine("no chains follow the header", table.header_line)
     if len(table.rows) > limits.CHAINS:
         raise BadLine(f"there are more chains than the limit, {limits.CHAINS:,}")
     chains = []
@@ -95,5 +97,5 @@ def _from_table(table: Table) -> Document:
 
 def _functions(step: str) -> list[dict[str, str]]:
     """Read `dpi`, `dpi*2` (its work), or several with spaces between them."""
-    words = (word.partition("*") for word in re.sub(r"\s*\*\s*", "*", step).split())
+    words = (word.partition("*") for word in re.sub(r" ?\* ?", "*", step).split())
     return [{"type": kind, "work": work if star else Bare()} for kind, star, work in words]

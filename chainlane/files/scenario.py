@@ -58,7 +58,7 @@ def load_scenario(path: Path, note: Note = lambda _: None) -> Scenario:
         network, notes = _network(written, document, path.parent)
         chains = written.chains
         if isinstance(chains, str):
-            chains = tuple(load_chains(path.parent / chains, network, written.encoding))
+            chains = tuple(load_chains(path.parent / chains, network, written.encoding, note))
         needs_hosts = not has_hosts(network) and any(chain.functions for chain in chains)
         if needs_hosts and isinstance(written.topology, str) and not written.nodes:
             network = with_hosts(network, dict.fromkeys(network.node, 1))

@@ -2,6 +2,7 @@
 
 import re
 from typing import Any
+from unicodedata import normalize
 
 from topologies.binding import bind, located
 from topologies.document import Document, parse
@@ -16,6 +17,7 @@ _COMMENTS = re.compile(r"(?:\s*+#[^\n]*+)*+\s*+")
 
 def read_any(text: str, rules: LinkRules) -> Draft | Network:
     """Return a draft, or a network if the text is in our own form, which needs no tidying."""
+    text = normalize("NFC", text)
     comments = _COMMENTS.match(text)
     head = text[comments.end() if comments else 0 :][:20_000]
 
@@ -26,7 +28,7 @@ def read_any(text: str, rules: LinkRules) -> Draft | Network:
         return _from_xml(xml.parse(text))
     if shows(r"\A\?SNDlib|^[ \t]*NODES[ \t]*\("):
         return sndlib.read_native(text)
-    if shows(r"\A(\w+[ \t]+[^\n]*\s*+){0,9}?graph\s*\["):
+    if shows(r"\A(\w++[ \t][^\n]*+\s*+){0,9}?graph\s*+\["):
         return gml.read(text)
     if shows(r"\ANODES[ \t]+\d+[ \t]*$"):
         return repetita.read(text)

@@ -1,12 +1,11 @@
 """One link a row: CSV, and Rocketfuel's latency files."""
 
-import re
-from difflib import get_close_matches
-from itertools import islice
+from itertools import islice, takewhile
 
 from topologies.draft import Draft, Listed, amount
 from topologies.errors import BadLine, quoted, unknown
 from topologies.formats import attributes
+from topologies.network import first_repeat
 from topologies.table import DELIMITERS, Table, read_table, rows
 from topologies.text import fold
 
@@ -17,38 +16,40 @@ _ENDS = {
 _COLUMNS = {word: end for end, words in _ENDS.items() for word in words.split()}
 _COLUMNS |= {key: key for key in (*attributes.RATES, *attributes.DELAYS)}
 _COLUMNS |= {key.replace("_", ""): key for key in (*attributes.RATES, *attributes.DELAYS)}
+_NUMERIC = attributes.RATES.keys() | attributes.DELAYS.keys()
 _HEADER = "a header row such as `source,target,mbps,delay_ms`"
 
 
 def read_csv(text: str) -> Draft | None:
     """Read a table whose header names the two ends, if the text is one."""
     table = read_table(text, _COLUMNS, ("a", "b"))
-    if not table or _is_a_first_link(table, text):
+    if not table or _is_a_link(table, text):
         return None
-    draft = Draft()
-    for header in table.strangers:
-        if get_close_matches(fold(header), [key for key in _COLUMNS if key[3:]], cutoff=0.8):
-            why = unknown("column", header, _COLUMNS)
-            raise BadLine(f"{why} If not, give it a name less like that", table.header_line)
-    if table.strangers:
-        draft.notes.append(f"ignored the columns {', '.join(map(quoted, table.strangers[:8]))}")
+    draft = Draft(notes=table.ignore_strangers(_COLUMNS))
     decimal = table.decimal(*{key for _, row in table.rows for key in row} & _NUMERIC)
     for line, row in table.rows:
         if "a" not in row or "b" not in row:
             raise BadLine("the row does not name both ends of a link", line)
         draft.add_link(attributes.link(draft, row["a"], row["b"], row, line, decimal), True)
+    if twins := first_repeat(name.casefold() for name in draft.labels):
+        a, b = (quoted(list(draft.labels)[i]) for i in twins)
+        draft.notes.append(f"kept {a} and {b} as two nodes, though only their case differs")
     return draft
 
 
-_NUMERIC = attributes.RATES.keys() | attributes.DELAYS.keys()
-
-
-def _is_a_first_link(table: Table, text: str) -> bool:
-    """`A,B` is a header only if no link below it ends at A or B."""
-    cells = next(cells for line, cells in rows(text, table.delimiter) if line == table.header_line)
+def _is_a_link(table: Table, text: str) -> bool:
+    """`A,B` is a header only if no link stands above it, and none below it ends at A or B."""
+    *above, cells = (
+        cells
+        for _, cells in takewhile(
+            lambda row: row[0] <= table.header_line, rows(text, table.delimiter)
+        )
+    )
+    if any(map(attributes.is_number, cells)):
+        return True
     ends = {row.get(end) for _, row in table.rows for end in "ab"}
-    numbers = any(map(attributes.is_number, cells))
-    return numbers or (len(cells) == 2 and not ends.isdisjoint(cells))
+    under_links = len(cells[0]) == 1 and any(len(row) == 2 for row in above)
+    return len(cells) == 2 and (under_links or not ends.isdisjoint(cells))
 
 
 def read_bare(text: str) -> Draft:
@@ -99,7 +100,7 @@ def _pairs(lines: list[tuple[int, list[str]]]) -> Draft:
             raise BadLine(f"{why}. Add {_HEADER}", line)
         draft.add_link(Listed(cells[0], cells[1], line=line), True)
     ends = {cell for _, cells in lines[1:] for cell in cells}
-    if len(lines) > 2 and ends.isdisjoint(first) and not re.search(r"\d", "".join(first[:1])):
+    if ends.isdisjoint(first) and not first[0].isdigit():
         why = "this row may be a header or a link, as no other row names its two values"
         raise BadLine(f"{why}. Start with {_HEADER}", first_line)
     return draft

@@ -1,0 +1,71 @@
+from itertools import combinations
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from pydantic import ValidationError
+
+from optimizer.scenario import Chain, Match, Scenario
+from topologies.builtin import small
+from topologies.network import Network
+
+CHAIN = {"name": "c", "source": "n1", "destination": "n6", "packets": 3}
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"packets": True},
+        {"packets": "3"},
+        {"packets": 2.5},
+        {"packets": 10**9},
+        {"rate_mbps": False},
+        {"release_ms": float("nan")},
+        {"name": 7},
+        {"name": "a\nb"},
+        {"name": "\ud800"},
+        {"symmetric": 1, "match": {"protocol": "tcp"}},
+        {"functions": [{"type": "f", "work": 1e-300}]},
+        {"functions": [{"type": "f", "settings": {"a": [float("inf")]}}]},
+        {"functions": ["f"] * 101},
+    ],
+)
+def test_a_chain_refuses(change):
+    with pytest.raises(ValidationError):
+        Chain(**CHAIN | change)
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "message"),
+    [
+        ({"address": "10.0.0"}, {}, "IPv4"),
+        ({"address": "224.0.0.1"}, {}, "cannot be a host's"),
+        ({"address": "10.1.1.1"}, {"address": "10.1.1.1"}, "both have the address"),
+        ({"address": "10.0.0.2"}, {}, "by default"),
+        ({"dpid": 2}, {}, "both have the dpid 2"),
+    ],
+)
+def test_identities(first, second, message):
+    with pytest.raises(ValidationError, match=message):
+        Network(nodes=[{"name": "a", **first}, {"name": "b", **second}], links=[])
+
+
+PORTS = st.sampled_from([None, 1, 2, 3])
+MATCHES = st.builds(Match, protocol=st.sampled_from(["tcp", "udp"]), port=PORTS, source_port=PORTS)
+
+
+@given(st.lists(MATCHES, min_size=2, max_size=4))
+def test_matches_are_refused_exactly_when_two_overlap(matches):
+    chains = [CHAIN | {"name": f"c{i}", "match": match} for i, match in enumerate(matches)]
+    if any(a.overlaps(b) for a, b in combinations(matches, 2)):
+        with pytest.raises(ValidationError, match="overlap"):
+            Scenario(topology=small(), chains=chains)
+    else:
+        assert len(Scenario(topology=small(), chains=chains).chains) == len(matches)
+
+
+def test_replies_claim_the_reverse_match():
+    there = CHAIN | {"match": {"protocol": "tcp", "port": 80}, "symmetric": True}
+    back = CHAIN | {"name": "d", "source": "n6", "destination": "n1", "match": {"protocol": "tcp"}}
+    with pytest.raises(ValidationError, match="the replies of 'c' and 'd' overlap"):
+        Scenario(topology=small(), chains=[there, back])
