@@ -11,6 +11,7 @@ import numpy as np
 from optimizer.interface import Watch
 from optimizer.lp.model import (
     INF,
+    WORKER,
     BackendError,
     Floats,
     Ints,
@@ -22,7 +23,7 @@ from optimizer.lp.model import (
 )
 
 _POLL_S = 0.02
-_GRACE_S = 0.4
+_GRACE_S = 0.3
 """How long HiGHS may take to stop before its best solution so far is returned without it."""
 _SMALL_LP = 50_000
 """With fewer entries than this, an LP ends too soon to be worth a thread."""
@@ -134,8 +135,9 @@ class HighsModel(Model):
             if last_try or highs.getModelStatus().name in _STATUS:
                 break
             # A basis that has gone bad numerically is cured by a cold start.
+            # And if other code has started HiGHS's pool in this thread, its size must be accepted.
             highs.clearSolver()
-            self._set(solver="simplex", simplex_strategy=1)
+            self._set(solver="simplex", simplex_strategy=1, threads=0)
         if (status := self._status()) != "optimal":
             return Solution(status, bound=INF if status == "infeasible" else -INF)
         found, objective = highs.getSolution(), highs.getObjectiveValue()
@@ -171,6 +173,7 @@ class HighsModel(Model):
 
     def _configure(self, search: Search, watch: Watch) -> None:
         self._set(
+            threads=1,
             solver="choose",
             simplex_strategy=1,
             time_limit=watch.left(),
@@ -201,7 +204,7 @@ class HighsModel(Model):
             except Exception as error:
                 failures.append(error)
 
-        worker = self._straggler = threading.Thread(target=run, name="highs")
+        worker = self._straggler = threading.Thread(target=run, name=WORKER)
         worker.start()
         try:
             worker.join(min(_POLL_S, watch.left()))

@@ -13,6 +13,8 @@ from optimizer.interface import Watch
 from topologies.errors import ChainlaneError
 
 INF = float("inf")
+WORKER = "chainlane-lp"
+"""The name of a thread in which a backend runs."""
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int32]
 Method = Literal["dual", "primal", "barrier"]

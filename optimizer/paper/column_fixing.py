@@ -1,5 +1,6 @@
 """Algorithm 1: column generation with column fixing, as OCCG and as ECFCG."""
 
+from collections import defaultdict
 from contextlib import suppress
 
 from optimizer.choices import Choices
@@ -87,7 +88,7 @@ class _Run:
             column = priced.column or known
             self.columns[column] = None
             optima.append(column.completion_ms)
-            bound += priced.bound if priced.column else 0.0
+            bound += max(priced.bound, 0.0) if priced.column else 0.0
         self.bound_ms = round(bound, 6)
         self.watch.report(bound_ms=self.bound_ms)
         return optima
@@ -115,14 +116,16 @@ class _Run:
 
     def _that_fit(self, columns: list[Column]) -> list[Column]:
         """Return the columns, but for those that clash with one before them."""
-        room, busy, kept = capacities(self.scenario), list[Span](), []
+        room, kept = capacities(self.scenario), []
+        busy: dict[str, list[Span]] = defaultdict(list)
         for column in columns:
             if any(mbps > room[arc] for arc, mbps in column.reserved.items()):
                 continue
-            if any(span.overlaps(other) for span in column.spans for other in busy):
+            if any(span.overlaps(other) for span in column.spans for other in busy[span.node]):
                 continue
             kept.append(column)
-            busy += column.spans
+            for span in column.spans:
+                busy[span.node].append(span)
             for arc, mbps in column.reserved.items():
                 room[arc] -= mbps
         return kept

@@ -17,7 +17,7 @@ from topologies.network import Arc
 
 
 class Priced(NamedTuple):
-    """The cheapest column, if there is one, and the solver's bound on its cost."""
+    """The cheapest column found, if there is one, and a bound on the cost of any."""
 
     column: Column | None
     bound: float
@@ -49,9 +49,9 @@ class Pricer:
         busy = [span for column in fixed for span in column.spans]
         waits = _avoid(program, model, busy)
         found = program.model().solve_mip(self.watch, Search(tolerance=TOLERANCE))
-        if found.status == "stopped":
-            raise Expired
         if found.values is None:
+            if found.status == "stopped":
+                raise Expired
             return Priced(None, found.bound)
         return Priced(self._column(c, model.read(found.values), waits, found.values), found.bound)
 

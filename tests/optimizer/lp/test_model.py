@@ -147,3 +147,14 @@ def test_nothing_is_printed(backend):
     )
     done = subprocess.run([sys.executable, "-P", "-c", code], capture_output=True, check=True)
     assert done.stdout + done.stderr == b""
+
+
+def test_highs_works_beside_a_callers_own_thread_pool():
+    code = (
+        "import highspy\n"
+        "h = highspy.Highs(); h.setOptionValue('threads', 2); h.addVar(0, 1); h.run()\n"
+        "from optimizer.interface import Watch; from optimizer.lp import new_model\n"
+        "m = new_model(); m.add_columns(1, 2, 3, 1)\n"
+        "assert m.solve_lp(Watch(10)).objective == m.solve_mip(Watch(10)).objective == 2"
+    )
+    subprocess.run([sys.executable, "-P", "-c", code], capture_output=True, check=True)
