@@ -4,12 +4,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 
-from chainlane import saving
 from chainlane.comparison import Comparison
 from chainlane.files.results import load_result
 from chainlane.report.figures import figures_of
 from chainlane.report.page import page
 from chainlane.report.sections import Result, Section, sections_of
+from chainlane.saving import require_writable, write_bytes, write_text
 from controller.drawing.svg import to_svg
 from controller.results import Run
 from optimizer.plan import Plan
@@ -26,11 +26,11 @@ def write_report(
 ) -> None:
     """Write one HTML page that needs no other file and no network."""
     target, named = Path(path), _named(results)
-    saving.require_writable(target)
+    require_writable(target)
     for _, source in named:
         if isinstance(source, str | PathLike) and Path(source).resolve() == target.resolve():
             raise InputError(f"cannot write {target}: it is one of the files to report on")
-    saving.write_text(target, page(_sections(named), title))
+    write_text(target, page(_sections(named), title))
 
 
 def write_figures(
@@ -57,11 +57,11 @@ def write_figures(
         for file_format in dict.fromkeys(formats):
             written.append(Path(folder, f"{name}.{file_format}"))
             if file_format == "svg":
-                saving.write_text(written[-1], f"{to_svg(figure)}\n")
+                write_text(written[-1], f"{to_svg(figure)}\n")
             else:
                 from chainlane.report.painting import paint  # matplotlib is slow to import.
 
-                saving.write_bytes(written[-1], paint(figure, file_format))
+                write_bytes(written[-1], paint(figure, file_format))
     return written
 
 

@@ -26,12 +26,12 @@ def positions(network: Network, width: float, height: float, apart: float) -> di
     index = {node.name: i for i, node in enumerate(network.nodes)}
     neighbours = tuple(tuple(index[n] for n in network.neighbours[name]) for name in index)
     box = np.array([width, height])
-    if (given := _given(network, neighbours)) is not None:
-        points = _spread(_fit(given, box), neighbours, box, apart)
-    elif tiers := tiers_of(network):
+    if tiers := tiers_of(network):
         points = _in_tiers([[index[name] for name in tier] for tier in tiers]) * box
     else:
-        points = _spread(_fit(_by_distance(neighbours), box), neighbours, box, apart)
+        given = _given(network, neighbours)
+        points = _fit(_by_distance(neighbours) if given is None else given, box)
+        points = _spread(points, neighbours, box, apart)
     return {
         name: (round(x, 1), round(y, 1))
         for name, (x, y) in zip(index, points.tolist(), strict=True)
@@ -41,7 +41,8 @@ def positions(network: Network, width: float, height: float, apart: float) -> di
 def tiers_of(network: Network) -> list[list[str]]:
     """Return the tiers of a data centre from the top, or nothing for any other network.
 
-    Names that start alike form a tier, if links only ever join one tier to the next.
+    Names that start alike form a tier, if links only ever join one tier to the next, and
+    no coordinates put them at different heights.
     """
     kind = {name: re.split(r"\d", name, maxsplit=1)[0] for name in network.node}
     members: dict[str, list[str]] = {}
@@ -56,7 +57,13 @@ def tiers_of(network: Network) -> list[list[str]]:
             return []
         order.extend(onward)
     is_path = len(order) == len(members) > 1 and len(joined[order[-1]]) == 1
-    return [members[prefix] for prefix in order] if is_path and len(kind) > len(order) else []
+    if not is_path or len(kind) == len(order):
+        return []
+    tiers = [[network.node[name] for name in members[prefix]] for prefix in order]
+    if any(len({node.y for node in tier}) > 1 for tier in tiers):
+        return []
+    tiers.sort(key=lambda tier: -(tier[0].y or 0))
+    return [[node.name for node in sorted(tier, key=lambda node: node.x or 0)] for tier in tiers]
 
 
 def _in_tiers(tiers: list[list[int]]) -> Array:
@@ -117,8 +124,8 @@ def _by_distance(neighbours: Neighbours) -> Array:
     points = points - points.mean(axis=0)
     points = points @ np.linalg.svd(points, full_matrices=False)[2].T
     # An axis has no sign of its own: put the first node at the top left.
-    points *= np.where(points[0] > 0, -1, 1)
-    return points
+    turned: Array = points * np.where(points[0] > 0, -1, 1)
+    return turned
 
 
 def _gaps(points: Array) -> Array:
@@ -178,7 +185,8 @@ def _spread(points: Array, neighbours: Neighbours, box: Array, apart: float) -> 
         return points
     # Nodes on the very same spot need a direction to part in.
     turns = np.arange(size) * math.pi * (3 - math.sqrt(5))
-    points = points + 0.01 * np.column_stack((np.cos(turns), np.sin(turns)))
+    nudge: Array = 0.01 * np.column_stack((np.cos(turns), np.sin(turns)))
+    points = points + nudge
     for _ in range(80 if size < 300 else 25):
         gaps = _gaps(points)
         np.fill_diagonal(gaps, apart)

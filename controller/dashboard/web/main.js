@@ -8,6 +8,7 @@ import * as plans from "./plans.js";
 const STATUS_EVERY_MS = 400;
 const DETAILS_EVERY_MS = 2000;
 const PATIENCE_S = 3;
+const REPEATS = 3;
 
 let lastHeard = null;
 let lastPlan;
@@ -132,7 +133,7 @@ onButton("apply", () =>
 onButton("rollback", () => act("Rolling back", async () => installed(await call("POST", "rollback", { body: {} }))));
 onButton("measure", () =>
   act("Measuring", async () => {
-    const { data } = await call("POST", "runs", { body: {} });
+    const { data } = await call("POST", "runs", { body: { repeat: REPEATS } });
     return `Measured ${number(data.measured_total_ms)} ms in total, against ${number(data.predicted_total_ms)} ms predicted.`;
   }),
 );

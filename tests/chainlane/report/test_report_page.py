@@ -1,0 +1,110 @@
+from xml.etree import ElementTree
+
+import pytest
+from PIL import Image
+from playwright.sync_api import expect
+
+from chainlane.comparison import Comparison, Entry
+from chainlane.report import write_report
+from tests.controller.drawing.browser import checked_page, chromium
+from tests.controller.drawing.samples import AWKWARD, awkward, run_of, seeded, worked
+from topologies.builtin import atlanta
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as started:
+        yield started
+
+
+@pytest.fixture
+def show(browser, tmp_path):
+    path = tmp_path / "report.html"
+    with checked_page(browser, path.as_uri()) as page:
+
+        def open_report(results, **options):
+            write_report(results, path, **options)
+            page.goto(path.as_uri())
+            return page
+
+        yield open_report
+
+
+def test_a_run_shows_its_plan_bound_and_measurements(show):
+    page = show(run_of(worked(), lost=1).replace(warnings=["the machine was busy"]))
+    expect(page.locator(".tiles").first).to_contain_text("Lower bound20 ms")
+    expect(page.locator(".tiles").first).to_contain_text("Gap23.1%")
+    expect(page.locator(".tiles").last).to_contain_text("5 of 7")
+    expect(page.locator(".notice")).to_contain_text(["video lost 1 packet", "the machine was busy"])
+    for name in ("network", "schedule", "nodes", "links", "bound", "measured", "breakdown"):
+        expect(page.locator(f"figure[data-name={name}] svg")).to_be_visible()
+
+
+def test_a_chain_is_picked_by_keyboard_or_by_its_row(show):
+    page = show(worked())
+    overlay = page.locator("[data-layer=overlay]")
+    expect(overlay.get_by_text("1b ×2", exact=True)).to_be_visible()
+    page.get_by_label("Show").focus()
+    page.keyboard.press("ArrowDown")
+    expect(overlay).to_contain_text("1. dpi")
+    expect(overlay).not_to_contain_text("1b")
+    page.keyboard.press("Tab")
+    page.keyboard.press("Tab")
+    page.keyboard.press("Enter")
+    expect(page.locator(".detail")).to_contain_text("dpi ×1, firewall ×1")
+    page.locator(".schedule [data-chain='0']").click()
+    expect(page.locator(".detail tbody tr").nth(1)).to_have_text("1b2n1 → n3 → n2")
+
+
+def test_a_figure_is_saved_as_it_is_shown(show):
+    page = show(worked())
+    page.get_by_label("Show").select_option(label="voice")
+    saved = {}
+    for kind in ("SVG", "PNG"):
+        with page.expect_download() as download:
+            page.get_by_label(f"Save network as {kind}").click()
+        saved[kind] = download.value.path()
+    assert "1. dpi" in ElementTree.parse(saved["SVG"]).getroot().itertext()
+    assert Image.open(saved["PNG"]).width == 3 * 640
+
+
+def test_a_comparison_leads_to_each_entry(show):
+    run = run_of(worked())
+    times = {
+        "predicted_total_ms": run.predicted_total_ms,
+        "measured_total_ms": run.measured_total_ms,
+    }
+    entries = [Entry(name=name, plan=run.plan, run=run, **times) for name in ("one", "two")]
+    page = show(Comparison(entries=entries))
+    expect(page.locator("#comparison svg")).to_contain_text("measured: median")
+    expect(page.locator(".map").last).to_be_hidden()
+    page.get_by_role("link", name="two").click()
+    expect(page.locator(".map").last).to_be_visible()
+
+
+def test_awkward_names_stay_text(show):
+    run = run_of(awkward()).replace(warnings=AWKWARD)
+    page = show({AWKWARD[0]: run, AWKWARD[1]: run.plan}, title="</title><b>")
+    assert page.title() == "</title><b>"
+    first = page.locator(".explorer").first
+    assert first.locator("option").all_text_contents()[1:] == list(AWKWARD)
+    assert set(AWKWARD) <= set(first.locator(".schedule text").all_text_contents())
+    for name in AWKWARD:
+        first.get_by_label("Show").select_option(label=name)
+        expect(first.locator(".detail strong")).to_have_text(name)
+        assert page.locator("b, img").count() == 0
+    assert page.locator("script").count() == 1
+
+
+def test_the_last_of_200_chains_can_be_picked_and_comes_into_view(show):
+    page = show(seeded(atlanta(), [f"s{i}" for i in range(200)]))
+    page.get_by_label("Show").select_option(label="s199")
+    expect(page.locator(".detail strong")).to_have_text("s199")
+    row, box = (page.locator(part).bounding_box() for part in (".picked", ".schedule .scroll"))
+    assert box["y"] <= row["y"] <= box["y"] + box["height"] - row["height"]
+
+
+def test_a_narrow_screen_does_not_scroll_sideways(show):
+    page = show(run_of(worked()))
+    page.set_viewport_size({"width": 390, "height": 800})
+    assert page.locator("html").evaluate("root => root.scrollWidth") <= 390
