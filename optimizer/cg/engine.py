@@ -1,12 +1,29 @@
-"""Solve a shop: a schedule, and a bound on every schedule."""
+"""Solve a shop: a schedule, and a bound on every schedule.
 
+Each step is bounded by counted work and the clock only ends the run, so a run that ends by proof
+is the same for the same seed.
+"""
+
+import math
+import random
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import count
+from typing import Protocol
 
 import numpy as np
 
-from optimizer.cg.shop import Floats, Schedule, Shop, floats
+from optimizer.cg.annealing import Annealer
+from optimizer.cg.grid import make_grid, typical_ms
+from optimizer.cg.relaxation import Hint, Relaxation
+from optimizer.cg.routing import Router
+from optimizer.cg.shop import Schedule, Shop, Split
 from optimizer.cg.timeline import Timeline
 from optimizer.interface import Watch
+
+# A unit of work is roughly a nanosecond.
+_BETWEEN_LOOKS = 10_000_000
+_MOST_OPS_TO_PROVE = 300
 
 
 @dataclass(frozen=True)
@@ -17,17 +34,146 @@ class Result:
     bound_ms: float
 
 
-def solo_ms(shop: Shop) -> Floats:
-    """Return when each job would complete if it were alone."""
-    done = []
-    for job, release in enumerate(shop.release):
-        ready, ops = floats([release]), shop.ops_of(job)
-        for op in range(ops.start, ops.stop + 1):
-            ms = shop.ms[shop.first_option[op] : shop.first_option[op + 1]] if op in ops else [0]
-            lags = shop.lag[shop.first_cell[op + job] :][: len(ready) * len(ms)]
-            ready = (ready[:, None] + lags.reshape(len(ready), -1)).min(axis=0) + ms
-        done.append(ready[0])
-    return floats(done)
+class Links(Protocol):
+    """The links of a shop whose hops cannot all have their best lags."""
+
+    router: Router
+    relaxed: Shop
+    """The shop, with the limits of some links."""
+
+    def splits(self, hint: Hint) -> Sequence[Split]:
+        """Return the lanes behind the ways of a hint from `relaxed`."""
+
+    def tighten(self, work: int) -> bool:
+        """Give `relaxed` the limits of links that the router has overloaded, if it can."""
+
+
+class Engine:
+    """Annealing for schedules and column generation for the bound, each feeding the other."""
+
+    def __init__(self, shop: Shop, watch: Watch, seed: int, links: Links | None = None) -> None:
+        self.shop, self.watch, self.links = shop, watch, links
+        self.random = random.Random(seed)
+        self.line = Timeline(shop)
+        solo = self.line.solo()
+        self.bound_ms = math.fsum(solo)
+        self.line.construct(np.argsort(solo, kind="stable").tolist())
+        first = self.line.schedule()
+        typical = typical_ms(shop, first)
+        self.annealer = Annealer(self.line, links and links.router, typical, seed)
+        self.annealer.load(first.option, first.start)
+        # Rerouting changes lags, which may dwarf the durations.
+        in_flight = (self.bound_ms - shop.release.sum()) / (shop.ops + len(solo))
+        self.scale_ms = max(typical, in_flight / 2) if links else typical
+        self.fineness = 0
+        self._relaxation: Relaxation | None = None
+
+    @property
+    def tolerance_ms(self) -> float:
+        """How near the bound must come to the total."""
+        total = self.annealer.best_ms
+        return max(min(5e-6, 1e-6 * total), 2e-11 * total)
+
+    def proved(self) -> bool:
+        """Say whether the best schedule is optimal."""
+        total = self.annealer.best_ms
+        return total < math.inf and self.bound_ms >= total - self.tolerance_ms
+
+    def over(self) -> bool:
+        """Report any news, and say whether to stop."""
+        if self._relaxation:
+            self.bound_ms = max(self.bound_ms, self._relaxation.bound_ms)
+        total = self.annealer.best_ms
+        self.watch.report(total if total < math.inf else None, min(total, self.bound_ms))
+        return self.proved() or self.watch.expired()
+
+    def offer(self, schedule: Schedule) -> None:
+        """Go on from this schedule."""
+        self.annealer.load(schedule.option, schedule.start, schedule.splits)
+
+    def anneal(self, work: int, hottest: float) -> None:
+        """Cool from `hottest`, a share of an operation's duration."""
+        steps = max(12, work // _BETWEEN_LOOKS)
+        for heat in np.geomspace(hottest, max(0.02, hottest / 10), steps) * self.scale_ms:
+            if self.over():
+                return
+            self.annealer.run(work // steps, heat)
+
+    def repair(self, work: int) -> bool:
+        """Anneal until no link is overloaded, or for that much work. Say if a plan is in hand."""
+        steps = max(30, work // _BETWEEN_LOOKS)
+        for _ in range(steps):
+            # A short limit may be overrun a little for a first plan.
+            if self.annealer.best_ms < math.inf or (self.over() and self.watch.elapsed() > 0.4):
+                break
+            self.annealer.run(work // steps, 0.3 * self.scale_ms)
+        return self.annealer.best_ms < math.inf
+
+    def run(self, rounds: int | None = None) -> Result:
+        """Improve the schedule and the bound. The annealer must hold a valid schedule."""
+        ops = self.shop.ops + 1
+        self.offer(self.annealer.best())
+        self.anneal(min(30_000 * ops, 100_000_000), 0.1)
+        for done in count() if rounds is None else range(rounds):
+            if self.over():
+                break
+            self._round(done)
+        self.over()
+        best = self.annealer.best()
+        return Result(best, best.total_ms if self.proved() else self.bound_ms)
+
+    def _round(self, done: int) -> None:
+        ops, effort = self.shop.ops + 1, 2 ** min(done, 12)
+        relaxation = self._relax(done)
+        self._dive(relaxation, round(40 * min(effort, 64) ** 0.5), min(effort, 16) * 100_000 * ops)
+        if ops <= _MOST_OPS_TO_PROVE and not self.over():
+            self._prove(relaxation, int(60_000_000 * effort * min(1, (30 / ops) ** 2)))
+        if done and ops <= _MOST_OPS_TO_PROVE:
+            for _ in range(max(1, min(effort, 256) // 16)):
+                self.anneal(min(effort, 16) * 500_000 * ops, 0.2 * 5 ** self.random.random())
+
+    def _relax(self, done: int) -> Relaxation:
+        """Return a converged relaxation: the last one, unless the grid or the limits change."""
+        shop = self.links.relaxed if self.links else self.shop
+        old = self._relaxation
+        if old and not old.grid.whole and done in (1, 3, 6):
+            self.fineness, old = self.fineness + 1, None
+        if not old:
+            best = self.annealer.best()
+            old = Relaxation(make_grid(shop, best, self.fineness), best, self.watch)
+        self._relaxation = old
+        for _ in old.converge(self.annealer.best_ms - self.tolerance_ms):
+            self.over()
+        return old
+
+    def _dive(self, relaxation: Relaxation, steps: int, work: int) -> None:
+        if self.over():
+            return
+        best, least = None, math.inf
+        for hint in relaxation.dive(steps):
+            self.line.load(hint.options, hint.keys)
+            if self.line.schedule().total_ms <= least or self.links:
+                best, least = hint, self.line.schedule().total_ms
+            if not self.links:
+                self.annealer.load(hint.options, hint.keys)
+            if self.over():
+                break
+        if best:
+            self._follow(best, work)
+            self.anneal(work, 0.1)
+
+    def _prove(self, relaxation: Relaxation, work: int) -> None:
+        if relaxation is self._relaxation:
+            hint = relaxation.prove(self.annealer.best_ms, self.tolerance_ms, work)
+            if hint:
+                self._follow(hint, work)
+                self.anneal(100_000 * (self.shop.ops + 1), 0.05)
+
+    def _follow(self, hint: Hint, work: int) -> None:
+        """Go on from a hint. If it overloads links, let the relaxation know of them."""
+        self.annealer.load(hint.options, hint.keys, self.links and self.links.splits(hint))
+        if not self.over() and self.links and self.links.tighten(300_000_000 + work):
+            self._relaxation = None
 
 
 def solve_shop(
@@ -38,10 +184,7 @@ def solve_shop(
     rounds: int | None = None,
 ) -> Result:
     """Search until a proof, the end of the watch or the end of `rounds` rounds of fixed work."""
-    solo, timeline = solo_ms(shop), Timeline(shop)
-    timeline.construct(np.argsort(solo, kind="stable").tolist())
-    best = timeline.schedule()
-    if start and start.total_ms <= best.total_ms:
-        best = start
-    watch.report(best.total_ms, float(solo.sum()))
-    return Result(best, float(solo.sum()))
+    engine = Engine(shop, watch, seed)
+    if start:
+        engine.offer(start)
+    return engine.run(rounds)

@@ -4,14 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
 
-from optimizer.cg.shop import Floats, Ints, Job, Schedule, Shop, floats, ints
+from optimizer.cg.shop import Floats, Ints, Job, Schedule, Shop, Split, floats, ints
 from optimizer.cg.splits import Splitter
 from optimizer.choices import Choices, Route, order_by_start
 from optimizer.plan import Lane
 from optimizer.scenario import Chain, Scenario
-
-Split = tuple[tuple[tuple[int, ...], int], ...]
-"""Each lane's arcs and packet count. Earlier lanes carry earlier packets."""
 
 
 @dataclass(frozen=True)
@@ -38,6 +35,8 @@ class Lags:
         links = [network.arcs[arc] for arc in self.arcs]
         degrees = [len(network.neighbours[name]) for name in self.names]
         self.first_arc = [0, *accumulate(degrees)]
+        self.arc_number = {arc: a for a, arc in enumerate(self.arcs)}
+        self.tail = [self.number[a] for a, _ in self.arcs]
         self.head = [self.number[b] for _, b in self.arcs]
         self.packet_ms = [link.packet_ms(scenario.packet_bytes) for link in links]
         self.delay_ms = [link.delay_ms for link in links]
@@ -82,20 +81,32 @@ class Lags:
             self._tables[key] = self.splitter.table(sources, targets, packets, each)
         return self._tables[key]
 
+    def delays_from(self, name: str) -> Floats:
+        """Return the least delay from a node to each node."""
+        return self.splitter.delays(self.number[name])
+
+    def transfer(self, c: int, h: int, source: int, target: int) -> Transfer:
+        """Return a chain's hop `h` between these nodes."""
+        chain = self.scenario.chains[c]
+        each = chain.functions[h].work / self.speed[target] if h < len(chain.functions) else 0
+        return Transfer(c, source, target, chain.packets, float(each))
+
     def transfers(self, shop: Shop, options: Ints) -> list[Transfer]:
         """Return every hop of a placement."""
-        placed, speed, found = shop.node[options].tolist(), self.speed.tolist(), []
+        placed, found = shop.node[options].tolist(), []
         for c, chain in enumerate(self.scenario.chains):
             nodes = [placed[o] for o in shop.ops_of(c)]
             stops = [self.number[chain.source], *nodes, self.number[chain.destination]]
-            each = [f.work / speed[n] for f, n in zip(chain.functions, nodes, strict=True)]
-            for (source, target), ms in zip(pairwise(stops), [*each, 0.0], strict=True):
-                found.append(Transfer(c, source, target, chain.packets, ms))
+            found += [self.transfer(c, h, *ends) for h, ends in enumerate(pairwise(stops))]
         return found
 
     def best(self, hop: Transfer) -> tuple[float, Split]:
         """Return the lag and the lanes of the hop's best split, whatever it reserves."""
         return self.splitter.split(hop.source, hop.target, hop.packets, hop.each_ms)
+
+    def arcs_of(self, path: Sequence[str]) -> tuple[int, ...]:
+        """Return a path's arcs."""
+        return tuple(self.arc_number[arc] for arc in pairwise(path))
 
     def as_lanes(self, split: Split) -> tuple[Lane, ...]:
         """Return a split in the plan's form."""
@@ -106,14 +117,14 @@ class Lags:
             sent += count
         return tuple(lanes)
 
-    def choices(self, shop: Shop, schedule: Schedule, splits: Sequence[Split]) -> Choices:
-        """Return the choices of a schedule whose hops are split like this."""
+    def choices(self, shop: Shop, schedule: Schedule, lanes: Sequence[tuple[Lane, ...]]) -> Choices:
+        """Return the choices of a schedule whose hops have these lanes."""
         placed, times = shop.node[schedule.option].tolist(), schedule.start.tolist()
         routes, starts = [], []
         for c in range(len(self.scenario.chains)):
             ops = shop.ops_of(c)
-            hops = splits[ops.start + c : ops.stop + c + 1]
+            hops = tuple(lanes[ops.start + c : ops.stop + c + 1])
             nodes = tuple(self.names[placed[o]] for o in ops)
-            routes.append(Route(nodes, tuple(self.as_lanes(split) for split in hops)))
+            routes.append(Route(nodes, hops))
             starts.append(times[ops.start : ops.stop])
         return Choices(routes, order_by_start(routes, starts))

@@ -15,6 +15,8 @@ from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int32]
+Split = tuple[tuple[tuple[int, ...], int], ...]
+"""Each lane's arcs and packet count. Earlier lanes carry earlier packets."""
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,7 @@ class Shop:
     first_cell: Ints
     lag: Floats
     limited: Ways | None = None
-    """Present if hops compete for links. `lag` is then the lag of a cell's fastest way."""
+    """Present if hops compete for links. No way is faster than its cell's `lag`."""
 
     @cached_property
     def ways(self) -> Ways:
@@ -79,6 +81,14 @@ class Shop:
         """Return the job's operations."""
         return range(self.first_op[job], self.first_op[job + 1])
 
+    def options_on(self, job: int, nodes: Sequence[int]) -> list[int]:
+        """Return the options that put the job's operations on these nodes."""
+        firsts = ((self.first_option[o], self.first_option[o + 1]) for o in self.ops_of(job))
+        return [
+            int(first + np.searchsorted(self.node[first:last], node))
+            for (first, last), node in zip(firsts, nodes, strict=True)
+        ]
+
 
 @dataclass(frozen=True)
 class Schedule:
@@ -87,8 +97,8 @@ class Schedule:
     option: Ints
     start: Floats
     total_ms: float
-    way: Ints | None = None
-    """By hop, if the shop's ways are limited."""
+    splits: Sequence[Split] | None = None
+    """By hop, if a router chose them."""
 
 
 def ints(values: ArrayLike) -> Ints:

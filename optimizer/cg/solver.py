@@ -1,31 +1,52 @@
 """The entry point of `cg` under batch timing."""
 
-from optimizer.cg.engine import solve_shop
+import math
+
+from optimizer.cg.engine import Engine
 from optimizer.cg.lags import Lags
-from optimizer.cg.shop import build_shop
+from optimizer.cg.reservations import Reservations, may_bind
+from optimizer.cg.restart import Restart
+from optimizer.cg.sizing import fitted_shop
 from optimizer.choices import Choices
-from optimizer.errors import InvalidPlan, NoPlan
 from optimizer.interface import Options, Outcome, Watch
 from optimizer.plan import EPS
 from optimizer.scenario import Scenario
 from optimizer.timing import timed
-from optimizer.validate import validate
 
 
 def solve(scenario: Scenario, options: Options, watch: Watch, start: Choices | None) -> Outcome:
     """Return the best choices found within the watch, and a bound on every valid plan."""
     lags = Lags(scenario)
-    shop = build_shop(len(lags.names), [lags.job(chain) for chain in scenario.chains])
-    result = solve_shop(shop, watch, options.seed)
-    if start and timed(scenario, start, "cg").total_ms <= result.schedule.total_ms + EPS:
-        return Outcome(start, result.bound_ms)
-    splits = [lags.best(hop)[1] for hop in lags.transfers(shop, result.schedule.option)]
-    choices = lags.choices(shop, result.schedule, splits)
-    if any(chain.rate_mbps for chain in scenario.chains):
-        try:
-            validate(timed(scenario, choices, "cg"))
-        except InvalidPlan as error:
-            if not start:
-                raise NoPlan(f"none found that meets the reservations: {error}") from None
-            choices = start
-    return Outcome(choices, result.bound_ms)
+    shop, outer_bound = fitted_shop(lags, watch, start)
+    inner = watch
+    if outer_bound is not None:
+        # The engine's bounds hold only for the hosts that are left.
+        inner = watch.part(watch.left())
+        inner.listener = lambda progress: watch.report(progress.total_ms, outer_bound)
+    routed = may_bind(lags) or not lags.splitter.exact
+    links = Reservations(lags, shop, inner, options.seed) if routed else None
+    engine = Engine(shop, inner, options.seed, links)
+    restart = start and Restart(lags, shop, start)
+    if restart:
+        engine.offer(restart.schedule)
+    if links and not engine.repair(20_000_000 + 200_000 * shop.ops):
+        if start:
+            return Outcome(start, engine.bound_ms if outer_bound is None else outer_bound)
+        # Only this rare path needs an LP solver and networkx, which are slow to import.
+        from optimizer.cg.admission import admit
+
+        admit(engine, links, options)
+    result = engine.run()
+    best = result.schedule
+    splits = best.splits or [lags.best(hop)[1] for hop in lags.transfers(shop, best.option)]
+    choices = lags.choices(shop, best, [lags.as_lanes(split) for split in splits])
+    if restart and best.total_ms < restart.schedule.total_ms - EPS:
+        choices = restart.closest(best, choices, Watch(watch.left() + 0.3))
+    elif restart:
+        choices = restart.without_holds()
+    bound = result.bound_ms if outer_bound is None else outer_bound
+    if math.ulp(bound) * shop.ops > EPS / 100:
+        # At this scale, the order in which times are added up shows.
+        total = timed(scenario, choices, "cg").total_ms
+        bound = total if bound >= total * (1 - 1e-11) else bound
+    return Outcome(choices, bound)

@@ -20,6 +20,9 @@ class Splitter:
     def table(self, sources: Ints, targets: Ints, packets: int, each: Floats) -> Floats:
         """Return the least lag from each source to each target. `each` is by target."""
 
+    def delays(self, source: int) -> Floats:
+        """Return the least delay to each node."""
+
     def split(
         self, source: int, target: int, packets: int, each: float
     ) -> tuple[float, tuple[tuple[tuple[int, ...], int], ...]]:

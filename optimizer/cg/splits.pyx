@@ -197,6 +197,18 @@ cdef class Splitter:
                     out[i * columns + k] = self.solve(source[i], target[k], packets, each_ms[k], True)
         return lags
 
+    def delays(self, int source):
+        delays = np.full(self.nodes, INFINITY)
+        cdef double* out = doubles(delays)
+        cdef int node
+        if self.exits[source].empty():
+            self.explore(source)
+        for node in range(self.nodes):
+            if not self.exits[source][node].empty():
+                out[node] = self.exits[source][node][0].delay
+        out[source] = 0
+        return delays
+
     def split(self, int source, int target, long long packets, double each):
         cdef int label, i
         lag, lanes = self.solve(source, target, packets, each, False), []

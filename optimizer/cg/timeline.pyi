@@ -20,3 +20,5 @@ class Timeline:
         """Return each operation's option and start."""
 
     def schedule(self) -> Schedule: ...
+    def solo(self) -> Floats:
+        """Return when each job would complete if it were alone."""

@@ -111,7 +111,7 @@ cdef class Timeline:
         if op.first:
             start += self.s.release[op.job]
         else:
-            start = max(start + op[-1].end, op[-1].start)
+            start = max(start + self.op[o - 1].end, self.op[o - 1].start)
         return start if op.before < 0 else max(start, self.op[op.before].end)
 
     cdef bint settle(self, double allowed) noexcept nogil:
@@ -274,3 +274,25 @@ cdef class Timeline:
 
     def schedule(self):
         return Schedule(*self.placements(), self.total)
+
+    def solo(self):
+        cdef View* s = &self.s
+        cdef int j, o, a, b
+        cdef vector[double] end = vector[double](s.options, INFINITY)
+        done = np.full(s.jobs, INFINITY)
+        cdef double* least = doubles(done)
+        for j in range(s.jobs):
+            o = s.first_op[j]
+            if o == s.first_op[j + 1]:
+                least[j] = s.release[j] + s.lag[cell_of(s, j, o, -1, -1)]
+                continue
+            for b in range(s.first_option[o], s.first_option[o + 1]):
+                end[b] = s.release[j] + s.lag[cell_of(s, j, o, -1, b)] + s.ms[b]
+            for o in range(o + 1, s.first_op[j + 1]):
+                for a in range(s.first_option[o - 1], s.first_option[o]):
+                    for b in range(s.first_option[o], s.first_option[o + 1]):
+                        end[b] = min(end[b], end[a] + s.lag[cell_of(s, j, o, a, b)] + s.ms[b])
+            o = s.first_op[j + 1]
+            for a in range(s.first_option[o - 1], s.first_option[o]):
+                least[j] = min(least[j], end[a] + s.lag[cell_of(s, j, o, a, -1)])
+        return done

@@ -1,0 +1,23 @@
+from collections.abc import Callable
+
+from optimizer.cg.pricing import Pricer
+from optimizer.cg.shop import Floats, Ints
+
+class Master:
+    """Prices are by row and slot, and then by link. All times are in slots."""
+
+    work: int
+
+    def __init__(
+        self, pricer: Pricer, prices: Floats, stiffness: float, link_stiffness: float
+    ) -> None: ...
+    def generate(self, stop: Callable[[], bool]) -> float:
+        """Add each job's cheapest column. Return the prices' bound, or -inf if told to stop."""
+
+    def sweep(self, times: int, pull: float = 0) -> None:
+        """Balance the weights, then move the centre. `pull` favours columns that are heavy."""
+
+    def stiffen(self, factor: float) -> None: ...
+    def prices(self) -> Floats: ...
+    def heaviest(self) -> tuple[Ints, Floats, Ints, float]:
+        """Return the heaviest columns' options, starts and ways, and their mean weight."""

@@ -1,0 +1,262 @@
+# cython: boundscheck=False, wraparound=False, cdivision=True, auto_pickle=False
+# distutils: extra_compile_args = -ftree-vectorize
+"""The restricted master (eq. 24 to 27), solved by an augmented Lagrangian.
+
+Each job spreads a weight of 1 over its columns. A slot's price is its price at the last centre
+plus `stiffness` times its overload, which keeps the duals from swinging. A sweep moves each job's
+weight from its dear columns to its cheapest. The bound does not depend on how well this
+converges: pricing gives a true one for any prices.
+"""
+
+from libc.math cimport INFINITY
+from libcpp.vector cimport vector
+
+from optimizer.cg.native cimport View, doubles, integers
+from optimizer.cg.pricing cimport Pricer, Step
+
+import numpy as np
+
+cdef enum:
+    IDLE_ROUNDS = 4  # How many pricings a column with no weight stays for.
+
+
+cdef struct Held:
+    int begin, end
+
+
+cdef struct Column:
+    double time, weight, cost
+    int idle
+
+
+cdef cppclass Pool:
+    # Column `k` has one step and one stretch of prices for each hop, from `k * hops` on.
+    int hops
+    vector[Column] columns
+    vector[Step] steps
+    vector[Held] held
+
+
+cdef class Master:
+    cdef Pricer pricer
+    cdef View* s
+    cdef vector[Pool] pools
+    cdef vector[double] price, centre, shares
+    cdef vector[Step] found
+    cdef int first_link
+    cdef double stiffness, link_stiffness
+    cdef long long swept
+
+    def __init__(self, Pricer pricer, prices, double stiffness, double link_stiffness):
+        cdef int j, i
+        cdef double* given = doubles(prices)
+        self.pricer, self.s = pricer, &pricer.s
+        self.stiffness, self.link_stiffness = stiffness, link_stiffness
+        self.first_link = pricer.rows * pricer.slots
+        self.centre.assign(given, given + self.first_link + self.s.links)
+        self.price = self.centre
+        for i in range(<int>self.price.size()):
+            self.price[i] -= stiffness if i < self.first_link else link_stiffness
+        self.shares.resize(self.s.links)
+        self.found.resize(self.s.ops + 1)
+        self.pools.resize(self.s.jobs)
+        for j in range(self.s.jobs):
+            self.pools[j].hops = self.s.first_op[j + 1] - self.s.first_op[j] + 1
+
+    @property
+    def work(self):
+        return self.swept + self.pricer.work
+
+    cdef void add(self, int job, Step* steps) noexcept nogil:
+        cdef Pool* pool = &self.pools[job]
+        cdef int k, h, row, hops = pool.hops, slots = self.pricer.slots
+        cdef Step* known
+        cdef Column column
+        cdef Held held
+        for k in range(<int>pool.columns.size()):
+            known = &pool.steps[k * hops]
+            for h in range(hops):
+                if known[h].way != steps[h].way or known[h].start != steps[h].start:
+                    break
+            else:
+                pool.columns[k].idle = 0
+                return
+        column.time, column.weight, column.idle = self.s.way_lag[steps[hops - 1].way], 0, 0
+        if hops > 1:
+            column.time += steps[hops - 2].start + self.s.ms[steps[hops - 2].option]
+        else:
+            column.time += self.s.release[job]
+        for h in range(hops):
+            held.begin = held.end = 0
+            if h + 1 < hops and steps[h].start < slots:
+                row = self.pricer.option[steps[h].option].row * slots
+                held.begin = row + steps[h].start
+                held.end = row + min(steps[h].start + self.pricer.option[steps[h].option].span, slots)
+            pool.steps.push_back(steps[h])
+            pool.held.push_back(held)
+        pool.columns.push_back(column)
+        if pool.columns.size() == 1:
+            self.shift(pool, 0, 1)
+
+    cdef void retire(self, Pool* pool) noexcept nogil:
+        cdef int k, h, last
+        for k in range(<int>pool.columns.size() - 1, -1, -1):
+            pool.columns[k].idle = 0 if pool.columns[k].weight > 0 else pool.columns[k].idle + 1
+            if pool.columns[k].idle > IDLE_ROUNDS:
+                last = pool.columns.size() - 1
+                pool.columns[k] = pool.columns[last]
+                for h in range(pool.hops):
+                    pool.steps[k * pool.hops + h] = pool.steps[last * pool.hops + h]
+                    pool.held[k * pool.hops + h] = pool.held[last * pool.hops + h]
+                pool.columns.pop_back()
+                pool.steps.resize(last * pool.hops)
+                pool.held.resize(last * pool.hops)
+
+    cdef void add_shares(self, Pool* pool, int k, double* to, double factor) noexcept nogil:
+        cdef int h, use, way
+        for h in range(k * pool.hops, (k + 1) * pool.hops):
+            way = pool.steps[h].way
+            for use in range(self.s.first_use[way], self.s.first_use[way + 1]):
+                to[self.s.use_link[use]] += factor * self.s.use_share[use]
+
+    cdef void shift(self, Pool* pool, int k, double weight) noexcept nogil:
+        cdef int h, i
+        cdef double* price = self.price.data()
+        cdef double rise = weight * self.stiffness
+        pool.columns[k].weight += weight
+        for h in range(k * pool.hops, (k + 1) * pool.hops - 1):
+            for i in range(pool.held[h].begin, pool.held[h].end):
+                price[i] += rise
+        if self.s.links:
+            self.add_shares(pool, k, price + self.first_link, weight * self.link_stiffness)
+
+    cdef double cost(self, Pool* pool, int k) noexcept nogil:
+        cdef int h, i, way
+        cdef double* price = self.price.data()
+        cdef double cost = pool.columns[k].time
+        for h in range(k * pool.hops, (k + 1) * pool.hops):
+            for i in range(pool.held[h].begin, pool.held[h].end):
+                cost += max(0.0, price[i])
+            self.swept += 10 + 2 * (pool.held[h].end - pool.held[h].begin)
+            if self.s.links:
+                way = pool.steps[h].way
+                for i in range(self.s.first_use[way], self.s.first_use[way + 1]):
+                    cost += max(0.0, price[self.first_link + self.s.use_link[i]]) * self.s.use_share[i]
+        return cost
+
+    cdef double curvature(self, Pool* pool, int k, int other) noexcept nogil:
+        """How fast the gap between two columns' costs can close as weight moves between them."""
+        cdef Held* one = &pool.held[k * pool.hops]
+        cdef Held* two = &pool.held[other * pool.hops]
+        cdef int h, i, differ = 0
+        cdef double squares = 0
+        for h in range(pool.hops - 1):
+            differ += one[h].end - one[h].begin + two[h].end - two[h].begin
+            for i in range(pool.hops - 1):
+                differ -= 2 * max(0, min(one[h].end, two[i].end) - max(one[h].begin, two[i].begin))
+        if self.s.links:
+            self.add_shares(pool, k, self.shares.data(), 1)
+            self.add_shares(pool, other, self.shares.data(), -1)
+            for i in range(self.s.links):
+                squares += self.shares[i] * self.shares[i]
+                self.shares[i] = 0
+        return max(differ, 1) * self.stiffness + squares * self.link_stiffness
+
+    cdef void balance(self, Pool* pool, double pull) noexcept nogil:
+        cdef int k, best = 0, count = pool.columns.size()
+        cdef Column* columns = pool.columns.data()
+        cdef double moved
+        cdef bint stale = False
+        if count < 2:
+            return
+        for k in range(count):
+            columns[k].cost = self.cost(pool, k) - pull * columns[k].weight
+            if columns[k].cost < columns[best].cost:
+                best = k
+        for k in range(count):
+            if k == best or columns[k].weight <= 0:
+                continue
+            if stale:
+                columns[k].cost = self.cost(pool, k) - pull * columns[k].weight
+                columns[best].cost = self.cost(pool, best) - pull * columns[best].weight
+            moved = (columns[k].cost - columns[best].cost) / self.curvature(pool, k, best)
+            moved = max(min(moved, columns[k].weight), -columns[best].weight)
+            self.shift(pool, k, -moved)
+            self.shift(pool, best, moved)
+            stale = True
+
+    def sweep(self, int times, double pull=0):
+        cdef int _, j
+        cdef size_t i
+        cdef double positive
+        cdef double* price = self.price.data()
+        cdef double* centre = self.centre.data()
+        with nogil:
+            for _ in range(times):
+                for j in range(self.s.jobs):
+                    self.balance(&self.pools[j], pull)
+            for i in range(self.price.size()):
+                positive = max(0.0, price[i])
+                price[i] += positive - centre[i]
+                centre[i] = positive
+            self.swept += self.price.size()
+
+    def generate(self, stop):
+        cdef int j, k
+        cdef Pool* pool
+        cdef double cap, bound
+        cdef long long polled = self.pricer.work
+        with nogil:
+            self.pricer.set_prices(self.price.data())
+            bound = -self.pricer.capacity
+            for j in range(self.s.jobs):
+                pool, cap = &self.pools[j], 1e18
+                self.retire(pool)
+                for k in range(<int>pool.columns.size()):
+                    cap = min(cap, self.cost(pool, k))
+                self.pricer.filled = 0
+                bound += self.pricer.price(j, cap * (1 + 1e-9) + 1e-6, self.found.data())
+                self.add(j, self.found.data())
+                if self.pricer.work > polled + 50_000_000:
+                    polled = self.pricer.work
+                    with gil:
+                        if stop():
+                            return -INFINITY
+        return bound
+
+    def prices(self):
+        prices = np.empty(self.price.size())
+        cdef double* out = doubles(prices)
+        cdef size_t i
+        for i in range(self.price.size()):
+            out[i] = max(0.0, self.price[i])
+        return prices
+
+    def heaviest(self):
+        options, starts = np.empty(self.s.ops, np.int32), np.empty(self.s.ops)
+        cdef int* option = integers(options)
+        cdef double* start = doubles(starts)
+        ways = np.empty(self.s.ops + self.s.jobs, np.int32)
+        cdef int* way = integers(ways)
+        cdef int j, k, h, best
+        cdef Pool* pool
+        cdef double weight = 0
+        for j in range(self.s.jobs):
+            pool, best = &self.pools[j], 0
+            for k in range(<int>pool.columns.size()):
+                if pool.columns[k].weight > pool.columns[best].weight:
+                    best = k
+            weight += pool.columns[best].weight
+            for h in range(pool.hops - 1):
+                option[self.s.first_op[j] + h] = pool.steps[best * pool.hops + h].option
+                start[self.s.first_op[j] + h] = pool.steps[best * pool.hops + h].start
+            for h in range(pool.hops):
+                way[self.s.first_op[j] + j + h] = pool.steps[best * pool.hops + h].way
+        return options, starts, ways, weight / self.s.jobs
+
+    def stiffen(self, double factor):
+        cdef size_t i
+        self.stiffness *= factor
+        self.link_stiffness *= factor
+        for i in range(self.price.size()):
+            self.price[i] = self.centre[i] + factor * (self.price[i] - self.centre[i])

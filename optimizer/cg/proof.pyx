@@ -1,0 +1,302 @@
+# cython: boundscheck=False, wraparound=False, cdivision=True, auto_pickle=False
+"""Branch and bound in exact time, pruned by the pricing tables.
+
+Schedules are built in the order of their starts, each operation as early as its job and node
+allow, and children are tried in that order too. So the search meets schedules in lexicographic
+order, and may drop any that it can turn into an earlier one with no higher total.
+"""
+
+cimport cython
+from libc.math cimport INFINITY
+from libc.stdint cimport uint64_t
+from libcpp.algorithm cimport sort
+from libcpp.vector cimport vector
+
+from optimizer.cg.native cimport View, cell_of, doubles, integers, scramble
+from optimizer.cg.pricing cimport Pricer, Step, slot
+
+from optimizer.cg.shop import floats, ints
+
+cdef enum:
+    MEMORY = 16_000_000  # Numbers kept about finished states.
+
+cdef double NOISE = 1e-9
+
+
+cdef struct Child:
+    double start, rise
+    int job, option, way
+
+
+cdef bint sooner(const Child& a, const Child& b) noexcept nogil:
+    if a.start != b.start:
+        return a.start < b.start
+    if a.job != b.job:
+        return a.job < b.job
+    return a.option < b.option if a.option != b.option else a.way < b.way
+
+
+@cython.final
+cdef class Prover:
+    cdef Pricer pricer
+    cdef View* s
+    cdef object stop
+    cdef vector[int] twin, next_op, at, last_on, previous, option, way, buckets
+    cdef vector[double] rest, ready, free, load, start, seen, probe
+    cdef vector[Child] children
+    cdef uint64_t key
+    cdef int unfinished
+    cdef double cutoff, step
+    cdef long long budget, polled
+    cdef readonly long long work
+    cdef readonly object best
+
+    def __init__(self, Pricer pricer, prices, double slack, twins):
+        cdef int j, o, a, b
+        cdef View* s = &pricer.s
+        cdef vector[Step] steps = vector[Step](s.ops + 1)
+        cdef double least
+        self.pricer, self.s, self.twin = pricer, s, twins
+        pricer.set_prices(doubles(prices))
+        pricer.filled = 0
+        self.rest.assign(s.options, INFINITY)
+        for j in range(s.jobs):
+            kept = pricer.filled
+            least = pricer.price(j, 1e18, steps.data())
+            pricer.filled = kept
+            pricer.price(j, least * (1 + 1e-9) + slack + 1e-6, steps.data())
+            for o in range(s.first_op[j + 1] - 1, s.first_op[j] - 1, -1):
+                for a in range(s.first_option[o], s.first_option[o + 1]):
+                    if o + 1 == s.first_op[j + 1]:
+                        self.rest[a] = s.ms[a] + s.lag[cell_of(s, j, o + 1, a, -1)]
+                        continue
+                    for b in range(s.first_option[o + 1], s.first_option[o + 2]):
+                        self.rest[a] = min(
+                            self.rest[a], s.ms[a] + s.lag[cell_of(s, j, o + 1, a, b)] + self.rest[b])
+
+    cdef bint fits(self, int way) noexcept nogil:
+        cdef int use
+        if self.s.links:
+            for use in range(self.s.first_use[way], self.s.first_use[way + 1]):
+                if self.load[self.s.use_link[use]] + self.s.use_share[use] > 1 + 1e-12:
+                    return False
+        return True
+
+    cdef void reserve(self, int way, double sign) noexcept nogil:
+        cdef int use
+        if self.s.links:
+            for use in range(self.s.first_use[way], self.s.first_use[way + 1]):
+                self.load[self.s.use_link[use]] += sign * self.s.use_share[use]
+
+    cdef double unsold(self, double now) noexcept nogil:
+        """The price of the slots that can still be used."""
+        cdef int r, slots = self.pricer.slots
+        cdef double* before = self.pricer.before.data()
+        cdef double price = 0
+        for r in range(self.pricer.rows):
+            price += before[slots] - before[min(slot(max(now, self.free[r])), slots)]
+            before += slots + 1
+        return price
+
+    cdef bint dominated(self, double now, double done) noexcept nogil:
+        """Say whether a finished state with the same jobs at the same places was as good.
+
+        If not, keep this one: the next entry of its bucket, its total, places, times and loads.
+        """
+        cdef int i, jobs = self.s.jobs, rows = self.pricer.rows, times = 0
+        cdef int* bucket = &self.buckets[self.key & (self.buckets.size() - 1)]
+        cdef int entry = bucket[0]
+        cdef double* probe = self.probe.data()
+        cdef double* old
+        cdef double late, mark = <double>(self.key >> 12)
+        for i in range(rows):
+            probe[i] = max(now, self.free[i])
+        times = rows
+        for i in range(jobs):
+            if self.at[i] >= 0:
+                probe[times] = self.ready[i]
+                times += 1
+        while entry >= 0:
+            old = &self.seen[entry]
+            entry = <int>old[0]
+            self.work += 10
+            if old[1] != mark:
+                continue
+            # Starting everything that is left `late` later costs each unfinished job that much.
+            late = (done - old[2] + NOISE) / self.unfinished
+            if late < 0:
+                continue
+            old += 3
+            for i in range(times):
+                if old[i] > probe[i] + late:
+                    break
+            else:
+                old += times
+                for i in range(self.s.links):
+                    if old[i] > self.load[i] + 1e-13:
+                        break
+                else:
+                    old += self.s.links
+                    for i in range(jobs):
+                        if (<int*>old)[i] != self.at[i]:
+                            break
+                    else:
+                        return True
+        if self.seen.size() < MEMORY:
+            entry = self.seen.size()
+            self.seen.resize(entry + 3 + times + self.s.links + (jobs + 1) // 2)
+            old = &self.seen[entry]
+            old[0], old[1], old[2], bucket[0] = bucket[0], mark, done, entry
+            old += 3
+            for i in range(times):
+                old[i] = self.free[i] if i < rows else probe[i]
+            for i in range(self.s.links):
+                old[times + i] = self.load[i]
+            for i in range(jobs):
+                (<int*>(old + times + self.s.links))[i] = self.at[i]
+        return False
+
+    cdef bint fits_earlier(self, int option, double ready) noexcept nogil:
+        """Say whether the node has an idle stretch behind it that could take the operation."""
+        cdef int before, op = self.last_on[self.pricer.option[option].row]
+        cdef double ms = self.s.ms[option]
+        while op >= 0 and ready + ms <= self.start[op]:
+            before = self.previous[op]
+            if before < 0 or self.start[before] + self.s.ms[self.option[before]] + ms <= self.start[op]:
+                return True
+            op = before
+        return False
+
+    cdef void place(self, int job, int option) noexcept nogil:
+        """Note a job's last option: -1 at its source, -2 once it is complete."""
+        self.key ^= scramble(<uint64_t>job << 32 | (self.at[job] + 2))
+        self.key ^= scramble(<uint64_t>job << 32 | (option + 2))
+        self.at[job] = option
+
+    cdef bint deliver(self, int job, double now, int latest, double done) noexcept nogil:
+        """Branch on the last hop of a job that has no operation left."""
+        cdef View* s = self.s
+        cdef int w, was = self.at[job], home = s.first_op[job + 1]
+        cdef int cell = cell_of(s, job, home, was, -1)
+        cdef bint going = True
+        self.place(job, -2)
+        self.unfinished -= 1
+        for w in range(s.first_way[cell], s.first_way[cell + 1]):
+            if going and self.fits(w):
+                self.way[home + job] = w
+                self.reserve(w, 1)
+                going = self.visit(now, latest, done + self.ready[job] + s.way_lag[w])
+                self.reserve(w, -1)
+        self.unfinished += 1
+        self.place(job, was)
+        return going
+
+    cdef bint visit(self, double now, int latest, double done) noexcept nogil:
+        """Search the schedules that go on after job `latest` started now. False means stop."""
+        cdef View* s = self.s
+        cdef int j, o, b, w, cell, row, was, choices
+        cdef size_t k, mine, base = self.children.size()
+        cdef double least, plain, value, ready, start, was_ready, was_free, idle = 0, idle_at = now
+        cdef double unsold = self.unsold(now), bound = done - unsold, alone = done, due = INFINITY
+        cdef Child child
+        cdef bint going = True
+        if not self.unfinished:
+            if done <= self.cutoff:
+                self.cutoff = done - self.step
+                with gil:
+                    self.best = done, ints(self.option), floats(self.start), ints(self.way)
+            return True
+        self.work += 60
+        if self.work > self.polled:
+            self.polled = min(self.work + 10_000_000, self.budget)
+            with gil:
+                if self.work > self.budget or self.stop():
+                    return False
+        for j in range(s.jobs):
+            if self.at[j] != -2 and self.next_op[j] == s.first_op[j + 1]:
+                return self.deliver(j, now, latest, done)
+        for j in range(s.links):
+            bound -= self.pricer.link_price[j] * (1 - self.load[j])
+        for j in range(s.jobs):
+            if self.at[j] == -2:
+                continue
+            o, least, plain, mine = self.next_op[j], INFINITY, INFINITY, self.children.size()
+            cell = cell_of(s, j, o, self.at[j], s.first_option[o])
+            choices = s.first_way[cell + s.first_option[o + 1] - s.first_option[o]] - s.first_way[cell]
+            self.work += 4 * choices + 4
+            for b in range(s.first_option[o], s.first_option[o + 1]):
+                for w in range(s.first_way[cell], s.first_way[cell + 1]):
+                    if not self.fits(w):
+                        continue
+                    ready = self.ready[j] + s.way_lag[w]
+                    start = max(ready, self.free[self.pricer.option[b].row])
+                    value = self.pricer.to_go(o, b, slot(max(start, now))) + self.pricer.toll(w)
+                    least, plain = min(least, value), min(plain, max(start, now) + self.rest[b])
+                    if choices == 1:
+                        # Nothing may start after this operation could have ended.
+                        due = min(due, start + s.ms[b])
+                    if start > now or start == now and j >= latest:
+                        child.start, child.rise, child.job, child.option, child.way = start, value, j, b, w
+                        self.children.push_back(child)
+                cell += 1
+            bound, alone = bound + least, alone + plain
+            for k in range(mine, self.children.size()):
+                self.children[k].rise -= least
+        if max(bound, alone) > self.cutoff or self.dominated(now, done):
+            self.children.resize(base)
+            return True
+        mine = base
+        for k in range(base, self.children.size()):
+            if bound + self.children[k].rise <= self.cutoff and self.children[k].start < due:
+                self.children[mine] = self.children[k]
+                mine += 1
+        self.children.resize(mine)
+        sort(self.children.begin() + base, self.children.end(), sooner)
+        for k in range(base, mine):
+            child = self.children[k]
+            j, b, w, start = child.job, child.option, child.way, child.start
+            if start > idle_at:
+                idle, idle_at = unsold - self.unsold(start), start
+            if not going or bound + idle > self.cutoff:
+                break
+            if (bound + idle + child.rise > self.cutoff
+                    or self.twin[j] >= 0 and self.at[self.twin[j]] == -1
+                    or self.fits_earlier(b, self.ready[j] + s.way_lag[w])):
+                continue
+            o, row = self.next_op[j], self.pricer.option[b].row
+            was, was_ready, was_free = self.at[j], self.ready[j], self.free[row]
+            self.option[o], self.start[o], self.way[o + j] = b, start, w
+            self.previous[o], self.last_on[row], self.next_op[j] = self.last_on[row], o, o + 1
+            self.ready[j] = self.free[row] = start + s.ms[b]
+            self.place(j, b)
+            self.reserve(w, 1)
+            going = self.visit(start, j, done)
+            self.reserve(w, -1)
+            self.place(j, was)
+            self.ready[j], self.free[row] = was_ready, was_free
+            self.last_on[row], self.next_op[j] = self.previous[o], o
+        self.children.resize(base)
+        return going
+
+    def search(self, double cutoff, double step, long long work, stop):
+        cdef View* s = self.s
+        cdef bint finished
+        self.cutoff, self.step, self.stop, self.best = cutoff, step, stop, None
+        self.budget, self.polled = self.work + work, self.work
+        self.next_op.assign(s.first_op, s.first_op + s.jobs)
+        self.ready.assign(s.release, s.release + s.jobs)
+        self.at.assign(s.jobs, -1)
+        self.free.assign(self.pricer.rows, 0)
+        self.last_on.assign(self.pricer.rows, -1)
+        self.load.assign(s.links, 0)
+        self.previous.resize(s.ops)
+        self.option.resize(s.ops)
+        self.start.resize(s.ops)
+        self.way.resize(s.ops + s.jobs)
+        self.probe.resize(self.pricer.rows + s.jobs)
+        self.buckets.assign(1 << min(20, max(10, int(work // 500).bit_length())), -1)
+        self.seen.clear()
+        self.key, self.unfinished = 0, s.jobs
+        with nogil:
+            finished = self.visit(0, -1, 0)
+        return finished

@@ -1,0 +1,145 @@
+"""Column generation on one grid: the bound, the schedules that it suggests, and the proof."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from optimizer.cg.grid import Grid
+from optimizer.cg.master import Master
+from optimizer.cg.pricing import Pricer
+from optimizer.cg.proof import Prover
+from optimizer.cg.shop import Floats, Ints, Schedule, Shop
+from optimizer.interface import Watch
+
+# The master's stiffness, per operation's worth of slots. It starts soft, since stiff prices run
+# away while the pools hold too few columns to fit every job in.
+_SOFT, _STIFF, _STIFFENING = 0.15, 3.0, 1.1
+
+
+@dataclass(frozen=True)
+class Hint:
+    """Placements and an order for them, which may overlap or overload."""
+
+    options: Ints
+    keys: Floats
+    ways: Ints
+
+
+class Relaxation:
+    """The shop with its nodes' and links' capacity priced rather than enforced."""
+
+    def __init__(self, grid: Grid, schedule: Schedule, watch: Watch) -> None:
+        self.grid, self.watch = grid, watch
+        self.pricer = Pricer(grid.shop, grid.rows, grid.slots)
+        self.prices = _first_prices(grid, schedule)
+        self.stiffness = _SOFT
+        self.master = Master(self.pricer, self.prices, _SOFT / grid.span, _SOFT * grid.span)
+        self.priced = -math.inf
+        """The bound of `prices`, in slots."""
+        self.searched = -math.inf
+        """No total is lower, in slots."""
+        self.stride = 1.0 if grid.whole else grid.span / 8
+
+    @property
+    def bound_ms(self) -> float:
+        """No schedule has a lower total."""
+        return self.grid.bound_ms(max(self.priced, self.searched))
+
+    def _iterate(self, pull: float = 0) -> None:
+        bound = self.master.generate(self.watch.expired)
+        if bound > self.priced:
+            self.priced, self.prices = bound, self.master.prices()
+        for _ in range(4):
+            if not self.watch.expired():
+                self.master.sweep(3, pull)
+
+    def converge(self, enough_ms: float) -> Iterator[None]:
+        """Generate columns until the bound stalls or is enough. Yield after each pricing."""
+        history = []
+        while self.bound_ms < enough_ms and not self.watch.expired():
+            self._iterate()
+            yield
+            if self.stiffness < _STIFF:
+                self.master.stiffen(_STIFFENING)
+                self.stiffness *= _STIFFENING
+                continue
+            history.append(self.priced)
+            gap = self.grid.total(enough_ms) - self.priced
+            if len(history) > 15 and history[-1] - history[-16] <= 0.005 * gap:
+                return
+
+    def dive(self, steps: int) -> Iterator[Hint]:
+        """Pull each job ever harder towards its heaviest column, until all weights are whole."""
+        for pull in np.geomspace(0.03, 3, steps) * self.grid.span:
+            if self.watch.expired():
+                return
+            self._iterate(pull)
+            options, starts, ways, weight = self.master.heaviest()
+            if weight > 0.8 or pull > 0.5 * self.grid.span:
+                yield Hint(options, starts, ways)
+            if weight > 1 - 1e-6:
+                return
+
+    def prove(self, total_ms: float, tolerance_ms: float, work: int) -> Hint | None:
+        """Raise the bound by searching ever wider. Return a better schedule, if one turns up."""
+        grid, whole = self.grid, self.grid.whole
+        step = 1.0 if whole else tolerance_ms / grid.slot_ms / 2
+        wanted = grid.total(total_ms)
+        # A total under `last` is a better one. Whole totals are compared half a slot away.
+        last = math.ceil(wanted - 0.01) - 0.5 if whole else wanted - step
+        prover = Prover(self.pricer, self.prices, last - self.priced, _twins(grid.shop))
+        spent = 1
+        while self.searched < last and prover.work < work:
+            lowest = max(self.priced, self.searched)
+            cutoff = min(last, lowest + self.stride)
+            if whole:
+                cutoff = min(last, math.ceil(lowest - 1e-6) + math.ceil(self.stride) - 0.5)
+            before = prover.work
+            finished = prover.search(cutoff, step - 0.49 * whole, work - before, self.watch.expired)
+            if prover.best:
+                total, *found = prover.best
+                if finished:
+                    self.searched = total if whole else total - step
+                return Hint(*found)
+            if not finished:
+                break
+            self.searched = cutoff
+            if prover.work - before < max(3 * spent, 300_000):
+                self.stride *= 1.5
+            spent = prover.work - before
+        return None
+
+
+def _first_prices(grid: Grid, schedule: Schedule) -> Floats:
+    """Guess that a slot is worth most of the delay that it would cause to the jobs behind it."""
+    shop = grid.shop
+    behind = np.zeros((grid.rows.max(initial=-1) + 1, grid.slots + 1))
+    slots = np.minimum((schedule.start - grid.origin_ms) / grid.slot_ms, grid.slots).astype(int)
+    rows = grid.rows[schedule.option]
+    order = np.lexsort((slots, rows))
+    ends = slots + shop.ms[schedule.option]
+    # A long idle stretch absorbs the delay, so the count starts again there.
+    apart = (np.diff(rows[order]) != 0) | (slots[order][1:] > ends[order][:-1] + 2 * grid.span)
+    for busy in np.split(order, np.flatnonzero(apart) + 1) if shop.ops else ():
+        np.add.at(behind[rows[busy[0]]], slots[busy], -1)
+        behind[rows[busy[0]], slots[busy[0]]] += len(busy)
+    prices = behind.cumsum(axis=1)[:, :-1] * min(1, len(shop.release) / max(1, shop.ops)) * 0.85
+    return np.concatenate([prices.ravel(), np.zeros(shop.ways.links)])
+
+
+def _twins(shop: Shop) -> list[int]:
+    """Return, for each job, the last one before it that is just like it, or -1."""
+    seen: dict[tuple[float, bytes, bytes, bytes, bytes], int] = {}
+    twins = []
+    for job, release in enumerate(shop.release):
+        ops = shop.ops_of(job)
+        firsts = shop.first_option[ops.start : ops.stop + 1]
+        options = slice(firsts[0], firsts[-1])
+        cells = shop.first_cell[ops.start + job : ops.stop + job + 1]
+        parts = np.diff(firsts), shop.node[options], shop.ms[options], cells
+        key = release, parts[0].tobytes(), parts[1].tobytes(), parts[2].tobytes(), cells.tobytes()
+        twins.append(seen.get(key, -1))
+        seen[key] = job
+    return twins

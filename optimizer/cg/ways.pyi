@@ -1,0 +1,17 @@
+from collections.abc import Sequence
+
+from optimizer.cg.shop import Split
+from optimizer.cg.splits import Splitter
+
+class Enumerator:
+    work_left: int
+
+    def __init__(
+        self, net: Splitter, arcs: Sequence[int], capacity: Sequence[float], work: int
+    ) -> None:
+        """`arcs` are the tight links, at most 64, and `capacity` is theirs in Mbit/s."""
+
+    def ways_of(
+        self, source: int, target: int, packets: int, each: float, packet_mbps: float
+    ) -> list[tuple[float, Split, dict[int, float]]] | None:
+        """Return each way's lag, lanes and share of tight links, or None when out of work."""
