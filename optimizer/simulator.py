@@ -125,7 +125,9 @@ class _Simulation:
 
     def _queue(self, c: int, h: int, p: int, now: float, step: int) -> None:
         sign = self.tie_sign
-        heapq.heappush(self.events, (round(now, 6), sign * c, sign * h, sign * p, now, step))
+        # A sender's own packets are no tie: they leave in order.
+        rank = sign * c, sign * h, sign * p if step else p
+        heapq.heappush(self.events, (round(now, 6), *rank, now, step))
 
     def _cross_link(self) -> None:
         _, c, h, p, now, step = heapq.heappop(self.events)
