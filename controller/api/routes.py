@@ -1,0 +1,210 @@
+"""The API's routes. The table serves requests and is also the source of the OpenAPI description."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from controller import emulator
+from controller.api import schemas, status
+from controller.api.schemas import Accepted, ChangedPlan, StoredRun
+from controller.errors import NotFound
+from controller.planner import Request, Result
+from controller.planning.intent import Intent
+from controller.results import Run
+from controller.threads import spawn
+from optimizer.plan import Plan
+from optimizer.scenario import Chain
+from topologies.errors import ChainlaneError
+from topologies.network import Network
+
+if TYPE_CHECKING:
+    from controller.service import Service
+
+log = logging.getLogger(__name__)
+Handler = Callable[..., Any]
+
+
+@dataclass(frozen=True)
+class Route:
+    """A handler gets the service, the path's parameters, `body` if it takes one, and `limit`."""
+
+    method: str
+    path: str
+    handler: Handler
+    gives: Any
+    takes: Any = None
+    paged: bool = False
+
+
+ROUTES: list[Route] = []
+
+
+def _route(
+    method: str, path: str, gives: Any, takes: Any = None, paged: bool = False
+) -> Callable[[Handler], Handler]:
+    def register(handler: Handler) -> Handler:
+        ROUTES.append(Route(method, path, handler, gives, takes, paged))
+        return handler
+
+    return register
+
+
+def _require_ready(service: Service) -> None:
+    if not service.ready:
+        raise ChainlaneError(f"the controller is not ready yet: it is {service.planner.activity}")
+
+
+def _changed(service: Service, request: Request) -> ChangedPlan:
+    _require_ready(service)
+    result: Result = service.planner.submit(request).result()
+    return ChangedPlan(**dict(result.plan), id=result.id, change=result.change)
+
+
+def _in_background(work: Callable[[], object]) -> Accepted:
+    def logged() -> None:
+        try:
+            work()
+        except ChainlaneError as error:
+            log.warning("%s", error)
+
+    spawn(logged)
+    return Accepted()
+
+
+@_route("GET", "/v1/status", schemas.Status)
+def get_status(service: Service) -> schemas.Status:
+    """Show switches, agents, links, chains and what the controller is doing."""
+    return status.status(service)
+
+
+@_route("GET", "/v1/topology", Network)
+def get_topology(service: Service) -> Network:
+    """Show the network as discovered."""
+    return status.topology(service)
+
+
+@_route("GET", "/v1/plan", Plan)
+def get_plan(service: Service) -> Plan:
+    """Show the plan in force."""
+    if not service.deployer.plan:
+        raise NotFound("no plan is in force yet")
+    return service.deployer.plan
+
+
+@_route("PUT", "/v1/plan", ChangedPlan, ChangedPlan)
+def install_plan(service: Service, body: ChangedPlan) -> ChangedPlan:
+    """Install exactly this plan, such as the result of a dry run."""
+    plan = Plan(**{name: getattr(body, name) for name in Plan.model_fields})
+    return _changed(service, Request("install", alone=lambda: service.planner.install(plan)))
+
+
+@_route("POST", "/v1/reoptimize", ChangedPlan, schemas.Reoptimize)
+def reoptimize(service: Service, body: schemas.Reoptimize) -> ChangedPlan | Accepted:
+    """Look for a better plan, and install it."""
+    _require_ready(service)
+    asked = body.model_dump(exclude_none=True, exclude={"dry_run", "wait"})
+    settings = {name: asked.pop(name) for name in ("lanes", "window") if name in asked}
+    options = service.planner.options.replace(**asked)
+
+    def edit(intent: Intent) -> Intent:
+        return intent.changed(**settings)
+
+    request = Request("reoptimize", edit, options)
+    if body.dry_run:
+        request.alone = lambda: service.planner.dry_run(edit, options)
+    elif not body.wait:
+        return _in_background(service.planner.submit(request).result)
+    return _changed(service, request)
+
+
+@_route("POST", "/v1/rollback", ChangedPlan)
+def roll_back(service: Service) -> ChangedPlan:
+    """Undo the last change of plan, with the chains and drained nodes that it changed."""
+    return _changed(service, Request("rollback", alone=service.planner.roll_back))
+
+
+@_route("GET", "/v1/chains", list[Chain])
+def list_chains(service: Service) -> list[Chain]:
+    """List the chains, up or down."""
+    return list(service.deployer.state.intent.scenario.chains)
+
+
+@_route("POST", "/v1/chains", ChangedPlan, Chain)
+def add_chain(service: Service, body: Chain) -> ChangedPlan:
+    """Add a chain."""
+    added = Request(f"add {body.name}", lambda intent: intent.with_chains((body,)))
+    return _changed(service, added)
+
+
+@_route("PATCH", "/v1/chains", ChangedPlan, list[Chain])
+def add_chains(service: Service, body: list[Chain]) -> ChangedPlan:
+    """Add several chains: all or none."""
+    chains = tuple(body)
+    reason = f"add {chains[0].name}" if len(chains) == 1 else f"add {len(chains)} chains"
+    return _changed(service, Request(reason, lambda intent: intent.with_chains(chains)))
+
+
+@_route("DELETE", "/v1/chains/{name}", ChangedPlan)
+def remove_chain(service: Service, name: str) -> ChangedPlan:
+    """Remove a chain."""
+    return _changed(service, Request(f"remove {name}", lambda intent: intent.without_chain(name)))
+
+
+@_route("PUT", "/v1/drained/{name}", ChangedPlan)
+def drain(service: Service, name: str) -> ChangedPlan:
+    """Move every function off a node, and place none there. Its switch still forwards."""
+    return _changed(service, Request(f"drain {name}", lambda now: now.with_drained(name, True)))
+
+
+@_route("DELETE", "/v1/drained/{name}", ChangedPlan)
+def undrain(service: Service, name: str) -> ChangedPlan:
+    """Let a drained node run functions again."""
+    return _changed(service, Request(f"undrain {name}", lambda now: now.with_drained(name, False)))
+
+
+@_route("GET", "/v1/plans", list[schemas.PlanSummary], paged=True)
+def list_plans(service: Service, limit: int) -> list[schemas.PlanSummary]:
+    """List the plans, newest first."""
+    in_force = service.deployer.state.plan_id
+    rows = service.store.plans(limit)
+    return [schemas.PlanSummary(**row, in_force=row["id"] == in_force) for row in rows]
+
+
+@_route("GET", "/v1/plans/{id}", Plan)
+def get_stored_plan(service: Service, id: int) -> Plan:
+    """Show a plan from the history."""
+    return service.store.plan(id)
+
+
+@_route("POST", "/v1/runs", StoredRun, schemas.Measure)
+def measure(service: Service, body: schemas.Measure) -> StoredRun | Accepted:
+    """Send every chain's batch, and measure."""
+    _require_ready(service)
+    if not body.wait:
+        return _in_background(lambda: service.measurer.measure(body.repeat))
+    number, run = service.measurer.measure(body.repeat)
+    return StoredRun(**dict(run), id=number)
+
+
+@_route("GET", "/v1/runs", list[schemas.RunSummary], paged=True)
+def list_runs(service: Service, limit: int) -> list[schemas.RunSummary]:
+    """List the runs, newest first."""
+    return [schemas.RunSummary(**row) for row in service.store.runs(limit)]
+
+
+@_route("GET", "/v1/runs/{id}", Run)
+def get_run(service: Service, id: int) -> Run:
+    """Show a run from the history."""
+    return service.store.run(id)
+
+
+@_route("POST", "/v1/links", schemas.LinkState, schemas.LinkState)
+def set_link(service: Service, body: schemas.LinkState) -> schemas.LinkState:
+    """Cut or mend a link of the emulation. The controller learns of it from the switches."""
+    if not service.emulation:
+        raise ChainlaneError("only the links of an emulation can be cut: this network is real")
+    emulator.call(service.emulation, "link", **body.model_dump())
+    return body

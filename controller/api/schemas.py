@@ -1,0 +1,156 @@
+"""What the API takes and gives, beyond scenarios, plans and runs."""
+
+from typing import Any, Literal
+
+from pydantic import ConfigDict, Field
+
+from controller.planning.changes import Change
+from controller.results import Run
+from optimizer.interface import Backend, SolverName
+from optimizer.plan import Plan
+from topologies.network import Frozen
+
+
+class _Body(Frozen):
+    model_config = ConfigDict(strict=True)
+
+
+class Reoptimize(_Body):
+    """Absent fields keep the controller's own values. `lanes` and `window` stay in force."""
+
+    time_limit: float | None = Field(default=None, gt=0, le=3600, description="In seconds")
+    seed: int | None = Field(default=None, ge=0, lt=2**31)
+    solver: SolverName | None = None
+    backend: Backend | None = None
+    lanes: int | None = Field(default=None, ge=1)
+    window: int | None = Field(default=None, ge=1)
+    dry_run: bool = Field(default=False, description="Return the plan, and install nothing")
+    wait: bool = Field(default=True, description="If false, answer 202 at once")
+
+
+class Measure(_Body):
+    """How to measure."""
+
+    repeat: int = Field(default=1, ge=1, le=1000)
+    wait: bool = Field(default=True, description="If false, answer 202 at once")
+
+
+class LinkState(_Body):
+    """An emulated link to cut or mend."""
+
+    a: str
+    b: str
+    up: bool
+
+
+class ChangedPlan(Plan):
+    """A plan, with what it changes."""
+
+    id: int | None = Field(default=None, description="Absent for a dry run")
+    change: Change | None = None
+
+
+class StoredRun(Run):
+    """A run, with its id."""
+
+    id: int
+
+
+class PlanSummary(Frozen):
+    """A plan in the history."""
+
+    id: int
+    created: str
+    reason: str
+    solver: str
+    total_ms: float
+    bound_ms: float | None
+    optimal: bool
+    solve_s: float
+    in_force: bool
+
+
+class RunSummary(Frozen):
+    """A run in the history."""
+
+    id: int
+    created: str
+    plan_id: int
+    predicted_total_ms: float
+    measured_total_ms: float
+
+
+class NodeStatus(Frozen):
+    """A node as it is now."""
+
+    name: str
+    address: str
+    x: float | None
+    y: float | None
+    packets_per_ms: float | None
+    switch: bool
+    agent: bool
+    drained: bool
+    counters: dict[str, Any] | None = Field(description="Its agent's: drops, chains and functions")
+
+
+class LinkStatus(Frozen):
+    """A declared link as it is now. Loads are measured shares of its rate."""
+
+    a: str
+    b: str
+    mbps: float
+    delay_ms: float
+    up: bool
+    load_ab: float
+    load_ba: float
+
+
+class ChainStatus(Frozen):
+    """A chain as it is now."""
+
+    name: str
+    source: str
+    destination: str
+    state: Literal["up", "down"]
+    reason: str | None
+    nodes: tuple[str, ...]
+    predicted_ms: float | None = Field(description="Under packet timing")
+    measured_ms: float | None = Field(description="In the latest run")
+
+
+class Status(Frozen):
+    """The controller as it is now."""
+
+    ready: bool
+    activity: str
+    progress: dict[str, float | None] | None = Field(description="Of the solve that is running")
+    error: str | None = Field(description="Why the plan does not follow the network")
+    emulated: bool
+    dilation: float
+    plan_id: int | None
+    total_ms: float | None
+    rules: int
+    draining: int = Field(description="Old versions of chains that are still installed")
+    nodes: tuple[NodeStatus, ...]
+    links: tuple[LinkStatus, ...]
+    chains: tuple[ChainStatus, ...]
+    warnings: tuple[str, ...]
+
+
+class Health(Frozen):
+    """Whether the first plan is installed."""
+
+    ready: bool
+
+
+class Accepted(Frozen):
+    """The work goes on in the background. Its result appears in the history."""
+
+    accepted: bool = True
+
+
+class Error(Frozen):
+    """What went wrong, for a person to read."""
+
+    error: str

@@ -1,0 +1,112 @@
+"""The controller's state, as the API shows it."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+from typing import TYPE_CHECKING
+
+from controller.api.schemas import ChainStatus, LinkStatus, NodeStatus, Status
+from controller.planning.target import target
+from controller.store import Store
+from optimizer.plan import ChainPlan
+from optimizer.timing import replay
+from topologies.network import Network
+
+if TYPE_CHECKING:
+    from controller.service import Service
+
+
+def topology(service: Service) -> Network:
+    """Return the network as discovered, each node with its host's address."""
+    wiring, address = service.keeper.world.wiring, service.directory.address
+    network = wiring.network(service.directory.network)
+    nodes = (node for node in network.nodes if node.name in wiring.switches)
+    # Before any switch connects there are no nodes, which a scenario's network may not have.
+    return Network.model_construct(
+        nodes=tuple(node.replace(address=address[node.name]) for node in nodes), links=network.links
+    )
+
+
+@lru_cache(maxsize=1)
+def _predictions(store: Store, plan_id: int | None) -> dict[str, ChainPlan]:
+    return {chain.name: chain for chain in replay(store.plan(plan_id)).chains} if plan_id else {}
+
+
+def status(service: Service) -> Status:
+    """Return a snapshot of everything."""
+    deployer, planner = service.deployer, service.planner
+    state, plan, world = deployer.state, deployer.plan, service.keeper.world
+    agents, wiring, dilation = service.agents.connected(), world.wiring, deployer.dilation
+    network = service.directory.network
+    nodes = tuple(
+        NodeStatus(
+            **node.model_dump(include={"name", "x", "y", "packets_per_ms"}),
+            address=service.directory.address[node.name],
+            switch=node.name in wiring.switches,
+            agent=node.name in agents,
+            drained=node.name in state.intent.drained,
+            counters=dict(agents[node.name].counters or {}) if node.name in agents else None,
+        )
+        for node in network.nodes
+    )
+    links = tuple(
+        LinkStatus(
+            **link.model_dump(),
+            up=(link.a, link.b) in wiring.arcs,
+            load_ab=service.load.share((link.a, link.b), dilation),
+            load_ba=service.load.share((link.b, link.a), dilation),
+        )
+        for link in network.links
+    )
+    warnings = []
+    if service.keeper.settled:
+        missing = (link for link in links if not link.up)
+        warnings += [
+            f"link {x.a}–{x.b} is missing on the wire: planning without it" for x in missing
+        ]
+        warnings += [fault for node in network.node if (fault := world.fault(node))]
+    warnings += [
+        f"link {a}–{b} is on the wire but not in the scenario: it is not used"
+        for a, b in sorted(wiring.undeclared)
+    ]
+    warnings += filter(None, (service.keeper.trouble, planner.trouble))
+    idle = planner.activity == "idle"
+    return Status(
+        ready=service.ready,
+        activity=(idle and service.measurer.activity) or planner.activity,
+        progress=service.solver.progress,
+        error=planner.trouble,
+        emulated=service.settings.emulated,
+        dilation=dilation,
+        plan_id=state.plan_id,
+        total_ms=plan.total_ms if plan else None,
+        rules=deployer.installer.rules,
+        draining=sum(not version.active for version in state.rollout.versions),
+        nodes=nodes,
+        links=links,
+        chains=tuple(_chains(service)),
+        warnings=tuple(warnings),
+    )
+
+
+def _chains(service: Service) -> list[ChainStatus]:
+    state, latest = service.deployer.state, service.measurer.latest
+    down = target(state.intent, service.keeper.world).down | service.planner.refused
+    predicted = _predictions(service.store, state.plan_id)
+    measured = {chain.name: chain.measured_ms for chain in latest.chains} if latest else {}
+    found = []
+    for chain in state.intent.scenario.chains:
+        planned = None if chain.name in down else predicted.get(chain.name)
+        found.append(
+            ChainStatus(
+                name=chain.name,
+                source=chain.source,
+                destination=chain.destination,
+                state="up" if planned else "down",
+                reason=None if planned else down.get(chain.name, "it is not planned yet"),
+                nodes=tuple(placed.node for placed in planned.functions) if planned else (),
+                predicted_ms=planned.completion_ms if planned else None,
+                measured_ms=measured.get(chain.name),
+            )
+        )
+    return found

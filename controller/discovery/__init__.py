@@ -1,0 +1,1 @@
+"""Learn switches, links and hosts from the wire."""

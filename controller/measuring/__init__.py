@@ -1,0 +1,1 @@
+"""Send each chain's batch, and compare the clocks with the prediction."""

@@ -1,0 +1,112 @@
+"""One connected switch: requests and their answers."""
+
+from collections.abc import Sequence
+from concurrent.futures import Future
+from threading import Lock
+from typing import Any
+
+from controller.errors import SwitchError
+from controller.openflow import messages
+from controller.openflow.framework import ofp, parser
+from controller.rules.table import Change, PutGroup, Table
+
+_TIMEOUT_S = 10.0
+
+
+class Switch:
+    """The one place that sends to a switch. A reconnected switch is a new object."""
+
+    def __init__(self, node: str, datapath: Any) -> None:
+        self.node, self.datapath = node, datapath
+        self._lock = Lock()
+        self._waiting: dict[int, tuple[Future[list[Any]], list[Any]]] = {}
+        self._errors: dict[int, str] = {}
+        self._sent: dict[int, Change] = {}
+        self._closed = False
+
+    def send_changes(self, changes: Sequence[Change]) -> Future[list[Any]]:
+        """Send changes and a barrier. Pass the result to `confirm`."""
+        batch = bytearray()
+        for i, change in enumerate(changes):
+            if i and isinstance(changes[i - 1], PutGroup) and not isinstance(change, PutGroup):
+                # Without a barrier, a switch may take a flow before the group that it uses.
+                batch += self._serialize(parser.OFPBarrierRequest(self.datapath))
+            message = messages.encode(self.datapath, change)
+            batch += self._serialize(message)
+            self._sent[message.xid] = change
+        self.datapath.send(batch)
+        return self._ask(parser.OFPBarrierRequest(self.datapath))
+
+    def confirm(self, barrier: Future[list[Any]]) -> None:
+        """Wait for a barrier, and raise SwitchError if a change before it was refused."""
+        try:
+            self._wait(barrier)
+        finally:
+            errors, self._errors, sent, self._sent = self._errors, {}, self._sent, {}
+        for xid, error in errors.items():
+            raise SwitchError(f"switch {self.node} refused {sent[xid]}: {error}")
+
+    def read_table(self) -> Table:
+        """Return our rules as the switch has them."""
+        flows = self._ask(messages.flows_request(self.datapath))
+        groups = self._ask(parser.OFPGroupDescStatsRequest(self.datapath))
+        return messages.decode(self._wait(flows), self._wait(groups))
+
+    def read_sent_bytes(self) -> dict[int, int]:
+        """Return each port's count of bytes sent."""
+        ports = self._wait(self._ask(parser.OFPPortStatsRequest(self.datapath, 0, ofp.OFPP_ANY)))
+        return {port.port_no: port.tx_bytes for port in ports}
+
+    def send_frame(self, port: int, frame: bytes) -> None:
+        """Send a frame out of a port."""
+        self.datapath.send(self._serialize(messages.packet_out(self.datapath, port, frame)))
+
+    def on_reply(self, message: Any) -> None:
+        """Take a barrier reply, or a part of a multipart reply."""
+        if waiting := self._waiting.get(message.xid):
+            waiting[1].extend(getattr(message, "body", ()))
+            if not getattr(message, "flags", 0) & ofp.OFPMPF_REPLY_MORE:
+                del self._waiting[message.xid]
+                waiting[0].set_result(waiting[1])
+
+    def on_error(self, message: Any) -> None:
+        """Take an error message."""
+        if waiting := self._waiting.pop(message.xid, None):
+            text = f"switch {self.node} refused a request: {messages.describe(message)}"
+            waiting[0].set_exception(SwitchError(text))
+        elif message.xid in self._sent:
+            self._errors[message.xid] = messages.describe(message)
+
+    def on_close(self) -> None:
+        """Fail all that waits for an answer."""
+        with self._lock:
+            self._closed = True
+            waiting, self._waiting = self._waiting, {}
+        for future, _ in waiting.values():
+            future.set_exception(self._gone())
+
+    def _gone(self) -> SwitchError:
+        return SwitchError(f"switch {self.node} has disconnected")
+
+    def _serialize(self, message: Any) -> bytes:
+        with self._lock:
+            self.datapath.set_xid(message)
+        message.serialize()
+        return bytes(message.buf)
+
+    def _ask(self, request: Any) -> Future[list[Any]]:
+        future: Future[list[Any]] = Future()
+        data = self._serialize(request)
+        with self._lock:
+            if self._closed:
+                future.set_exception(self._gone())
+                return future
+            self._waiting[request.xid] = future, []
+        self.datapath.send(data)
+        return future
+
+    def _wait(self, future: Future[list[Any]]) -> list[Any]:
+        try:
+            return future.result(_TIMEOUT_S)
+        except TimeoutError:
+            raise SwitchError(f"switch {self.node} gave no answer in {_TIMEOUT_S:g} s") from None

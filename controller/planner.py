@@ -1,0 +1,225 @@
+"""Turn requests and changes of the network into plans in force, one solve at a time."""
+
+import logging
+import time
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import Future
+from dataclasses import dataclass, field
+from threading import Event
+from typing import NamedTuple
+
+from controller.deployer import Deployer
+from controller.keeper import Keeper
+from controller.planning.changes import Change, change, fitted
+from controller.planning.intent import SETTINGS, Intent
+from controller.planning.solver import Solver
+from controller.planning.target import Target, World, target
+from controller.store import Store
+from optimizer.interface import Options
+from optimizer.plan import Plan
+from optimizer.scenario import Scenario
+from topologies.errors import ChainlaneError
+
+log = logging.getLogger(__name__)
+REPAIR_S, _RETRY_S, _ATTEMPTS = 0.5, 2.0, 4
+
+
+class Result(NamedTuple):
+    """A plan and what it changes. A dry run has no id."""
+
+    id: int | None
+    plan: Plan
+    change: Change
+
+
+@dataclass
+class Request:
+    """A change of the intent, a wish for a better plan, or both."""
+
+    reason: str
+    edit: Callable[[Intent], Intent] = lambda intent: intent
+    options: Options | None = None
+    """Given for a re-optimization. Without it, chains move only if the edit calls for that."""
+    alone: Callable[[], Result] | None = None
+    """Work that cannot share a solve with others."""
+    result: Future[Result] = field(default_factory=Future)
+
+
+class Planner:
+    """Requests that come during a solve wait, and then share the next one."""
+
+    def __init__(
+        self, keeper: Keeper, deployer: Deployer, store: Store, solver: Solver, options: Options
+    ) -> None:
+        self._keeper, self._deployer, self._store = keeper, deployer, store
+        self._solver, self.options = solver, options
+        self._requests: deque[Request] = deque()
+        self._wake = Event()
+        self._answered: Scenario | None = None
+        self._retry_at = 0.0
+        self.refused: dict[str, str] = {}
+        self.activity = "discovering"
+        self.trouble: str | None = None
+        self.on_solved: Callable[[Plan], None] = lambda _: None
+
+    @property
+    def has_planned(self) -> bool:
+        """Whether a plan for the discovered network has been in force since the start."""
+        return self._answered is not None
+
+    def submit(self, request: Request) -> Future[Result]:
+        """Queue a request."""
+        self._requests.append(request)
+        self._wake.set()
+        return request.result
+
+    def world_changed(self, before: World, after: World) -> None:
+        """Plan again. A failure cuts a running solve short."""
+        self._retry_at = 0
+        if after.lacks_some_of(before) and self.activity == "solving":
+            self._solver.interrupt()
+        self._wake.set()
+
+    def step(self) -> None:
+        """Wait for work, and do it."""
+        woken = self._wake.wait(_RETRY_S)
+        self._wake.clear()
+        if not self._keeper.settled or not (woken or self.trouble):
+            return
+        try:
+            self._repair()
+            while self._requests:
+                batch = [self._requests.popleft()]
+                while not batch[0].alone and self._requests and not self._requests[0].alone:
+                    batch.append(self._requests.popleft())
+                self._serve(batch)
+                self._repair()
+        finally:
+            self.activity = "idle"
+
+    def dry_run(self, edit: Callable[[Intent], Intent], options: Options) -> Result:
+        """Return what a re-optimization would do."""
+        plan, _, _ = self._solve(edit(self._deployer.state.intent), options, lazy=False)
+        return Result(None, plan, change(self._deployer.plan, plan))
+
+    def install(self, plan: Plan) -> Result:
+        """Put exactly this plan in force."""
+        state = self._deployer.state
+        intent = state.intent.changed(**{name: getattr(plan.scenario, name) for name in SETTINGS})
+        return self._adopt(plan, intent, "install", state.plan_id)
+
+    def roll_back(self) -> Result:
+        """Return to the plan before the one in force, with the chains and drained nodes of then."""
+        state = self._deployer.state
+        earlier = self._store.parent(state.plan_id) if state.plan_id else None
+        if not earlier:
+            raise ChainlaneError("there is no earlier plan to roll back to")
+        intent = self._store.intent(earlier)
+        if intent.file != state.intent.file:
+            raise ChainlaneError("the earlier plan is from before the scenario was edited")
+        reason = f"rollback to plan {earlier}"
+        return self._adopt(self._store.plan(earlier), intent, reason, self._store.parent(earlier))
+
+    def _adopt(self, plan: Plan, intent: Intent, reason: str, parent: int | None) -> Result:
+        goal = target(intent, self._keeper.world)
+        planned = {chain.name for chain in plan.chains}
+        refused = {name: why for name, why in self.refused.items() if name not in planned}
+        chains = tuple(chain for chain in goal.scenario.chains if chain.name not in refused)
+        plan = fitted(plan, goal.scenario.replace(chains=chains))
+        return self._enforce(plan, intent, goal, refused, reason, parent)
+
+    def _repair(self) -> None:
+        intent, plan = self._deployer.state.intent, self._deployer.plan
+        scenario = target(intent, self._keeper.world).scenario
+        if plan and plan.scenario == scenario:
+            self._answered, self.refused = scenario, {}
+        if scenario == self._answered:
+            self.trouble = None
+        elif time.monotonic() >= self._retry_at:
+            edited = not plan or self._store.intent(self._deployer.state.plan_id or 0) != intent
+            options = self.options if edited else self._repair_options()
+            try:
+                reason = "start" if edited else "network changed"
+                self._update(intent, options, not edited, reason, strict=False)
+                self.trouble = None
+            except ChainlaneError as error:
+                log.warning("cannot plan: %s", error)
+                self.trouble, self._retry_at = str(error), time.monotonic() + _RETRY_S
+
+    def _repair_options(self) -> Options:
+        return self.options.replace(solver="cg", time_limit=min(REPAIR_S, self.options.seconds))
+
+    def _serve(self, batch: list[Request]) -> None:
+        try:
+            result = batch[0].alone() if batch[0].alone else self._merged(batch)
+        except Exception as error:
+            if len(batch) == 1:
+                batch[0].result.set_exception(error)
+            else:
+                # Find out whose fault it was, so that the others are not refused with it.
+                for request in batch:
+                    self._serve([request])
+        else:
+            for request in batch:
+                request.result.set_result(result)
+
+    def _merged(self, batch: list[Request]) -> Result:
+        intent, options = self._deployer.state.intent, None
+        for request in batch:
+            intent, options = request.edit(intent), request.options or options
+        reason = ", ".join(dict.fromkeys(request.reason for request in batch))
+        return self._update(intent, options or self.options, not options, reason, strict=True)
+
+    def _update(
+        self, intent: Intent, options: Options, lazy: bool, reason: str, strict: bool
+    ) -> Result:
+        """Solve and install. If `strict`, refuse a change that leaves a further chain down."""
+        if strict:
+            self._require_no_new_outage(intent, {})
+        plan, goal, refused = self._solve(intent, options, lazy)
+        if strict:
+            self._require_no_new_outage(intent, refused)
+        return self._enforce(plan, intent, goal, refused, reason, self._deployer.state.plan_id)
+
+    def _require_no_new_outage(self, intent: Intent, refused: dict[str, str]) -> None:
+        world = self._keeper.world
+        known = target(self._deployer.state.intent, world).down | self.refused
+        for name, why in (target(intent, world).down | refused).items():
+            if name not in known:
+                raise ChainlaneError(f"refused, because chain {name!r} could not run: {why}")
+
+    def _solve(
+        self, intent: Intent, options: Options, lazy: bool
+    ) -> tuple[Plan, Target, dict[str, str]]:
+        self.activity = "solving"
+        plan, goal = self._deployer.plan, target(intent, self._keeper.world)
+        for _ in range(_ATTEMPTS):
+            plan, refused = self._solver.solve(goal.scenario, options, plan, lazy)
+            self.on_solved(plan)
+            solved, goal = goal, target(intent, self._keeper.world)
+            if goal.scenario == solved.scenario:
+                return plan, goal, refused
+            options, lazy = self._repair_options(), True
+        raise ChainlaneError("the network keeps changing faster than it can be planned for")
+
+    def _enforce(
+        self,
+        plan: Plan,
+        intent: Intent,
+        goal: Target,
+        refused: dict[str, str],
+        reason: str,
+        parent: int | None,
+    ) -> Result:
+        self.activity = "installing"
+        before, state = self._deployer.plan, self._deployer.state
+        differences = change(before, plan)
+        same = before and before.scenario == plan.scenario and not differences.chains
+        if same and intent == state.intent and parent == state.plan_id and state.plan_id:
+            # A rollback should undo the last real change, not this one.
+            parent = self._store.parent(state.plan_id)
+        number = self._deployer.switch_to(plan, intent, reason, parent)
+        self._answered, self.refused = goal.scenario, refused
+        log.info("plan %d is in force (%s): %g ms in total", number, reason, plan.total_ms)
+        return Result(number, plan, differences)

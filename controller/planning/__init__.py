@@ -1,0 +1,1 @@
+"""Decide what to plan for, and solve it in another process."""

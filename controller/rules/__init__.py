@@ -1,0 +1,1 @@
+"""From chains and wiring to the rules of each switch, as plain values."""

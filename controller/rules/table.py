@@ -1,0 +1,113 @@
+"""Flows and groups as values, and the difference between two tables."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+IN_PORT, CONTROLLER = 0xFFFFFFF8, 0xFFFFFFFD
+GROUP_IDS = range(0xC4000000, 0xC5000000)
+
+
+class Action(NamedTuple):
+    """`output` to a port, `group`, `relabel` to a destination address, or `dec_ttl`."""
+
+    kind: str
+    value: int | str = 0
+
+
+class FlowKey(NamedTuple):
+    """What identifies a flow in a switch."""
+
+    priority: int
+    match: tuple[tuple[str, int | str], ...]
+
+    @classmethod
+    def of(cls, priority: int, **fields: int | str) -> "FlowKey":
+        """Return the key for match fields, named as in OpenFlow."""
+        return cls(priority, tuple(sorted(fields.items())))
+
+    def __str__(self) -> str:
+        return "the flow " + ",".join(f"{name}={value}" for name, value in self.match)
+
+
+class Bucket(NamedTuple):
+    """Actions that are used only while a port is up."""
+
+    watch_port: int
+    actions: tuple[Action, ...]
+
+
+class Group(NamedTuple):
+    """A `failover` or a `select` group."""
+
+    kind: str
+    buckets: tuple[Bucket, ...]
+
+
+@dataclass
+class Table:
+    """Our rules in one switch. A flow with no actions drops."""
+
+    flows: dict[FlowKey, tuple[Action, ...]] = field(default_factory=dict)
+    groups: dict[int, Group] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.flows) + len(self.groups)
+
+
+Tables = defaultdict[str, Table]
+
+
+class PutFlow(NamedTuple):
+    """Add a flow, or replace its actions in one step."""
+
+    key: FlowKey
+    actions: tuple[Action, ...]
+
+    def __str__(self) -> str:
+        return str(self.key)
+
+
+class RemoveFlow(NamedTuple):
+    """Delete a flow."""
+
+    key: FlowKey
+
+
+class PutGroup(NamedTuple):
+    """Add a group, or replace its buckets."""
+
+    id: int
+    group: Group
+    exists: bool
+
+    def __str__(self) -> str:
+        return f"the {self.group.kind} group {self.id}"
+
+
+class RemoveGroup(NamedTuple):
+    """Delete a group."""
+
+    id: int
+
+
+Change = PutFlow | RemoveFlow | PutGroup | RemoveGroup
+
+
+def difference(have: Table, want: Table) -> tuple[list[Change], list[Change], list[Change]]:
+    """Return what to add, to redirect and to remove.
+
+    Every switch must confirm one step before any takes the next: make before break.
+    """
+    add: list[Change] = [
+        PutGroup(number, group, number in have.groups)
+        for number, group in want.groups.items()
+        if have.groups.get(number) != group
+    ]
+    redirect: list[Change] = []
+    for key, actions in want.flows.items():
+        if have.flows.get(key) != actions:
+            (redirect if key in have.flows else add).append(PutFlow(key, actions))
+    remove: list[Change] = [RemoveFlow(key) for key in have.flows if key not in want.flows]
+    remove += [RemoveGroup(number) for number in have.groups if number not in want.groups]
+    return add, redirect, remove

@@ -1,0 +1,50 @@
+"""What a controller process is started with."""
+
+import os
+from pathlib import Path
+
+from pydantic import Field
+
+from optimizer.interface import Options
+from optimizer.scenario import Scenario
+from topologies.network import Frozen
+
+
+class Tls(Frozen):
+    """A server's certificate and key. With `ca`, peers need a certificate that it signed."""
+
+    cert: Path
+    key: Path
+    ca: Path | None = None
+
+
+class Settings(Frozen):
+    """Whoever starts the process binds its sockets, and passes them on as file descriptors."""
+
+    scenario: Scenario
+    options: Options
+    state: Path
+    api_fd: int
+    openflow_fd: int = -1
+    agents_fd: int = -1
+    api_tls: Tls | None = None
+    openflow_tls: Tls | None = None
+    emulated: bool = False
+    dilation: float | None = Field(default=None, gt=0, le=1e4)
+    """None lets an emulation choose."""
+    settle_s: float = 10
+    """How long discovery must be quiet before what is missing counts as down."""
+
+    def as_file(self) -> int:
+        """Return an inheritable descriptor of a file in memory that holds the settings."""
+        descriptor = os.memfd_create("settings", 0)
+        with open(descriptor, "wb", closefd=False) as file:
+            file.write(self.model_dump_json(exclude_none=True).encode())
+        return descriptor
+
+
+def read_settings(descriptor: int) -> bytes:
+    """Return what `as_file` wrote, and close the descriptor."""
+    with open(descriptor, "rb") as file:
+        file.seek(0)
+        return file.read()
