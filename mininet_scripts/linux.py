@@ -1,0 +1,70 @@
+"""System calls that Python 3.11 does not wrap."""
+
+import ctypes
+import os
+import signal
+import socket
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from pathlib import Path
+
+SO_RCVBUFFORCE, SO_TIMESTAMPNS = 33, 35
+_PR_SET_PDEATHSIG, _PR_SET_TIMERSLACK, _PIDFD_GETFD = 1, 29, 438
+_libc = ctypes.CDLL(None, use_errno=True)
+
+
+def _checked(result: int) -> int:
+    if result < 0:
+        raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
+    return result
+
+
+def enter_namespace(descriptor: int) -> None:
+    """Move the calling thread into a namespace."""
+    _checked(_libc.setns(descriptor, 0))
+
+
+def die_with_parent() -> None:
+    """Have the kernel kill this process when its parent ends."""
+    _libc.prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+
+
+def sharpen_timers() -> None:
+    """Stop the kernel from delaying this thread's timers to batch them."""
+    _libc.prctl(_PR_SET_TIMERSLACK, 1)
+
+
+def socket_in(pid: int, kind: int, protocol: int) -> socket.socket:
+    """Return an IPv4 socket in the network namespace of a process."""
+
+    def make() -> socket.socket:
+        with open(f"/proc/{pid}/ns/net") as namespace:
+            enter_namespace(namespace.fileno())
+        return socket.socket(socket.AF_INET, kind, protocol)
+
+    with ThreadPoolExecutor(1) as throwaway:
+        return throwaway.submit(make).result()
+
+
+def enlarge_packet_sockets(pid: int, size: int) -> None:
+    """Give a child's packet sockets a larger receive buffer, on kernels that allow it (5.6 on).
+
+    The only other way is net.core.rmem_default, which would change the whole machine.
+    """
+    with suppress(OSError), open(os.pidfd_open(pid), "rb", buffering=0) as process:
+        for entry in Path(f"/proc/{pid}/fd").iterdir():
+            with suppress(OSError):
+                if os.readlink(entry).startswith("socket:"):
+                    copy = _checked(
+                        _libc.syscall(_PIDFD_GETFD, process.fileno(), int(entry.name), 0)
+                    )
+                    with socket.socket(fileno=copy) as sock:
+                        if sock.family == socket.AF_PACKET:
+                            sock.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, size)
+
+
+def set_real_time(pid: int, on: bool) -> None:
+    """Let a process go before all ordinary ones, where the machine permits that."""
+    with suppress(OSError):
+        policy = os.SCHED_RR if on else os.SCHED_OTHER
+        os.sched_setscheduler(pid, policy | os.SCHED_RESET_ON_FORK, os.sched_param(int(on)))

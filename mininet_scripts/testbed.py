@@ -1,0 +1,183 @@
+"""The running emulation, seen from inside: its programs, and what can be done to them."""
+
+import json
+import os
+import socket
+import subprocess
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from statistics import median
+from threading import Lock
+from typing import Any
+
+from controller.directory import Directory
+from mininet_scripts import calibration, linux
+from mininet_scripts.launch import CONTROLLER_LOG, LOG, Launch
+from mininet_scripts.network import CONTROLLER, EmulatedNetwork
+from mininet_scripts.pcap import capture_name
+from mininet_scripts.processes import RUN, on, python, start
+from topologies.errors import ChainlaneError, InputError, unknown
+from topologies.network import Arc, Link
+
+_OPENFLOW_PORT = 6653
+_PROBED_LINKS, _PROBES = 5, 12
+_TIE_OVERHEADS = 12
+"""Two packets that tie in the model drift apart by their overheads on all earlier links."""
+
+Program = tuple[str, str]
+"""`controller`, `wire`, `switch` or `agent`, and for the last two its node."""
+
+
+class Testbed:
+    """Its public methods are the requests of the control socket."""
+
+    __test__ = False
+
+    def __init__(self, launch: Launch) -> None:
+        self._launch, self._log = launch, launch.state / LOG
+        self._directory = Directory(launch.scenario.topology)
+        self.network = EmulatedNetwork(self._directory, launch.scenario.packet_bytes)
+        self.programs: dict[Program, subprocess.Popen[bytes]] = {}
+        self._down: set[frozenset[str]] = set()
+        self._overhead: calibration.Overhead | None = None
+        self._dilation: float | None = None
+        self._wire_lock = Lock()
+        self._openflow = socket.create_server((str(CONTROLLER), _OPENFLOW_PORT), backlog=1024)
+        self._agents = socket.create_server(
+            f"{RUN}/agents.sock", family=socket.AF_UNIX, backlog=1024
+        )
+        self._start_wire()
+        target = f"tcp:{CONTROLLER}:{_OPENFLOW_PORT}"
+        with ThreadPoolExecutor(8) as pool:
+            list(pool.map(lambda s: s.configure(target, self._log), self.network.switches.values()))
+        self.start("controller")
+        for kind in ("switch", "agent"):
+            for node in self._directory.dpid:
+                self.start(kind, node)
+
+    def start(self, kind: str, node: str = "") -> None:
+        """Start the controller, or a node's switch or agent, unless it is running."""
+        if (running := self.programs.get((kind, node))) and running.poll() is None:
+            return
+        if kind == "controller":
+            self.programs[kind, node] = self._start_controller()
+            return
+        host = self.host(node)
+        if kind == "switch":
+            process = self.network.switches[node].boot(self._log)
+        else:
+            flags = [
+                f"--node={node}",
+                f"--interface={host}-eth0",
+                f"--controller=unix:{RUN}/agents.sock",
+            ]
+            flags += ["--allow-commands"] * self._launch.allow_commands
+            process = start(on(host, python("vnf_agent", *flags)), self._log)
+        self._keep(kind, node, process)
+
+    def kill(self, kind: str, node: str = "") -> None:
+        """End a program with SIGKILL. It stays down until it is started."""
+        if process := self.programs.pop((kind, node), None):
+            process.kill()
+            process.wait()
+
+    def host(self, node: str) -> Any:
+        """Return a node's Mininet host."""
+        if node not in self.network.hosts:
+            raise InputError(unknown("node", node, self.network.hosts))
+        return self.network.hosts[node]
+
+    def link(self, a: str, b: str, up: bool) -> int:
+        """Mend or cut a link, and return how many frames were on it."""
+        if (a, b) not in self.network.ends:
+            raise InputError(f"there is no link between {a} and {b}")
+        self.network.set_carrier((a, b), up)
+        (self._down.discard if up else self._down.add)(frozenset((a, b)))
+        return 0 if up else int(self._tell_wire("cut", ends=self.network.ends[a, b]))
+
+    def calibrate(self, typical_ms: float, longest_ms: float) -> float:
+        """Measure this machine once, set the links' pace, and return the dilation."""
+        if self._dilation is None:
+            size = self._launch.scenario.packet_bytes
+            links = [x for x in self._directory.network.links if {x.a, x.b} not in self._down]
+            self.begin()
+            # The quickest links are the ones that plain traffic takes between their two ends.
+            probed = sorted(links, key=lambda x: x.packet_ms(size) + x.delay_ms)[:_PROBED_LINKS]
+            self._overhead = calibration.Overhead.of([t for x in probed for t in self._probe(x)])
+            self.end()
+            crossing_ms = median([x.packet_ms(size) + x.delay_ms for x in links] or [0])
+            self._dilation = self._launch.dilation or calibration.choose_dilation(
+                self._overhead, crossing_ms, typical_ms, longest_ms
+            )
+            tie_ms = _TIE_OVERHEADS * (self._overhead.p90_ms if self._overhead else 0)
+            self._tell_wire("pace", dilation=self._dilation, tie_ns=round(tie_ms * 1e6))
+        return self._dilation
+
+    def begin(self) -> None:
+        """Put all that carries packets before the machine's other work, for one measurement."""
+        self._tell_wire("lateness")
+        for (kind, _), process in list(self.programs.items()):
+            if kind == "switch":
+                linux.enlarge_packet_sockets(process.pid, 2**24)
+        self._set_real_time(True)
+
+    def end(self) -> dict[str, float]:
+        """Undo `begin`, and return the noise in real milliseconds."""
+        self._set_real_time(False)
+        noise = {"stall_ms": self._tell_wire("lateness") / 1e6}
+        if self._overhead:
+            noise |= {
+                "crossing_ms": self._overhead.median_ms,
+                "crossing_p90_ms": self._overhead.p90_ms,
+            }
+        return noise
+
+    def _set_real_time(self, on: bool) -> None:
+        for (kind, _), process in list(self.programs.items()):
+            if kind != "controller":
+                linux.set_real_time(process.pid, on)
+
+    def _probe(self, link: Link) -> list[float]:
+        """Return overheads, with the link's own time scaled to one real millisecond."""
+        self._tell_wire(
+            "pace", dilation=1 / (link.packet_ms(calibration.PROBE_BYTES) + link.delay_ms)
+        )
+        pids = self.host(link.a).pid, self.host(link.b).pid
+        return [ms - 1 for ms in calibration.probe(*pids, self._directory.address[link.b], _PROBES)]
+
+    def _keep(self, kind: str, node: str, process: subprocess.Popen[bytes]) -> None:
+        self.programs[kind, node] = process
+        with suppress(OSError):
+            os.setpriority(os.PRIO_PROCESS, process.pid, -5)
+
+    def _start_controller(self) -> subprocess.Popen[bytes]:
+        sockets = self._openflow.fileno(), self._agents.fileno()
+        settings = self._launch.for_controller(*sockets).as_file()
+        try:
+            passed = settings, self._launch.api_fd, *sockets
+            log = self._launch.state / CONTROLLER_LOG
+            return start(python("controller", settings), log, pass_fds=passed)
+        finally:
+            os.close(settings)
+
+    def _start_wire(self) -> None:
+        self._wire, theirs = socket.socketpair()
+        with theirs:
+            command = on(self.network.wire, python("mininet_scripts.wire"))
+            self._keep("wire", "", start(command, self._log, stdin=theirs))
+        self._wire_lines = self._wire.makefile("rb")
+        folder = self._launch.capture
+        for n, link in enumerate(self._directory.network.links, 1):
+            arc: Arc = link.a, link.b
+            capture = folder and str(folder / capture_name(n, *arc))
+            shape = {"mbps": link.mbps, "delay_ms": link.delay_ms}
+            self._tell_wire("add", ends=self.network.ends[arc], capture=capture, **shape)
+            self.link(*arc, up={*arc} not in map(set, self._launch.cut))
+
+    def _tell_wire(self, op: str, **arguments: Any) -> Any:
+        try:
+            with self._wire_lock:
+                self._wire.sendall(json.dumps({"op": op, **arguments}).encode() + b"\n")
+                return json.loads(self._wire_lines.readline())
+        except (OSError, ValueError):
+            raise ChainlaneError("the process that emulates the links has failed") from None
