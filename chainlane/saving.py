@@ -19,16 +19,21 @@ def require_writable(path: Path | None) -> None:
 
 
 def write_text(path: Path, text: str) -> None:
+    """Replace the file in one step, as UTF-8."""
+    write_bytes(path, text.encode())
+
+
+def write_bytes(path: Path, data: bytes) -> None:
     """Replace the file in one step."""
     require_writable(path)
     try:
         if path.exists() and not path.is_file():
-            path.write_text(text, encoding="utf-8")  # A pipe or a device cannot be replaced.
+            path.write_bytes(data)  # A pipe or a device cannot be replaced.
             return
         target = path.resolve()
         draft = target.with_name(f".{target.name}.{os.getpid()}")
         try:
-            draft.write_text(text, encoding="utf-8")
+            draft.write_bytes(data)
             draft.replace(target)
         finally:
             draft.unlink(missing_ok=True)

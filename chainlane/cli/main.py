@@ -8,6 +8,7 @@ import typer
 from pydantic import ValidationError
 
 from chainlane.cli.common import note
+from topologies.binding import explain
 from topologies.errors import ChainlaneError, InputError
 
 app = typer.Typer(
@@ -17,7 +18,16 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for _name in ("planning", "emulating", "inputs", "operating", "hosts", "reporting", "sweeping"):
+for _name in (
+    "planning",
+    "emulating",
+    "serving",
+    "inputs",
+    "operating",
+    "hosts",
+    "reporting",
+    "sweeping",
+):
     if find_spec(f"chainlane.cli.{_name}"):
         import_module(f"chainlane.cli.{_name}").register(app)
 
@@ -35,6 +45,5 @@ def main() -> None:
         note(f"error: {error}")
         sys.exit(2 if isinstance(error, InputError) else 1)
     except ValidationError as error:
-        first = error.errors()[0]
-        note(f"error: {'.'.join(map(str, first['loc']))}: {first['msg']}")
+        note(f"error: {explain(error)}")
         sys.exit(2)

@@ -1,0 +1,147 @@
+"""The public Python API. Each command of the command line is a thin shell around one of these."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypedDict, Unpack
+
+from pydantic import ValidationError
+
+from chainlane.files import scenario as scenario_files
+from chainlane.interrupts import stop_button
+from optimizer.interface import Backend, Options, Progress, SolverName
+from optimizer.plan import Plan
+from optimizer.scenario import Forward, Scenario, Timing
+from optimizer.solve import solve
+from topologies.binding import explain
+
+if TYPE_CHECKING:
+    from chainlane.comparison import Comparison
+    from controller.results import Run
+    from mininet_scripts.emulation import Emulation
+
+Source = Scenario | str | os.PathLike[str]
+StatusListener = Callable[[dict[str, Any]], None]
+SERVICE_TIME_LIMIT_S = 2.0
+"""A running controller's default for `cg`: operators wait for its answers."""
+
+
+class Planning(TypedDict, total=False):
+    """The keyword arguments that choose how to plan. The first four override the scenario."""
+
+    timing: Timing | None
+    forward: Forward | None
+    lanes: int | None
+    window: int | None
+    solver: SolverName
+    backend: Backend
+    time_limit: float | None
+    seed: int
+    fixing_weight: float
+    fixing_tolerance: float
+
+
+def load_scenario(path: str | os.PathLike[str]) -> Scenario:
+    """Read a scenario file. What had to be merged, dropped or assumed comes as a warning."""
+    return scenario_files.load_scenario(Path(path), lambda note: warnings.warn(note, stacklevel=2))
+
+
+def resolve(source: Source, planning: Planning) -> tuple[Scenario, Options]:
+    """Return the scenario with its overrides, and the solver's options."""
+    scenario = source if isinstance(source, Scenario) else load_scenario(source)
+    given = {name: value for name, value in planning.items() if value is not None}
+    overrides = {name: given.pop(name) for name in Scenario.model_fields if name in given}
+    try:
+        return scenario.replace(**overrides) if overrides else scenario, Options.model_validate(
+            given
+        )
+    except ValidationError as error:
+        raise explain(error) from None
+
+
+def for_service(options: Options) -> Options:
+    """Return the options with a running controller's default time limit."""
+    unset = options.solver == "cg" and options.time_limit is None
+    return options.replace(time_limit=SERVICE_TIME_LIMIT_S) if unset else options
+
+
+def plan(
+    scenario: Source,
+    *,
+    progress: Callable[[Progress], None] = lambda _: None,
+    **planning: Unpack[Planning],
+) -> Plan:
+    """Return a valid plan. Ctrl-C returns the best so far. It needs neither root nor Mininet."""
+    resolved, options = resolve(scenario, planning)
+    with stop_button() as pressed:
+        return solve(resolved, options, interrupted=pressed, progress=progress)
+
+
+def emulate(
+    scenario: Source,
+    *,
+    dilation: float | None = None,
+    state: str | os.PathLike[str] | None = None,
+    api: str = "127.0.0.1:0",
+    cut: tuple[tuple[str, str], ...] = (),
+    capture: str | os.PathLike[str] | None = None,
+    **planning: Unpack[Planning],
+) -> Emulation:
+    """Return a context manager that keeps an emulated network and its controller running."""
+    from mininet_scripts.emulation import Emulation, Setup
+
+    resolved, options = resolve(scenario, planning)
+    setup = Setup(dilation, _path(state), api, cut=cut, capture=_path(capture))
+    return Emulation(resolved, for_service(options), setup)
+
+
+def run(
+    scenario: Source,
+    *,
+    plan: Plan | None = None,
+    repeat: int = 3,
+    dilation: float | None = None,
+    cut: tuple[tuple[str, str], ...] = (),
+    capture: str | os.PathLike[str] | None = None,
+    watch: StatusListener = lambda _: None,
+    **planning: Unpack[Planning],
+) -> Run:
+    """Discover, plan, install and measure on an emulated network. It needs root.
+
+    With `plan`, that plan is measured instead. `watch` gets the controller's status as it changes.
+    """
+    from chainlane.measuring import measure_once
+    from mininet_scripts.emulation import Setup
+
+    resolved, options = resolve(scenario, planning)
+    setup = Setup(dilation, cut=cut, capture=_path(capture))
+    return measure_once(resolved, options, setup, plan, repeat, watch)
+
+
+def compare(
+    scenario: Source,
+    *,
+    emulate: bool = True,
+    repeat: int = 3,
+    dilation: float | None = None,
+    watch: StatusListener = lambda _: None,
+    announce: Callable[[str], None] = lambda _: None,
+    **planning: Unpack[Planning],
+) -> Comparison:
+    """Plan in four ways, each with the time limit, and measure them on one network."""
+    from chainlane.comparing import measured, planned
+
+    resolved, options = resolve(scenario, planning)
+    if emulate:
+        from mininet_scripts.needs import require_all
+
+        require_all()
+    comparison = planned(resolved, options, announce)
+    return measured(comparison, repeat, dilation, watch, announce) if emulate else comparison
+
+
+def _path(given: str | os.PathLike[str] | None) -> Path | None:
+    return None if given is None else Path(given)

@@ -1,0 +1,184 @@
+"""The operator's commands: thin clients of the HTTP API."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+from urllib.parse import quote
+
+import typer
+
+from chainlane.cli import tables
+from chainlane.cli.common import Json, Output, emit, note
+from chainlane.cli.options import Repeat, State
+from chainlane.saving import require_writable
+from optimizer.interface import SolverName
+from optimizer.scenario import Chain
+from topologies.errors import ChainlaneError, InputError
+from topologies.network import Network
+
+if TYPE_CHECKING:
+    from controller.client import Client
+
+Api = Annotated[
+    str | None,
+    typer.Option(
+        metavar="URL", envvar="CHAINLANE_API", help="The API.  [default: from the state folder]"
+    ),
+]
+
+
+def _client(api: str | None, state: Path | None) -> "Client":
+    from controller import folder
+    from controller.client import Client
+
+    state = folder.state_folder(state)
+    try:
+        url = api or (state / folder.ADDRESS).read_text().strip()
+    except OSError as error:
+        raise ChainlaneError(
+            f"no controller is known in {state} ({error.strerror}): "
+            "start one with `chainlane up`, or give its --state or --api"
+        ) from None
+    return Client(url, folder.token(state, folder.API_TOKEN))
+
+
+def _show_change(answer: dict[str, Any], as_json: bool, output: Path | None = None) -> None:
+    if not as_json:
+        tables.print_change(answer)
+    emit(answer, as_json, output)
+
+
+def status(api: Api = None, state: State = None, as_json: Json = False) -> None:
+    """Show the switches, hosts, chains and the plan in force."""
+    answer = _client(api, state).get("/v1/status")
+    emit(answer, True) if as_json else tables.print_status(answer)
+
+
+def list_chains(api: Api = None, state: State = None, as_json: Json = False) -> None:
+    """List the chains, up or down."""
+    client = _client(api, state)
+    if as_json:
+        emit(client.get("/v1/chains"), True)
+    else:
+        tables.print_chains(client.get("/v1/status")["chains"])
+
+
+def add_chains(
+    name: Annotated[
+        str, typer.Argument(metavar="FILE|NAME", help="A YAML, JSON or CSV file, or a new name.")
+    ],
+    source: Annotated[str | None, typer.Option(help="With a name: where it starts.")] = None,
+    destination: Annotated[str | None, typer.Option(help="With a name: where it ends.")] = None,
+    packets: Annotated[int, typer.Option(help="With a name: packets in a batch.")] = 6,
+    function: Annotated[
+        list[str] | None, typer.Option(help="With a name: a function's type. Repeatable.")
+    ] = None,
+    rate_mbps: Annotated[float, typer.Option(help="With a name: the rate to reserve.")] = 0,
+    api: Api = None,
+    state: State = None,
+    as_json: Json = False,
+) -> None:
+    """Add the chains of a file, all or none, or one chain from the options."""
+    from chainlane.files.chains import load_chains
+
+    client = _client(api, state)
+    if source and destination:
+        fields = {"source": source, "destination": destination, "functions": function or []}
+        fields |= {"name": name}
+        chains = [Chain.model_validate({**fields, "packets": packets, "rate_mbps": rate_mbps})]
+    elif source or destination or function:
+        raise InputError("a chain needs both --source and --destination")
+    else:
+        # With the node names, a mistyped one is reported with its line.
+        nodes = [{"name": node["name"]} for node in client.get("/v1/status")["nodes"]]
+        chains = load_chains(Path(name), Network.model_validate({"nodes": nodes, "links": []}))
+    _show_change(client.request("PATCH", "/v1/chains", [c.to_json() for c in chains]), as_json)
+
+
+def remove_chain(name: str, api: Api = None, state: State = None, as_json: Json = False) -> None:
+    """Remove a chain."""
+    path = f"/v1/chains/{quote(name, safe='', errors='replace')}"
+    _show_change(_client(api, state).request("DELETE", path), as_json)
+
+
+def reoptimize(
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Show what would move, and install nothing.")
+    ] = False,
+    time_limit: Annotated[float | None, typer.Option(help="Seconds to solve.")] = None,
+    seed: Annotated[int | None, typer.Option(help="Seeds the search.")] = None,
+    solver: Annotated[SolverName | None, typer.Option(help="The method.")] = None,
+    lanes: Annotated[int | None, typer.Option(help="From now on.")] = None,
+    window: Annotated[int | None, typer.Option(help="From now on.")] = None,
+    api: Api = None,
+    state: State = None,
+    as_json: Json = False,
+    output: Output = None,
+) -> None:
+    """Look for a better plan, and move to it without losing a packet."""
+    require_writable(output)
+    body = {"time_limit": time_limit, "seed": seed, "solver": solver, "lanes": lanes}
+    answer = _client(api, state).post(
+        "/v1/reoptimize", body | {"window": window, "dry_run": dry_run}
+    )
+    _show_change(answer, as_json, output)
+
+
+def rollback(api: Api = None, state: State = None, as_json: Json = False) -> None:
+    """Undo the last change of plan, with the chains and drained nodes that it changed."""
+    _show_change(_client(api, state).post("/v1/rollback"), as_json)
+
+
+def measure(
+    repeat: Repeat = 3,
+    api: Api = None,
+    state: State = None,
+    as_json: Json = False,
+    output: Output = None,
+) -> None:
+    """Send every chain's batch, and show predicted and measured times."""
+    from controller.results import Run
+
+    require_writable(output)
+    note("measuring")
+    answer = _client(api, state).post("/v1/runs", {"repeat": repeat})
+    for warning in answer["warnings"]:
+        note(f"warning: {warning}")
+    if not as_json:
+        tables.print_run(Run.model_validate({k: v for k, v in answer.items() if k != "id"}))
+    emit(answer, as_json, output)
+
+
+def drain(
+    node: str,
+    undo: Annotated[bool, typer.Option("--undo", help="Let it run functions again.")] = False,
+    api: Api = None,
+    state: State = None,
+    as_json: Json = False,
+) -> None:
+    """Move every function off a node, and place none there."""
+    path = f"/v1/drained/{quote(node, safe='', errors='replace')}"
+    _show_change(_client(api, state).request("DELETE" if undo else "PUT", path), as_json)
+
+
+def link(
+    change: Annotated[Literal["down", "up"], typer.Argument(metavar="down|up")],
+    a: str,
+    b: str,
+    api: Api = None,
+    state: State = None,
+    as_json: Json = False,
+) -> None:
+    """Cut or mend the emulated link between two nodes."""
+    answer = _client(api, state).post("/v1/links", {"a": a, "b": b, "up": change == "up"})
+    emit(answer, True) if as_json else print(f"Link {a}–{b} is {change}.")
+
+
+def register(app: typer.Typer) -> None:
+    """Add the commands."""
+    chains = typer.Typer(help="Add, remove or list a controller's chains.", no_args_is_help=True)
+    chains.command("add")(add_chains)
+    chains.command("remove")(remove_chain)
+    chains.command("list")(list_chains)
+    app.add_typer(chains, name="chains")
+    for command in (status, reoptimize, rollback, measure, drain, link):
+        app.command()(command)

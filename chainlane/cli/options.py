@@ -1,0 +1,66 @@
+"""The planning options that several commands share, declared once."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from chainlane.cli import common
+from chainlane.files.scenario import load_scenario
+from optimizer.scenario import Scenario
+
+_OPTIONS: dict[str, tuple[Any, Any]] = {
+    "solver": (common.Solver, "cg"),
+    "backend": (common.Backend, "highs"),
+    "timing": (common.Timing, None),
+    "forward": (common.Forward, None),
+    "lanes": (common.Lanes, None),
+    "window": (common.Window, None),
+    "time_limit": (common.TimeLimit, None),
+    "seed": (common.Seed, 0),
+    "fixing_weight": (common.FixingWeight, 0.05),
+    "fixing_tolerance": (common.FixingTolerance, 1.0),
+}
+
+State = Annotated[
+    Path | None,
+    typer.Option(help="The controller's state folder.  [default: ~/.local/state/chainlane]"),
+]
+Repeat = Annotated[int, typer.Option(min=1, max=1000, help="How often to send every batch.")]
+Dilation = Annotated[
+    float | None, typer.Option(help="Stretch all times this much.  [default: from a calibration]")
+]
+
+
+def with_planning(*omitted: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Give a command the planning options. It gets them together, as its `planning` argument."""
+    names = [name for name in _OPTIONS if name not in omitted]
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        @functools.wraps(command)
+        def wrapper(**arguments: Any) -> None:
+            planning = {name: arguments.pop(name) for name in names}
+            command(planning=planning, **arguments)
+
+        keyword = inspect.Parameter.KEYWORD_ONLY
+        own = inspect.signature(command).parameters.values()
+        parameters = [p.replace(kind=keyword) for p in own if p.name != "planning"]
+        parameters[1:1] = [
+            inspect.Parameter(
+                name, keyword, annotation=_OPTIONS[name][0], default=_OPTIONS[name][1]
+            )
+            for name in names
+        ]
+        vars(wrapper)["__signature__"] = inspect.Signature(parameters)
+        wrapper.__annotations__ = {p.name: p.annotation for p in parameters}
+        return wrapper
+
+    return decorate
+
+
+def read(path: Path) -> Scenario:
+    """Load a scenario, and tell the user what was assumed."""
+    return load_scenario(path, common.note)

@@ -1,0 +1,65 @@
+"""`plan` and `compare`."""
+
+from typing import Annotated
+
+import typer
+
+from chainlane import api
+from chainlane.api import Planning
+from chainlane.cli.common import Json, Output, ScenarioFile, emit, note
+from chainlane.cli.options import Dilation, Repeat, read, with_planning
+from chainlane.cli.progress import ProgressLine
+from chainlane.cli.tables import print_comparison, print_plan
+from chainlane.saving import require_writable
+
+
+@with_planning()
+def plan(
+    scenario: ScenarioFile, planning: Planning, as_json: Json = False, output: Output = None
+) -> None:
+    """Place, route and schedule the chains. Needs no root. Ctrl-C returns the best so far."""
+    require_writable(output)
+    loaded = read(scenario)
+    with ProgressLine("solving") as line:
+        result = api.plan(loaded, progress=line.solving, **planning)
+    if not as_json:
+        print_plan(result)
+    emit(result.to_json(), as_json, output)
+
+
+@with_planning("solver", "timing", "fixing_weight", "fixing_tolerance")
+def compare(
+    scenario: ScenarioFile,
+    planning: Planning,
+    emulate: Annotated[bool, typer.Option(help="Measure the plans, or only predict.")] = True,
+    repeat: Repeat = 3,
+    dilation: Dilation = None,
+    as_json: Json = False,
+    output: Output = None,
+) -> None:
+    """Set greedy, one lane, the paper's batch optimum and our plan side by side."""
+    require_writable(output)
+    loaded = read(scenario)
+    planning["timing"] = "packet"
+    with ProgressLine("planning") as line:
+        result = api.compare(
+            loaded,
+            emulate=emulate,
+            repeat=repeat,
+            dilation=dilation,
+            watch=line.status,
+            announce=note,
+            **planning,
+        )
+        for entry in result.entries:
+            for warning in entry.run.warnings if entry.run else ():
+                line.warn(f"{entry.name}: {warning}")
+    if not as_json:
+        print_comparison(result)
+    emit(result.to_json(), as_json, output)
+
+
+def register(app: typer.Typer) -> None:
+    """Add the commands."""
+    app.command()(plan)
+    app.command()(compare)

@@ -1,0 +1,116 @@
+"""`controller`, and the options that `up` shares with it."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from chainlane.api import Planning, for_service, resolve
+from chainlane.cli.common import ScenarioFile, note
+from chainlane.cli.options import State, read, with_planning
+from topologies.errors import InputError
+
+if TYPE_CHECKING:
+    from controller.settings import Tls
+
+DEFAULT_API = "127.0.0.1:8080"
+Api = Annotated[str, typer.Option(metavar="HOST:PORT", help="Where the HTTP API listens.")]
+ApiCert = Annotated[Path | None, typer.Option(help="Serve the API over TLS with this certificate.")]
+ApiKey = Annotated[Path | None, typer.Option(help="The key of --api-cert.")]
+Framework = Annotated[Literal["os-ken", "ryu"], typer.Option(help="What the app runs on.")]
+
+
+def tls(flag: str, cert: Path | None, key: Path | None, ca: Path | None = None) -> "Tls | None":
+    """Return checked TLS settings, or None if no file is given."""
+    from controller.settings import Tls
+    from controller.tls import server_context
+
+    if not (cert or key or ca):
+        return None
+    if not (cert and key):
+        raise InputError(f"TLS needs both {flag}-cert and {flag}-key")
+    settings = Tls(cert=cert.absolute(), key=key.absolute(), ca=ca and ca.absolute())
+    server_context(settings)
+    return settings
+
+
+def announce(url: str, state: Path) -> None:
+    """Say where the API is, and where its token is."""
+    from controller.folder import API_TOKEN
+
+    variable, file = API_TOKEN
+    where = f"${variable}" if os.environ.get(variable) else state / file
+    note(f"The API and the dashboard are at {url}, and the token is in {where}.")
+
+
+@with_planning()
+def controller(
+    scenario: ScenarioFile,
+    planning: Planning,
+    api: Api = DEFAULT_API,
+    openflow: Annotated[
+        str, typer.Option(metavar="HOST:PORT", help="Where switches connect.")
+    ] = "127.0.0.1:6653",
+    agents: Annotated[
+        str, typer.Option(metavar="HOST:PORT|unix:PATH", help="Where agents connect.")
+    ] = "127.0.0.1:6654",
+    state: State = None,
+    dilation: Annotated[float, typer.Option(help="How much the links' times are stretched.")] = 1,
+    settle: Annotated[
+        float, typer.Option(min=0.1, help="Quiet seconds before what is missing counts as down.")
+    ] = 10,
+    framework: Framework = "os-ken",
+    api_cert: ApiCert = None,
+    api_key: ApiKey = None,
+    openflow_cert: Annotated[Path | None, typer.Option(help="Use TLS for OpenFlow.")] = None,
+    openflow_key: Annotated[Path | None, typer.Option(help="The key of --openflow-cert.")] = None,
+    openflow_ca: Annotated[
+        Path | None, typer.Option(help="Accept only switches that this authority signed.")
+    ] = None,
+) -> None:
+    """Run the controller alone, for any OpenFlow 1.3 switches that connect to it."""
+    from controller import folder
+    from controller.settings import Settings
+    from controller.startup import check_scenario, check_state
+    from mininet_scripts.needs import require_framework
+    from mininet_scripts.processes import python
+
+    loaded, options = resolve(read(scenario), planning)
+    check_scenario(loaded)
+    require_framework(framework)
+    api_tls = tls("--api", api_cert, api_key)
+    openflow_tls = tls("--openflow", openflow_cert, openflow_key, openflow_ca)
+    state = folder.state_folder(state)
+    lock = folder.claim(state)
+    check_state(state, loaded)
+    for which in (folder.API_TOKEN, folder.AGENT_TOKEN):
+        folder.token(state, which, create=True)
+    sockets = (
+        folder.listen(api, "--api"),
+        folder.listen(openflow, "--openflow"),
+        folder.listen_for_agents(agents),
+    )
+    settings = Settings(
+        scenario=loaded,
+        options=for_service(options),
+        state=state,
+        api_fd=sockets[0].fileno(),
+        openflow_fd=sockets[1].fileno(),
+        agents_fd=sockets[2].fileno(),
+        api_tls=api_tls,
+        openflow_tls=openflow_tls,
+        dilation=dilation,
+        settle_s=settle,
+    )
+    announce(folder.publish(state, sockets[0], secure=bool(api_tls)), state)
+    for descriptor in (lock, *(sock.fileno() for sock in sockets)):
+        os.set_inheritable(descriptor, True)
+    # A fresh interpreter, because Ryu must patch the standard library before anything uses it.
+    command = python("controller", settings.as_file())
+    os.execve(command[0], command, os.environ | {"CHAINLANE_FRAMEWORK": framework})
+
+
+def register(app: typer.Typer) -> None:
+    """Add the command."""
+    app.command()(controller)

@@ -1,0 +1,174 @@
+"""Results for people to read."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+from rich.cells import cell_len
+
+from optimizer.plan import Plan
+from optimizer.timing import replay
+
+if TYPE_CHECKING:
+    from chainlane.comparison import Comparison
+    from controller.results import Run
+
+_STOPS = {"time": "the time limit came", "interrupt": "interrupted", "finished": "the search ended"}
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Print columns that are never cut or wrapped. A header that starts with > aligns right."""
+    lines = [
+        [name.removeprefix(">") for name in header],
+        *([_cell(x) for x in row] for row in rows),
+    ]
+    widths = [max(cell_len(line[i]) for line in lines) for i in range(len(header))]
+    for line in lines:
+        pads = (" " * (width - cell_len(text)) for text, width in zip(line, widths, strict=True))
+        cells = zip(header, line, pads, strict=True)
+        print("  ".join(pad + x if h.startswith(">") else x + pad for h, x, pad in cells).rstrip())
+
+
+def _cell(value: object) -> str:
+    return "-" if value is None else f"{value:.2f}" if isinstance(value, float) else str(value)
+
+
+def _off_by(value: float | None, reference: float) -> str | None:
+    return f"{value / reference - 1:+.1%}" if value is not None and reference else None
+
+
+def verdict(plan: Plan) -> str:
+    """Return a plan's total and what is proved of it."""
+    text = f"Total {plan.total_ms:.6g} ms under {plan.timing} timing"
+    if plan.optimal:
+        text += ", proved optimal"
+    elif plan.bound_ms is not None:
+        text += f", at most {plan.gap:.2%} over the optimum (bound {plan.bound_ms:.6g} ms)"
+    why = f"; {_STOPS[plan.stop]}" if plan.stop in _STOPS else ""
+    return f"{text}. Solved by {plan.solver} in {plan.solve_s:.2f} s{why}."
+
+
+def print_plan(plan: Plan) -> None:
+    """Print each chain's stops, lanes and completion time."""
+    rows = []
+    for chain, planned in zip(plan.scenario.chains, plan.chains, strict=True):
+        placed = zip(chain.functions, planned.functions, strict=True)
+        stops = [chain.source, *(f"{f.type}@{at.node}" for f, at in placed), chain.destination]
+        splits = ("+".join(str(len(lane.packets)) for lane in hop.lanes) for hop in planned.hops)
+        lanes = ", ".join(split or "-" for split in splits)
+        rows.append((chain.name, planned.completion_ms, " → ".join(stops), lanes))
+    print_table(("chain", ">done ms", "stops", "packets by lane, per hop"), rows)
+    print(f"\n{verdict(plan)}")
+    if plan.timing == "batch" and sum(chain.packets for chain in plan.scenario.chains) < 20_000:
+        print(f"On real queues (packet timing) this plan takes {replay(plan).total_ms:.6g} ms.")
+
+
+def print_run(run: Run) -> None:
+    """Print predicted beside measured times, and where the measured time went."""
+    header = "chain >predicted >measured >error >spread >packets"
+    header += " >transfer >queueing >waiting >processing >held"
+    rows: list[Sequence[object]] = [
+        (
+            chain.name,
+            chain.predicted_ms,
+            chain.measured_ms,
+            _off_by(chain.measured_ms, chain.predicted_ms),
+            chain.spread_ms,
+            f"{chain.packets_delivered}/{chain.packets_sent}",
+            *dict(chain.measured).values(),
+        )
+        for chain in run.chains
+    ]
+    predicted, measured, totals = (
+        run.predicted_total_ms,
+        run.measured_total_ms,
+        run.total_samples_ms,
+    )
+    total = "total", predicted, measured, _off_by(measured, predicted), max(totals) - min(totals)
+    print_table(header.split(), [*rows, (*total, *[""] * 6)])
+    print(f"\nModel milliseconds: medians of {len(totals)} repeats, at dilation {run.dilation:g}.")
+    print(verdict(run.plan))
+
+
+def print_comparison(comparison: Comparison) -> None:
+    """Print each way's total against the first."""
+    first = comparison.entries[0]
+    rows = [
+        (
+            entry.name,
+            entry.predicted_total_ms,
+            entry.measured_total_ms,
+            _off_by(entry.measured_total_ms, entry.predicted_total_ms),
+            _off_by(
+                entry.measured_total_ms or entry.predicted_total_ms,
+                first.measured_total_ms or first.predicted_total_ms,
+            ),
+            f"{entry.plan.gap:.1%} ({entry.plan.timing})" if entry.plan.gap is not None else None,
+        )
+        for entry in comparison.entries
+    ]
+    header = "plan", ">predicted ms", ">measured ms", ">error", f">against {first.name}", "gap"
+    print_table(header, rows)
+    if first.run:
+        print(f"\nModel milliseconds, at dilation {first.run.dilation:g}.")
+
+
+def print_change(answer: dict[str, Any]) -> None:
+    """Print what a new plan changes, from the API's answer."""
+    change = answer["change"]
+    rows = [
+        (chain["name"], chain["kind"], *(", ".join(chain[x]) or None for x in ("before", "after")))
+        for chain in change["chains"]
+    ]
+    print_table(("chain", "change", "from", "to"), rows) if rows else print("No chain changes.")
+    total = f"Total {change['before_ms']:.6g} → {change['after_ms']:.6g} ms"
+    state = f"Plan {answer['id']} is in force." if "id" in answer else "Nothing was installed."
+    print(f"{total} (gain {change['gain_ms']:.6g} ms). {state}")
+
+
+def print_status(status: dict[str, Any]) -> None:
+    """Print the controller's state."""
+    nodes, links = status["nodes"], status["links"]
+    print(
+        f"{'Ready' if status['ready'] else 'Not ready'}, {status['activity']}. "
+        f"{sum(node['switch'] for node in nodes)} of {len(nodes)} switches, "
+        f"{sum(link['up'] for link in links)} of {len(links)} links, {status['rules']} rules."
+    )
+    if status["plan_id"]:
+        total = f"{status['total_ms']:.6g} ms in total"
+        print(f"Plan {status['plan_id']}: {total}. Dilation {status['dilation']:g}.")
+    print()
+    print_table(
+        ("node", "address", "switch", "agent", ">packets/ms", ">drops", ""),
+        (
+            (
+                node["name"],
+                node["address"],
+                *("up" if node[part] else "down" for part in ("switch", "agent")),
+                node["packets_per_ms"],
+                sum((node["counters"] or {}).get("dropped", {}).values()),
+                "drained" if node["drained"] else "",
+            )
+            for node in nodes
+        ),
+    )
+    print()
+    print_chains(status["chains"])
+    for warning in status["warnings"]:
+        print(f"warning: {warning}")
+
+
+def print_chains(chains: list[dict[str, Any]]) -> None:
+    """Print the chains of a status."""
+    print_table(
+        ("chain", "state", ">predicted ms", ">measured ms", "stops"),
+        (
+            (
+                *(chain[key] for key in ("name", "state", "predicted_ms", "measured_ms")),
+                chain["reason"]
+                or " → ".join([chain["source"], *chain["nodes"], chain["destination"]]),
+            )
+            for chain in chains
+        ),
+    )
