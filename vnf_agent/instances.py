@@ -24,8 +24,11 @@ class Instance:
         self._errors = 0
         settings = spec["settings"] or {}
         functions.check(spec["type"], settings)
+        code = functions.find(spec["type"])
+        if code is functions.Function and settings:
+            log.warning("%(type)r of chain %(chain)r has no code here: it passes all", self._name)
         try:
-            self._code = functions.find(spec["type"])(settings, context)
+            self._code = code(settings, context)
         except Exception as error:
             raise ValueError(f"function {spec['type']!r} cannot start: {error}") from error
 

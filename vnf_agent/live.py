@@ -13,7 +13,7 @@ from vnf_agent.sink import Sink
 from vnf_agent.source import Source
 from vnf_agent.stage import Outlet, Processor, Stage
 
-PATIENCE = Patience(silent=1.0, overtaken=0.03)
+PATIENCE = Patience(silent=1.0, overtaken=0.05)
 _STAGES_PER_HOP = 4
 """A route gets a new stage each time that its source restarts or comes back to it."""
 

@@ -73,9 +73,16 @@ def test_a_filtered_packet_stalls_nothing():
 def test_a_loss_is_given_up_soon_once_its_lane_has_passed_it_and_only_once():
     network = network_with(route(1, "ABDC", match=UDP), delay=losing(3, 4, 5))
     network.offer(range(12))
-    network.run(0.1)
+    network.run(0.15)
     assert network["C"].numbers == [0, 1, 2, *range(6, 12)]
     assert total(network, "lost") == 3
+
+
+def test_packets_that_a_failover_reorders_within_a_lane_are_kept():
+    network = network_with(route(1, "AC", match=UDP), delay=lambda _, f: 0.04 * (f.number < 6))
+    network.offer(range(12))
+    network.run(0.1)
+    assert network["C"].numbers == list(range(12))
 
 
 @pytest.mark.parametrize("lost", [4, 5])
