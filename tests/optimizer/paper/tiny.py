@@ -68,4 +68,9 @@ def random_scenario(seed, size=1):
         )
         for _ in range(rng.choice([1, 2, 2, 3, 3]))
     ]
+    if reserved and rng.random() < 0.6:
+        # All leave one node and nearly fill its links, so they cannot all have the best of them.
+        exits = sum(mbps for ends, mbps, _ in links if ends.startswith("a"))
+        rate = round(exits * rng.uniform(0.55, 0.95) / len(chains), 1)
+        chains = [fields | {"source": "a", "rate_mbps": rate} for fields in chains]
     return scenario(links, hosts, chains, lanes=rng.choice([1, 2, 2, 3]), window=rng.randint(1, 3))
