@@ -11,8 +11,8 @@ import os
 import socket
 import threading
 import time
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager, suppress
 from typing import Any
 
 from vnf_agent.keys import derive
@@ -31,17 +31,18 @@ class ChannelError(Exception):
 
 
 class Channel:
-    """JSON objects in both directions. Any thread may send or close; one at a time may receive."""
+    """JSON objects in both directions. Any thread may send, receive or close."""
 
     def __init__(self, sock: socket.socket, send_key: bytes, receive_key: bytes) -> None:
         self._sock, self._send_key, self._receive_key = sock, send_key, receive_key
         self._sent = self._received = 0
-        self._sending = threading.Lock()
+        self._sending, self._receiving = threading.Lock(), threading.Lock()
+        self._closed = False
 
     def send(self, message: Mapping[str, Any]) -> None:
         """Send one message, blocking until the kernel has all of it."""
         text = json.dumps(message, separators=(",", ":")).encode()
-        with self._sending, _closing_on_error(self._sock):
+        with self._using(self._sending):
             _check_size(len(text))
             mac = _mac(self._send_key, self._sent, text)
             self._sock.sendall(len(text).to_bytes(4) + mac + text)
@@ -49,7 +50,7 @@ class Channel:
 
     def receive(self) -> dict[str, Any]:
         """Wait for the next message."""
-        with _closing_on_error(self._sock):
+        with self._using(self._receiving):
             head = _read(self._sock, 4 + _SIZE)
             size = int.from_bytes(head[:4])
             _check_size(size)
@@ -67,13 +68,27 @@ class Channel:
 
     def close(self) -> None:
         """End the connection. A thread that waits in `receive` gets a `ChannelError`."""
-        _close(self._sock)
+        self._closed = True
+        with suppress(OSError):
+            self._sock.shutdown(socket.SHUT_RDWR)
+        # The last user frees the descriptor: eventlet never wakes one that waits on a freed one.
+        if not (self._sending.locked() or self._receiving.locked()):
+            self._sock.close()
+
+    @contextmanager
+    def _using(self, direction: AbstractContextManager[bool]) -> Iterator[None]:
+        try:
+            with direction, _closing_on_error(self.close):
+                yield
+        finally:
+            if self._closed:
+                self.close()
 
 
 def accept(sock: socket.socket, token: str, timeout: float = HANDSHAKE_S) -> Channel:
     """Shake hands as the controller. On failure the socket is closed."""
     deadline = time.monotonic() + timeout
-    with _closing_on_error(sock):
+    with _closing_on_error(sock.close):
         _tune(sock, timeout)
         ours = os.urandom(_SIZE)
         sock.sendall(_GREETING + ours)
@@ -90,7 +105,7 @@ def accept(sock: socket.socket, token: str, timeout: float = HANDSHAKE_S) -> Cha
 def connect(sock: socket.socket, token: str, timeout: float = HANDSHAKE_S) -> Channel:
     """Shake hands as an agent, on a connected socket. On failure the socket is closed."""
     deadline = time.monotonic() + timeout
-    with _closing_on_error(sock):
+    with _closing_on_error(sock.close):
         _tune(sock, timeout)
         if _read(sock, len(_GREETING), deadline) != _GREETING:
             raise ChannelError("this is not a Chainlane controller's port for agents")
@@ -137,19 +152,13 @@ def _read(sock: socket.socket, size: int, deadline: float | None = None) -> byte
     return bytes(data)
 
 
-def _close(sock: socket.socket) -> None:
-    with suppress(OSError):
-        sock.shutdown(socket.SHUT_RDWR)
-    sock.close()
-
-
 @contextmanager
-def _closing_on_error(sock: socket.socket) -> Iterator[None]:
+def _closing_on_error(close: Callable[[], None]) -> Iterator[None]:
     try:
         yield
     except ChannelError:
-        _close(sock)
+        close()
         raise
-    except (OSError, EOFError) as error:  # eventlet raises EOFError when another thread closes
-        _close(sock)
+    except OSError as error:
+        close()
         raise ChannelError(f"the connection failed: {error}") from error

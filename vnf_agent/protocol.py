@@ -129,7 +129,7 @@ class Collect(TypedDict):
 
 
 class RouteReport(TypedDict):
-    """Clock readings in nanoseconds since the epoch. Keys are indexes as text."""
+    """Readings of the real-time clock, in nanoseconds. Keys are indexes as text."""
 
     departures: dict[str, list[int | None]]
     """By hop that starts here, then packet."""

@@ -1,6 +1,9 @@
 import socket
+import subprocess
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from importlib.util import find_spec
 
 import pytest
 
@@ -86,6 +89,28 @@ def test_closing_wakes_the_reader(ends):
     threading.Timer(0.05, controller.close).start()
     with pytest.raises(ChannelError):
         controller.receive()
+
+
+UNDER_EVENTLET = """
+import eventlet; eventlet.monkey_patch()
+import socket
+from vnf_agent import channel
+ours, theirs = socket.socketpair()
+agent = eventlet.spawn(channel.connect, theirs, "token")
+controller = channel.accept(ours, "token")
+eventlet.spawn_after(0.05, controller.close)
+try:
+    controller.receive()
+except channel.ChannelError as error:
+    print(error, ours.fileno())
+"""
+
+
+def test_closing_wakes_a_green_reader():
+    if not find_spec("eventlet"):
+        pytest.skip("needs the ryu extra")
+    said = subprocess.check_output([sys.executable, "-c", UNDER_EVENTLET], text=True, timeout=20)
+    assert said == "the connection is closed -1\n"
 
 
 def test_addresses():
