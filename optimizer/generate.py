@@ -11,11 +11,12 @@ from pydantic import Field, StrictBool, model_validator
 
 from optimizer.scenario import Chain, Function, Packets, Rules, Scenario
 from topologies import limits
-from topologies.draft import Topology
+from topologies.draft import LinkRules, Topology
 from topologies.errors import InputError, quoted
 from topologies.hosts import best_connected, has_hosts, with_hosts
 from topologies.network import NUMBER, Arc, Frozen, Name, Network, Positive
 
+PAPER_LINKS = LinkRules(mbps=10, delay_ms=1)
 Length = Annotated[int, Field(ge=0, le=limits.FUNCTIONS), NUMBER]
 
 
@@ -46,7 +47,10 @@ def span(text: str) -> tuple[int, int]:
     found = re.fullmatch(r"\s*([0-9]{1,9})\s*(?:(?:-|–|\.\.)\s*([0-9]{1,9})\s*)?", text)
     if not found:
         raise InputError(f"expected a whole number or a range such as 3-6, not {quoted(text)}")
-    return int(found[1]), int(found[2] or found[1])
+    low, high = int(found[1]), int(found[2] or found[1])
+    if low > high:
+        raise InputError(f"the range {low}-{high} must start at its lower end")
+    return low, high
 
 
 def generate(

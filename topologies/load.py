@@ -1,6 +1,9 @@
 """Find a topology by name or path."""
 
+import gc
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 from importlib.util import find_spec
 from pathlib import Path
@@ -88,13 +91,25 @@ def _files_beside(path: Path) -> list[Path]:
 def _read(path: Path, rules: LinkRules, encoding: str | None) -> Topology:
     from topologies.formats.detect import read_any
 
-    with in_file(path):
+    with in_file(path), _collector_paused():
         found = read_any(read_text(path, encoding), rules)
         return (
             Topology(with_rules(found, rules))
             if isinstance(found, Network)
             else finish(found, rules)
         )
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Reading makes no cycles, and searching its objects for them took a third of its time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 def _in_topohub(name: str) -> Path:

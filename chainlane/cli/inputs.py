@@ -106,7 +106,8 @@ def generate(
     )
     rules = bind_options(Rules, timing=timing, lanes=lanes, window=window)
     if links == "paper":
-        mbps, delay_ms = 10 if mbps is None else mbps, 1 if delay_ms is None else delay_ms
+        mbps = generator.PAPER_LINKS.mbps if mbps is None else mbps
+        delay_ms = generator.PAPER_LINKS.delay_ms if delay_ms is None else delay_ms
     found = _load(source, encoding, mbps=mbps, delay_ms=delay_ms)
     scenario = generator.generate(found, workload, seed, rules)
     if links == "paper" and source not in BUILT_IN:

@@ -130,7 +130,8 @@ def test_our_own_form_reads_back(read):
 @pytest.mark.parametrize(
     "text",
     [
-        "Links, 2024\n\nFrom;To;Rate (Mbit/s);Delay [ms]\n;;;\nKöln;Bonn;1000;1,5\nBonn;Trier;2,5;0,25",
+        "Links, 2024\n\nFrom;To;Rate (Mbit/s);Delay [ms]\n;;;\n"
+        "Köln;Bonn;1000;1,5\nBonn;Trier;2,5;0,25",
         "sep=;\nSRC;DST;MBPS;DELAY_MS;\nKöln;Bonn;1000;1,500;\nBonn;Trier;2,5;0,250;",
         'delay_ms,b,a,gbps\n"1,5",Bonn,Köln,1\n"0,25",Bonn\xa0, Trier,"0,0025"',
         "source\ttarget\tbandwidth\tkm\towner\nKöln\tBonn\t1 Gbps\t300\tme\nBonn\tTrier\t2.5\t50\t",

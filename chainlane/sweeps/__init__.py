@@ -1,0 +1,1 @@
+"""Grids of experiments, and the paper's experiments as such grids."""

@@ -1,0 +1,54 @@
+"""Plan and measure cells, one at a time."""
+
+from collections.abc import Generator, Sequence
+from contextlib import ExitStack, closing
+
+from chainlane.measuring import QUICK, measure_watched, require_measurable
+from chainlane.sweeps.cells import Done, Job, reason, unfinished
+from chainlane.sweeps.workers import Worker
+from controller.results import Run
+from mininet_scripts.emulation import Emulation, Setup
+from optimizer.plan import Plan
+
+
+def run_emulated(jobs: Sequence[Job]) -> Generator[Done, None, None]:
+    """Yield each cell. Cells in a row with the same network and chains share one emulation."""
+    with closing(Worker()) as worker, ExitStack() as running:
+        serves: object = None
+        for job in jobs:
+            planned = worker.run(job)
+            if not planned.saved:
+                yield planned
+                continue
+            plan, cell = Plan.model_validate(planned.saved), job.cell
+            scenario, repeat = plan.scenario, cell.repeat or 1
+            needs = scenario.topology, scenario.chains, scenario.packet_bytes, cell.dilation
+            try:
+                require_measurable(scenario, repeat)
+                if needs != serves:
+                    running.close()
+                    network = running.enter_context(
+                        Emulation(scenario, QUICK, Setup(cell.dilation))
+                    )
+                    serves = needs
+                done = _measured(planned, measure_watched(network, plan, repeat, lambda _: None))
+            except Exception as error:
+                done = Done(planned.row | unfinished(job, reason(error)).row, planned.chains)
+            if done.row["status"] != "ok":
+                serves = None  # The next cell should not inherit what went wrong.
+            yield done
+
+
+def _measured(planned: Done, run: Run) -> Done:
+    lost = sum(chain.packets_sent - chain.packets_delivered for chain in run.chains)
+    row = planned.row | {
+        "dilation": run.dilation,
+        "measured_ms": run.measured_total_ms,
+        "spread_ms": round(max(run.total_samples_ms) - min(run.total_samples_ms), 6),
+        "warnings": "; ".join(run.warnings) or None,
+    }
+    if lost:
+        row |= {"status": "failed", "error": f"packets lost: {lost}"}
+    measured = {chain.name: chain.measured_ms for chain in run.chains}
+    chains = [chain | {"measured_ms": measured[chain["chain"]]} for chain in planned.chains]
+    return Done(row, chains, run.to_json())

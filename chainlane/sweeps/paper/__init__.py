@@ -1,0 +1,1 @@
+"""The paper's evaluation on our seeded instances."""
