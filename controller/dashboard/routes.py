@@ -1,7 +1,7 @@
 """The page's files, which hold no data and need no token, and the routes that draw for it.
 
-Drawing keeps no state: the page sends back what the API gave it, so a preview is drawn just as
-the plan in force is. Those routes lie under /v1/, where the application asks for the token.
+The page sends back what the API gave it, so a preview is drawn just as the plan in force is.
+Those routes lie under /v1/, where the application asks for the token.
 """
 
 from functools import lru_cache
@@ -49,7 +49,6 @@ class _AnsweredRun(Run):
 class _PlanRequest(Frozen):
     network: Network = Field(description="With the links that are down, which a plan leaves out")
     plan: _AnsweredPlan | None = None
-    chain: int | None = Field(default=None, ge=0, description="Draw this chain alone")
 
 
 @blueprint.get("/")
@@ -68,17 +67,19 @@ def asset(name: str) -> Response:
 
 @blueprint.post("/v1/dashboard/plan")
 def draw_plan() -> Response:
-    """A network with a plan, or one of its chains."""
-    asked = _PlanRequest.model_validate_json(request.get_data())
-    if asked.plan is None:
-        return jsonify(html=panels.bare_network(_map(asked.network)))
-    validate(asked.plan)
-    network, facts = _map(_joined(asked.network, asked.plan.scenario.topology)), Facts(asked.plan)
-    if asked.chain is None:
-        return jsonify(html=panels.explorer(network, facts, live=True))
-    if asked.chain >= len(asked.plan.chains):
-        return _refusal(f"the plan has no chain {asked.chain}")
-    return jsonify(html=panels.chain_detail(network, facts, asked.chain))
+    """A network, with a plan if there is one."""
+    network, facts = _prepared(request.get_data())
+    html = panels.explorer(network, facts, live=True) if facts else panels.bare_network(network)
+    return jsonify(html=html)
+
+
+@blueprint.post("/v1/dashboard/plan/<int:chain>")
+def draw_chain(chain: int) -> Response:
+    """One chain of a plan, by its index."""
+    network, facts = _prepared(request.get_data())
+    if not facts or chain >= len(facts.plan.chains):
+        return _refusal(f"the plan has no chain {chain}")
+    return jsonify(html=panels.chain_detail(network, facts, chain))
 
 
 @blueprint.post("/v1/dashboard/run")
@@ -114,6 +115,16 @@ def _file(name: str) -> Response:
     own = files(__package__) / "web" / name
     text = panels.asset(name) if name in _SHARED else own.read_text(encoding="utf-8")
     return Response(text, mimetype=_TYPES[PurePath(name).suffix])
+
+
+@lru_cache(maxsize=2)
+def _prepared(body: bytes) -> tuple[Map, Facts | None]:
+    """Check and time a plan once, however many of its chains are picked."""
+    asked = _PlanRequest.model_validate_json(body)
+    if asked.plan is None:
+        return _map(asked.network), None
+    validate(asked.plan)
+    return _map(_joined(asked.network, asked.plan.scenario.topology)), Facts(asked.plan)
 
 
 def _joined(live: Network, planned: Network) -> Network:

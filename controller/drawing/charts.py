@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from controller.drawing import palette
 from controller.drawing.axes import Chart, Key, Row, swatch
 from controller.drawing.facts import Facts
+from controller.drawing.gantt import MOST_IN_FULL
 from controller.drawing.shapes import Figure, Group, Line, Shape, Text, dot
 from controller.drawing.text import count, number, shorten
 from controller.results import Breakdown, Run
@@ -38,12 +39,12 @@ def totals_chart(title: str, totals: Sequence[Total], axis: str, width: float = 
     chart = Chart(
         [t.name for t in totals], [_note(t) for t in totals], max(values, default=0), width
     )
-    height = 24 if len(totals) <= 45 else 16
+    height, inset = (30, 6) if len(totals) <= MOST_IN_FULL else (16, 2)
     y = height / 2
     rows = []
     for total in totals:
         shapes: list[Shape] = [
-            chart.bar((0, total.predicted_ms), 3, height - 6, _BAR, palette.BLUE)
+            chart.bar((0, total.predicted_ms), inset, height - 2 * inset, _BAR, palette.BLUE)
         ]
         if total.bound_ms is not None:
             shapes.append(_bound(chart.x(total.bound_ms), y))
@@ -87,8 +88,8 @@ def breakdown_chart(run: Run, width: float = 720) -> Figure:
         (Group([swatch(colour), _letter(9, 0, letter, colour)]), name)
         for _, name, letter, colour in _PARTS
     ]
-    axis = "time on the critical path (ms): predicted above, measured below"
-    return chart.figure("Where the time goes", rows, axis, key)
+    key = [*key, (None, "predicted above, measured below")]
+    return chart.figure("Where the time goes", rows, "time on the critical path (ms)", key)
 
 
 def links_chart(facts: Facts, width: float = 720) -> Figure:

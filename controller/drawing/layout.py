@@ -82,7 +82,9 @@ def _given(network: Network, neighbours: Neighbours) -> Array | None:
     known = ~np.isnan(points).any(axis=1)
     if 2 * len(np.unique(points[known], axis=0)) <= len(points):
         return None
-    points /= np.abs(points[known]).max() or 1
+    if (np.abs(points[known]) <= (180, 90)).all():
+        # Probably degrees, and those of longitude shrink towards the poles.
+        points[:, 0] *= max(0.5, math.cos(math.radians(points[known, 1].mean())))
     points[~known] = points[known].mean(axis=0)
     for _ in range(20):
         for i in np.flatnonzero(~known):

@@ -28,7 +28,7 @@ class Map:
         self.names_inside = size <= 30 and widest <= 28
         self.radius = 16.0 if self.names_inside else 7.0 if size <= 100 else 5.0
         self.width = round(min(max(640, 112 * math.sqrt(size)), 2600))
-        self.height = round(self.width * (0.68 if self.names_inside else 0.8))
+        self.height = round(self.width * (0.68 if self.names_inside else 0.86))
         if tiers := tiers_of(network):
             self.width = round(min(max(640, max(map(len, tiers)) * (min(widest, 90) + 16)), 2600))
             self.height = min(max(435, self.width // 3), 700)

@@ -2,7 +2,7 @@
 
 import { $, count, element, number, percent, say, table, update, write } from "./dom.js";
 
-const [LOAD, DOWN] = ["#56b4e9", "#d55e00"];
+const [LOAD, DOWN] = ["#a3abb8", "#d55e00"];
 const WIDEST = 7;
 const LOAD_KEY = "measured load of 100%, on the right of the way it flows";
 const KEY_HEIGHT = 18;
@@ -58,7 +58,7 @@ export function showStatus(status) {
     const cells = [
       bad ? chain.name : { label: chain.name, value: chain.name },
       bad ? `down: ${chain.reason ?? "no reason given"}` : "up",
-      [chain.source, ...chain.nodes, chain.destination].join(" → "),
+      [chain.source, ...chain.nodes, chain.destination].filter((stop, i, all) => stop !== all[i - 1]).join(" → "),
       number(chain.predicted_ms),
       number(chain.measured_ms),
     ];

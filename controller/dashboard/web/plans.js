@@ -76,8 +76,8 @@ export async function refreshNetwork() {
     return $("network").replaceChildren(empty("No switch has connected yet."));
   }
   const plan = shown ?? (id === null ? null : await get(`plans/${id}`));
-  const body = (chain) => `{"network": ${network}, "plan": ${plan?.text ?? null}, "chain": ${chain}}`;
-  const html = await draw("plan", body(null));
+  const body = `{"network": ${network}, "plan": ${plan?.text ?? null}}`;
+  const html = await draw("plan", body);
 
   const old = $("network").querySelector("select");
   const [picked, focused] = [old?.value, old === document.activeElement];
@@ -89,7 +89,7 @@ export async function refreshNetwork() {
     const same = drawn.names.indexOf(pickedName);
     if (picked === "all" && drawn.names.length && old.length > 1) select.value = "all";
     else if (same >= 0) select.value = same;
-    drawn.pick = Viewer.attach($("network").querySelector(".explorer"), (chain) => draw("plan", body(chain)));
+    drawn.pick = Viewer.attach($("network").querySelector(".explorer"), (chain) => draw(`plan/${chain}`, body));
     if (focused) select.focus({ preventScroll: true });
   }
   Viewer.offerSaving($("network"));

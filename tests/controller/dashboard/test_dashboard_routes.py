@@ -27,7 +27,7 @@ def test_the_page_needs_no_token_and_may_load_only_its_own_files(client):
     assert client.get("/dashboard/routes.py").status_code == 404
 
 
-@pytest.mark.parametrize("what", ["plan", "run"])
+@pytest.mark.parametrize("what", ["plan", "plan/0", "run"])
 def test_drawing_needs_the_token(client, what):
     assert client.post(f"/v1/dashboard/{what}", json={}).status_code == 401
     assert client.post(f"/v1/dashboard/{what}", data="{", headers=SIGNED).status_code == 400
@@ -36,15 +36,15 @@ def test_drawing_needs_the_token(client, what):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"chain": 2}, "no chain 2"),
-        ({"chain": -1}, "chain"),
+        ({}, "no chain 2"),
+        ({"plan": None}, "no chain 2"),
         ({"network": {"nodes": [], "links": []}}, "network.nodes"),
         ({"plan": worked().replace(total_ms=1).to_json()}, "invalid plan"),
     ],
 )
 def test_what_cannot_be_drawn_is_refused_with_the_cause(client, change, message):
     body = {"network": small().to_json(), "plan": worked().to_json()} | change
-    answer = client.post("/v1/dashboard/plan", json=body, headers=SIGNED)
+    answer = client.post("/v1/dashboard/plan/2", json=body, headers=SIGNED)
     assert answer.status_code == 400 and message in answer.json["error"]
 
 
