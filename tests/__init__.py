@@ -1,0 +1,1 @@
+"""A regular package, so that one of this name among the dependencies cannot shadow it."""
