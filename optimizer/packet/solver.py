@@ -1,65 +1,75 @@
-"""Plan for store-and-forward links."""
+"""The entry point of `cg` under packet timing. docs/packet-planner.md explains the method."""
 
-from collections import defaultdict
-from heapq import heappop, heappush
-from itertools import pairwise
+import math
 
-from optimizer.choices import Choices, Route, Task
-from optimizer.errors import NoPlan
+from optimizer.choices import Choices
 from optimizer.interface import Options, Outcome, Watch
-from optimizer.plan import Lane
-from optimizer.scenario import Chain, Scenario
-from optimizer.simulator import simulate
-from topologies.network import Arc
+from optimizer.packet.search import WORK_PER_SECOND, Search
+from optimizer.plan import EPS
+from optimizer.scenario import Scenario
+
+_SHOP_SHARE = 0.2
+"""Of the time left, for one turn of column generation."""
 
 
 def solve(scenario: Scenario, options: Options, watch: Watch, start: Choices | None) -> Outcome:
-    """Place the chains one by one, each where it ends soonest."""
-    network = scenario.topology
-    room = {arc: link.mbps for arc, link in network.arcs.items()}
-    free: dict[str, float] = defaultdict(float)
-    order: dict[str, list[Task]] = defaultdict(list)
-    routes = []
-    for c, chain in enumerate(scenario.chains):
-        here, now, nodes, hops = chain.source, chain.release_ms, [], []
-        for f in range(len(chain.functions) + 1):
-            paths = _paths(scenario, chain, here, room)
-            if f == len(chain.functions):
-                ends = [(0.0, chain.destination)] if chain.destination in paths else []
-            else:
-                ends = [
-                    (max(free[n], now + ms) + chain.processing_ms(f, network.node[n]), n)
-                    for n, (ms, _) in paths.items()
-                    if network.node[n].hosts(chain.functions[f].type)
-                ]
-            if not ends:
-                raise NoPlan(f"chain {chain.name!r}: found no path with room for its rate")
-            now, here = min(ends)
-            path = paths[here][1]
-            hops.append((Lane(path=path, packets=tuple(range(chain.packets))),) if path[1:] else ())
-            for arc in pairwise(path):
-                room[arc] -= chain.rate_mbps
-            if f < len(chain.functions):
-                free[here] = now
-                nodes.append(here)
-                order[here].append((c, f))
-        routes.append(Route(tuple(nodes), tuple(hops)))
-    plans = [*([start] if start else []), Choices(routes, dict(order))]
-    return Outcome(min(plans, key=lambda p: sum(t.completion_ms for t in simulate(scenario, p))))
+    """Return the best choices found within the watch, and a bound on every valid plan."""
+    search = Search(scenario, options, watch)
+    given = start and search.draft(start)
+    if given:
+        search.begin_with(given)
+    # The caller still has to time and check the plan, with the slower reference simulator.
+    reserve_s = min(4e-6 * search.crossings + 1e-4 * search.hops, 0.2 * watch.seconds)
+    search.spare_s = reserve_s + min(2 * search.polish_work() / WORK_PER_SECOND, watch.seconds / 10)
+    search.construct()
+    if not search.feasible and not search.repair():
+        search.begin_with(search.draft(_any_feasible(scenario, options, watch)))
+    open_ms = _relax(search, rounds=1)
+    for _ in search.epochs():
+        if search.best.total_ms <= open_ms + EPS:
+            # No known schedule of the shop beats this plan, so a proof may be near.
+            _relax(search, rounds=None)
+            open_ms = -math.inf
+    late = search.over() and not search.proved
+    if start and given and search.best.total_ms >= given.total_ms - EPS:
+        choices, total_ms = start, given.total_ms
+    else:
+        best = search.polish(given, reserve_s)
+        choices, total_ms = best.choices(), best.total_ms
+    if late:
+        watch.seconds = min(watch.seconds, watch.elapsed())  # What is left belongs to the caller.
+    # With very large times, the order in which they are added up shows.
+    blur_ms = math.ulp(total_ms) * search.run_work
+    bound_ms = total_ms if abs(total_ms - search.bound_ms) <= blur_ms else search.bound_ms
+    watch.report(total_ms, min(bound_ms, total_ms))
+    return Outcome(choices, bound_ms)
 
 
-def _paths(
-    scenario: Scenario, chain: Chain, source: str, room: dict[Arc, float]
-) -> dict[str, tuple[float, tuple[str, ...]]]:
-    found: dict[str, tuple[float, tuple[str, ...]]] = {}
-    heap: list[tuple[float, tuple[str, ...]]] = [(0.0, (source,))]
-    while heap:
-        ms, path = heappop(heap)
-        if path[-1] not in found:
-            found[path[-1]] = ms, path
-            for there in scenario.topology.neighbours[path[-1]]:
-                if room[path[-1], there] >= chain.rate_mbps:
-                    link = scenario.topology.arcs[path[-1], there]
-                    took = link.delay_ms + link.packet_ms(scenario.packet_bytes)
-                    heappush(heap, (ms + took, (*path, there)))
-    return found
+def _relax(search: Search, rounds: int | None) -> float:
+    """Raise the bound and add a seed by column generation. Return the shop's best total."""
+    if search.over() or search.hops == len(search.scenario.chains):
+        return -math.inf
+    # Not imported earlier: a plan that is proved at once does not wait for numpy.
+    from optimizer.cg.engine import solve_shop
+    from optimizer.packet.relaxation import relaxed_shop
+
+    watch = search.watch.part(_SHOP_SHARE * search.watch.left())
+    shop = relaxed_shop(search.scenario, search.lags, watch.expired)
+    if shop is None:
+        return -math.inf
+    result = solve_shop(shop, watch, search.seed, rounds=rounds)
+    search.bound_ms = max(search.bound_ms, result.bound_ms)
+    schedule = result.schedule
+    if rounds and not search.over():
+        search.follow(shop.node[schedule.option].tolist(), schedule.start.tolist())
+    return schedule.total_ms
+
+
+def _any_feasible(scenario: Scenario, options: Options, watch: Watch) -> Choices:
+    """Ask the batch solver, which raises NoPlan. Reservations do not depend on the timing."""
+    from optimizer.cg.solver import solve as solve_batch
+
+    inner = watch.part(watch.left())
+    inner.interrupted = lambda: inner.total_ms is not None or watch.interrupted()
+    batch = scenario.replace(timing="batch", forward="batch")
+    return solve_batch(batch, options, inner, None).choices

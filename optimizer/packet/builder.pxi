@@ -1,0 +1,249 @@
+# First plans: the chains go in one by one, each around the link and node time of those before it.
+
+cdef struct Span:
+    double start, end
+
+cdef struct Step:
+    # The best known way to a node, within one hop.
+    double cost
+    double time     # When the first packet is there.
+    double period   # Between packets.
+    double slot     # When it got its turn on `via`.
+    int via         # The arc, or -1 where the hop begins.
+
+
+cdef inline size_t first_after(vector[Span]& busy, double time) noexcept:
+    cdef size_t middle, low = 0, high = busy.size()
+    while low < high:
+        middle = (low + high) // 2
+        if busy[middle].end <= time:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+cdef inline double first_gap(vector[Span]& busy, double time, double length) noexcept:
+    cdef size_t i = first_after(busy, time)
+    while i < busy.size() and busy[i].start < time + length - NOISE:
+        time = busy[i].end
+        i += 1
+    return time
+
+
+cdef void occupy(vector[Span]& busy, double start, double length) noexcept:
+    """Book this much time, in the first free moments from `start` on."""
+    cdef size_t first = first_after(busy, start - NOISE)
+    cdef size_t stop = first
+    cdef Span span = Span(start, start + length)
+    while stop < busy.size() and busy[stop].start <= span.end + NOISE:
+        span.end += busy[stop].end - max(busy[stop].start, start)
+        span.start = min(span.start, busy[stop].start)
+        stop += 1
+    busy.erase(busy.begin() + first, busy.begin() + stop)
+    busy.insert(busy.begin() + first, span)
+
+
+cdef void blend(vector[double]& prices, vector[double]& used, double weight) noexcept:
+    """Move the prices towards the use, scaled so that the typical user pays 1."""
+    cdef double amount, total = 0, squares = 0
+    cdef size_t i
+    for amount in used:
+        total += amount
+        squares += amount * amount
+    for i in range(used.size() if squares else 0):
+        prices[i] += weight * (used[i] * total / squares - prices[i])
+
+
+@cython.final
+cdef class Builder:
+    cdef Model model
+    cdef Router router
+    cdef Draft draft
+    cdef vector[vector[Span]] links, nodes
+    cdef vector[vector[Step]] steps  # By the chain's hop, and node.
+    cdef vector[vector[double]] starts
+    cdef vector[Label] started
+    cdef vector[int] backwards
+    cdef double link_toll, node_toll, fit, patience
+    cdef vector[double] link_price, node_price  # They scale the tolls.
+
+    def __init__(self, Model model, Router router):
+        self.model, self.router = model, router
+        self.link_price.assign(model.arcs.size(), 1.0)
+        self.node_price.assign(model.nodes, 1.0)
+
+    def build(self, chains, double link_toll, double node_toll, double fit, double patience):
+        """Return a draft with one lane a hop. It may overload links.
+
+        The tolls price the link and node time that a chain takes from those after it. A train of
+        packets needs a gap of `fit` times its length. Hops are held for the share `patience` of
+        the time that they would queue.
+        """
+        cdef int chain, left = len(chains)
+        self.begin()
+        self.links.assign(self.model.arcs.size(), vector[Span]())
+        self.nodes.assign(self.model.nodes, vector[Span]())
+        self.fit, self.patience = fit, patience
+        for chain in chains:
+            left -= 1
+            self.link_toll = link_toll * left / len(chains)
+            self.node_toll = node_toll * left / len(chains)
+            self.explore(chain)
+            self.commit(chain)
+        self.router.evaluator.work += self.model.hops.size() * self.model.arcs.size() * 4
+        return self.finish()
+
+    def follow(self, nodes, starts_ms):
+        """Return a draft that has each function on this node, in this order of starts."""
+        cdef Model model = self.model
+        cdef int h
+        self.begin()
+        for h, node, start in zip(list(model.functions), nodes, starts_ms, strict=True):
+            self.draft.node[h] = node
+            if not model.hops[h].first:
+                start = max(start, self.started.back().first)
+            self.started.push_back(Label(start, h))
+        for h in range(<int>model.hops.size()):
+            if model.hops[h].last:
+                self.draft.node[h] = model.hops[h].destination
+            self.router.reroute(self.draft, h, min(model.lanes, model.hops[h].packets), -INFINITY)
+            self.router.reserve(self.draft, h, 1)
+        return self.finish()
+
+    def learn(self, Draft draft, double weight):
+        """Move the prices towards a built draft's use. Return what each chain's part costs."""
+        cdef Model model = self.model
+        cdef vector[double] links = vector[double](model.arcs.size(), 0.0)
+        cdef vector[double] nodes = vector[double](model.nodes, 0.0)
+        cdef vector[double] bills = vector[double](model.first_hop.size() - 1, 0.0)
+        cdef int h, step, a, node
+        cdef Hop* hop
+        for h in range(<int>model.hops.size()):
+            hop, node = &model.hops[h], draft.node[h]
+            nodes[node] += not hop.last
+            bills[hop.chain] += self.node_price[node] * model.processing(h, node, hop.packets)
+            step = draft.path[hop.parcel]
+            while model.paths[step] != END:
+                a = model.paths[step]
+                links[a] += hop.packets * model.arcs[a].send
+                bills[hop.chain] += self.link_price[a] * hop.packets * model.arcs[a].send
+                step += 1
+        blend(self.link_price, links, weight)
+        blend(self.node_price, nodes, weight)
+        return bills
+
+    cdef void begin(self):
+        self.draft = Draft(self.model)
+        self.started.clear()
+        self.router.reserve_all(self.draft)
+
+    cdef Draft finish(self):
+        cdef Label label
+        sort(self.started.begin(), self.started.end())
+        for label in self.started:
+            self.draft.order.push_back(label.second)
+        self.draft.overload_mbps = self.router.overload()
+        return self.router.evaluator.time(self.draft)
+
+    cdef void explore(self, int chain) noexcept:
+        cdef Model model = self.model
+        cdef int first = model.first_hop[chain], count = model.first_hop[chain + 1] - first
+        cdef int f, h, node
+        cdef double took, start, lead, tolls
+        cdef Step* step
+        self.steps.resize(count)
+        self.starts.resize(count)
+        for f in range(count):
+            self.steps[f].assign(model.nodes, Step(INFINITY, 0, 0, 0, -1))
+            self.starts[f].resize(model.nodes)
+        start = model.hops[first].release
+        self.steps[0][model.hops[first].source] = Step(start, start, 0, 0, -1)
+        for f in range(count):
+            h = first + f
+            self.spread(h, self.steps[f])
+            if model.hops[h].last:
+                break
+            for node in model.hosts[model.hops[h].kind]:
+                step, took = &self.steps[f][node], model.processing(h, node, model.hops[h].packets)
+                lead = max(
+                    step.period * (model.first_window(h) - 1),
+                    step.period * (model.hops[h].packets - 1)
+                    - model.processing(h, node, model.hops[h].packets - model.last_window(h)),
+                )
+                start = self.starts[f][node] = first_gap(self.nodes[node], step.time + lead, took)
+                lead = model.processing(h, node, model.first_window(h)) if model.streaming else took
+                tolls = step.cost - step.time - step.period * (model.hops[h].packets - 1)
+                tolls += took * self.node_toll * self.node_price[node]
+                self.steps[f + 1][node] = Step(start + took + tolls, start + lead, 0, 0, -1)
+
+    cdef void spread(self, int h, vector[Step]& steps) noexcept:
+        cdef Hop* hop = &self.model.hops[h]
+        cdef Frontier frontier
+        cdef Label top
+        cdef Step here, there
+        cdef Arc* arc
+        cdef double train
+        cdef int a, node
+        for node in range(self.model.nodes):
+            if steps[node].cost < INFINITY:
+                frontier.push(Label(-steps[node].cost, node))
+        while not frontier.empty():
+            top = frontier.top()
+            frontier.pop()
+            here = steps[top.second]
+            if -top.first > here.cost:
+                continue
+            if hop.last and top.second == hop.destination:
+                return
+            for a in self.model.leaving[top.second]:
+                arc = &self.model.arcs[a]
+                if steps[arc.head].cost <= here.cost:
+                    continue
+                train = hop.packets * arc.send
+                there.slot = first_gap(self.links[a], here.time, train * self.fit)
+                there.time, there.via = there.slot + arc.send + arc.delay, a
+                there.period = max(here.period, arc.send)
+                there.cost = here.cost + (there.time - here.time)
+                there.cost += self.link_toll * self.link_price[a] * train
+                there.cost += (there.period - here.period) * (hop.packets - 1)
+                if hop.rate > 0 and self.router.reserved[a] + hop.rate > arc.mbps + EPS / 2:
+                    there.cost += 1e4 * (train + arc.delay)
+                if there.cost < steps[arc.head].cost:
+                    steps[arc.head] = there
+                    frontier.push(Label(-there.cost, arc.head))
+
+    cdef void commit(self, int chain) noexcept:
+        cdef Model model = self.model
+        cdef int first = model.first_hop[chain]
+        cdef int h, parcel, path, node = model.hops[first].destination
+        cdef double waited
+        cdef Step* steps
+        cdef Step* step
+        cdef Hop* hop
+        for h in range(model.first_hop[chain + 1] - 1, first - 1, -1):
+            hop, steps = &model.hops[h], self.steps[h - first].data()
+            self.draft.node[h] = node
+            if not hop.last:
+                self.started.push_back(Label(self.starts[h - first][node], h))
+                occupy(
+                    self.nodes[node],
+                    self.starts[h - first][node],
+                    model.processing(h, node, hop.packets),
+                )
+            self.backwards.clear()
+            waited = 0
+            while steps[node].via >= 0:
+                step = &steps[node]
+                self.backwards.push_back(step.via)
+                occupy(self.links[step.via], step.slot, hop.packets * model.arcs[step.via].send)
+                node = model.arcs[step.via].tail
+                waited += step.slot - steps[node].time
+            if waited * self.patience > NOISE:
+                self.draft.hold[h] = self.router.evaluator.on_grid(
+                    steps[node].time + waited * self.patience
+                )
+            path = model.path_of(self.backwards)
+            for parcel in range(hop.parcel, hop.parcel + hop.packets):
+                self.draft.path[parcel] = path
+            self.router.reserve(self.draft, h, 1)

@@ -1,0 +1,44 @@
+# cython: boundscheck=False, wraparound=False, cdivision=True, auto_pickle=False, binding=False
+"""The compiled part of the packet planner: one module, so that its parts inline each other."""
+
+cimport cython
+from libc.math cimport INFINITY, ceil, fabs, floor, fma, log, pow, rint
+from libc.stdint cimport int64_t, uint64_t
+from libcpp.algorithm cimport pop_heap, push_heap, sort
+from libcpp.queue cimport priority_queue
+from libcpp.unordered_map cimport unordered_map
+from libcpp.utility cimport pair
+from libcpp.vector cimport vector
+
+from collections import deque
+from itertools import pairwise
+
+from optimizer.choices import Choices, Route
+from optimizer.plan import EPS as _EPS
+from optimizer.plan import Lane
+
+cdef extern from *:
+    int lowest_bit "__builtin_ctzll"(unsigned long long) noexcept
+
+cdef double EPS = _EPS
+cdef double NOISE = 1e-9
+
+cdef enum:
+    SLICE = 200000  # Work between two looks at the clock. A unit is one packet crossing one link.
+
+# C++'s queue yields its largest entry, so these hold (-cost, node).
+ctypedef pair[double, int] Label
+ctypedef priority_queue[Label] Frontier
+
+include "dice.pxi"
+include "model.pxi"
+include "draft.pxi"
+include "evaluator.pxi"
+include "lags.pxi"
+include "router.pxi"
+include "builder.pxi"
+include "workspace.pxi"
+include "mover.pxi"
+include "tuner.pxi"
+include "annealer.pxi"
+include "polisher.pxi"

@@ -1,0 +1,40 @@
+"""The scenario as a job shop whose links never queue. Its optimum bounds every plan."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from optimizer.cg.shop import Floats, Ints, Job, Shop, build_shop, floats, ints
+from optimizer.packet.engine import Lags
+from optimizer.scenario import Scenario
+
+
+def relaxed_shop(scenario: Scenario, lags: Lags, expired: Callable[[], bool]) -> Shop | None:
+    """Return the shop, with nodes numbered as in the scenario, or None if time runs out."""
+    network = scenario.topology
+    speeds = floats([node.packets_per_ms or 1 for node in network.nodes])
+    tables: dict[object, Floats] = {}
+    known: dict[tuple[str, str], Ints] = {}
+    jobs = []
+    for c, chain in enumerate(scenario.chains):
+        if expired():
+            return None
+        hosts, stops = [], list[object]([chain.source])
+        for f, function in enumerate(chain.functions):
+            kind = function.type, network.component[chain.source]
+            if kind not in known:
+                known[kind] = ints(lags.hosts(c, f))
+            hosts.append(known[kind])
+            stops.append((known[kind].tobytes(), function.work))
+        stops.append(chain.destination)
+        keys = [(chain.packets, stops[h], stops[h + 1]) for h in range(len(stops) - 1)]
+        for h, key in enumerate(keys):
+            if key not in tables:
+                rows = len(hosts[h - 1]) if h else 1
+                tables[key] = np.frombuffer(lags.table(c, h)).reshape(rows, -1)
+        ms = [
+            chain.packets * function.work / speeds[nodes]
+            for function, nodes in zip(chain.functions, hosts, strict=True)
+        ]
+        jobs.append(Job(chain.release_ms, hosts, ms, [tables[key] for key in keys]))
+    return build_shop(len(network.nodes), jobs)

@@ -1,0 +1,160 @@
+# A draft under change. Changes are made on `trial`, and then kept or undone.
+
+
+@cython.final
+cdef class Workspace:
+    cdef Model model
+    cdef Evaluator evaluator
+    cdef Lags lags
+    cdef Router router
+    cdef Draft current, trial
+    cdef double scale               # A typical time for one hop or function.
+    cdef vector[Times] times        # Of the current draft.
+    cdef vector[int] touched        # The hops in which the two drafts may differ.
+    cdef bint settled               # Their reservations are back on.
+    cdef vector[int] moved          # The functions that got a new place in the order.
+    cdef vector[double] key         # By function: the trial's order follows these.
+    cdef vector[Lag] lag            # By hop, in the trial.
+    # The last relaxed run: the trial with every hop at its lower bound.
+    cdef vector[Flow] flows
+    cdef vector[double] free
+    cdef vector[int] latest
+    cdef uint64_t signature         # Of its placements and its order on each node.
+    # The same, for the current draft.
+    cdef vector[Flow] current_flows
+    cdef uint64_t current_signature
+    cdef double current_bound
+    cdef int stale                  # Changes since the last survey.
+
+    def __init__(self, Lags lags, Router router, double scale):
+        self.model, self.evaluator = router.model, router.evaluator
+        self.lags, self.router, self.scale = lags, router, scale
+        self.current, self.trial = Draft(self.model), Draft(self.model)
+        self.key.resize(self.model.hops.size())
+        self.lag.resize(self.model.hops.size())
+        self.flows.resize(self.model.hops.size())
+
+    cdef void load(self, Draft draft) noexcept:
+        cdef int h
+        self.trial.become(draft)
+        self.current.become(draft)
+        self.router.reserve_all(draft)
+        for h in range(<int>self.model.hops.size()):
+            self.refresh_lag(h)
+        self.evaluator.survey(draft)
+        self.keep()
+        self.note_relaxed()
+        self.stale = 0
+
+    cdef Draft snapshot(self):
+        """Return a copy of the current draft."""
+        self.current.times = self.times
+        return self.current.copy()
+
+    cdef inline void judge(self) noexcept:
+        """Finish a change, and find the trial's total and overload."""
+        cdef int h
+        for h in self.touched:
+            self.router.reserve(self.trial, h, 1)
+        self.settled = True
+        self.trial.overload_mbps = self.router.overload()
+        self.trial.total_ms = self.evaluator.run(self.trial)
+
+    cdef inline void touch(self, int h) noexcept:
+        """Announce a change to a hop. Its reservations stay off until `judge`."""
+        if not contains(self.touched, h):
+            self.touched.push_back(h)
+            self.router.reserve(self.trial, h, -1)
+
+    cdef inline void copy_hop(self, Draft source, Draft target, int h) noexcept:
+        cdef int parcel, first = self.model.hops[h].parcel
+        target.node[h], target.hold[h] = source.node[h], source.hold[h]
+        for parcel in range(first, first + self.model.hops[h].packets):
+            target.path[parcel] = source.path[parcel]
+
+    cdef void keep(self) noexcept:
+        """Make the trial, which the evaluator ran last, the current draft."""
+        cdef int h
+        self.times = self.evaluator.times
+        for h in range(<int>self.times.size()):
+            # A hold that no longer delays anything would only get in the way of later moves.
+            if self.trial.hold[h] < self.times[h].ready - EPS:
+                self.trial.hold[h] = self.current.hold[h] = 0
+        for h in self.touched:
+            self.copy_hop(self.trial, self.current, h)
+        for h in self.trial.order:
+            self.key[h] = self.times[h].start
+        self.sort_order()
+        self.current.order = self.trial.order
+        self.current.total_ms = self.trial.total_ms
+        self.current.overload_mbps = self.trial.overload_mbps
+        if not self.moved.empty():
+            self.note_relaxed()
+        self.stale += 1 if self.moved.empty() else 4
+        if self.stale >= 16:
+            self.evaluator.survey(self.trial)
+            self.stale = 0
+        self.forget()
+
+    cdef inline void forget(self) noexcept:
+        self.touched.clear()
+        self.moved.clear()
+        self.settled = False
+
+    cdef void note_relaxed(self) noexcept:
+        self.current_bound = self.relaxed()
+        self.current_signature = self.signature
+        self.current_flows = self.flows
+
+    cdef void undo(self) noexcept:
+        cdef int h
+        for h in self.touched:
+            if self.settled:
+                self.router.reserve(self.trial, h, -1)
+            self.copy_hop(self.current, self.trial, h)
+            self.router.reserve(self.trial, h, 1)
+        if not self.moved.empty():
+            for h in self.touched:
+                self.refresh_lag(h)
+            self.trial.order = self.current.order
+        for h in self.moved:
+            self.key[h] = self.times[h].start
+        self.forget()
+
+    cdef inline void refresh_lag(self, int h) noexcept:
+        self.lag[h] = self.lags.of(h, self.trial.origin(h), self.trial.node[h])
+
+    cdef inline void sort_order(self) noexcept:
+        """Sort by insertion: it is stable, and the order is nearly right already."""
+        cdef int* order = self.trial.order.data()
+        cdef int i, j, h
+        for i in range(1, <int>self.trial.order.size()):
+            h, j = order[i], i
+            while j and self.key[order[j - 1]] > self.key[h]:
+                order[j] = order[j - 1]
+                j -= 1
+            order[j] = h
+
+    cdef double relaxed(self) noexcept:
+        """Bound the total of the trial's chains with functions, whatever their lanes and holds."""
+        cdef Model model = self.model
+        cdef int h, node
+        cdef double total = 0
+        self.free.assign(model.nodes, 0.0)
+        self.latest.assign(model.nodes, -1)
+        self.signature = 0
+        self.evaluator.work += self.trial.order.size() + 15
+        for h in self.trial.order:
+            node = self.trial.node[h]
+            self.flows[h] = advance(model, h, node, self.lag[h], self.flow_into(h), self.free[node])
+            self.free[node] = self.flows[h].last
+            self.signature += mix((<uint64_t>h << 40) + (<uint64_t>node << 20) + self.latest[node])
+            self.latest[node] = h
+            if model.hops[h + 1].last:
+                self.flows[h + 1] = advance(model, h + 1, 0, self.lag[h + 1], self.flows[h], 0)
+                total += self.flows[h + 1].last
+        return total
+
+    cdef inline Flow flow_into(self, int h) noexcept:
+        cdef double release = self.model.hops[h].release
+        return Flow(0, release, release) if self.model.hops[h].first else self.flows[h - 1]

@@ -1,0 +1,104 @@
+"""Seeded scenarios and choices for the packet planner's tests."""
+
+import random
+from itertools import combinations, pairwise
+
+from optimizer.choices import Choices, Route
+from optimizer.plan import Lane
+from optimizer.scenario import Scenario
+
+
+def network(links, speeds=None, mbps=10):
+    """Build a topology from text such as "a-b b-c", with 1 ms to send a packet and 1 ms delay."""
+    pairs = [link.split("-") for link in links.split()]
+    names = sorted({name for pair in pairs for name in pair})
+    return {
+        "nodes": [{"name": name, "packets_per_ms": (speeds or {}).get(name)} for name in names],
+        "links": [{"a": a, "b": b, "mbps": mbps, "delay_ms": 1} for a, b in pairs],
+    }
+
+
+def chain(name, source, destination, packets, functions=(), **more):
+    ends = {"source": source, "destination": destination}
+    return {"name": name, **ends, "packets": packets, "functions": list(functions), **more}
+
+
+def random_scenario(seed, forward="batch", on_grid=True, chains=4, packets=6, nodes=6):
+    """On the grid, every time is a multiple of 0.25 ms, so ties abound."""
+    dice = random.Random(seed)
+
+    def pick(regular, odd):
+        return dice.choice(regular if on_grid else regular + odd)
+
+    names = [f"n{i}" for i in range(dice.randint(2, nodes))]
+    pairs = {(dice.choice(names[:i]), names[i]) for i in range(1, len(names))}
+    pairs |= {pair for pair in combinations(names, 2) if dice.random() < 0.4}
+    rates = dice.choice([[10], [10], [5, 10, 20], [2.5, 5, 10, 20, 40]])
+    links = [
+        {
+            "a": a,
+            "b": b,
+            "mbps": pick(rates, [] if len(rates) == 1 else [3, 7, 13, 17.5, 29, 1e9]),
+            "delay_ms": pick([0, 0.5, 1, 1, 2], [0.1, 0.3, 1 / 3, 0.0000005]),
+        }
+        for a, b in sorted(pairs)
+    ]
+    hosts = {names[0], *dice.sample(names, 2)}
+    speeds = {name: pick([0.5, 1, 2, 4], [1.3, 3]) for name in names if name in hosts}
+    return Scenario(
+        topology={
+            "nodes": [{"name": name, "packets_per_ms": speeds.get(name)} for name in names],
+            "links": links,
+        },
+        forward=forward,
+        lanes=dice.randint(1, 3),
+        window=dice.randint(1, 3),
+        chains=[
+            chain(
+                f"c{c}",
+                dice.choice(names),
+                dice.choice(names),
+                dice.randint(1, packets),
+                [{"type": "f", "work": pick([1, 1, 2], [0.7])} for _ in range(dice.randint(0, 3))],
+                release_ms=pick([0, 0, 0, 1, 2.5], [0.1, 5000.3, 20000.7]),
+            )
+            for c in range(dice.randint(1, chains))
+        ],
+    )
+
+
+def simple_paths(scenario, path, target):
+    if path[-1] == target:
+        return [path]
+    onward = [name for name in scenario.topology.neighbours[path[-1]] if name not in path]
+    return [found for name in onward for found in simple_paths(scenario, (*path, name), target)]
+
+
+def lanes_of(paths):
+    """Return the lanes of a hop whose packets take these paths."""
+    return tuple(
+        Lane(path=path, packets=tuple(p for p, taken in enumerate(paths) if taken == path))
+        for path in dict.fromkeys(paths)
+        if len(path) > 1
+    )
+
+
+def random_choices(scenario, seed):
+    dice = random.Random(seed)
+    hosts = [node.name for node in scenario.topology.nodes if node.packets_per_ms]
+    routes = []
+    for wanted in scenario.chains:
+        nodes = tuple(dice.choice(hosts) for _ in wanted.functions)
+        hops = []
+        for here, there in pairwise((wanted.source, *nodes, wanted.destination)):
+            paths = dice.choices(simple_paths(scenario, (here,), there), k=scenario.lanes)
+            hops.append(lanes_of(dice.choices(paths, k=wanted.packets)))
+        holds = tuple(dice.choice([0, 0, dice.randrange(60) / 2]) for _ in hops)
+        routes.append(Route(nodes, tuple(hops), holds if any(holds) else ()))
+    turns = [c for c, route in enumerate(routes) for _ in route.nodes]
+    dice.shuffle(turns)
+    order = {}
+    for i, c in enumerate(turns):
+        f = turns[:i].count(c)
+        order.setdefault(routes[c].nodes[f], []).append((c, f))
+    return Choices(routes, order)
