@@ -35,10 +35,10 @@ class Overhead:
 
 def probe(sender_pid: int, receiver_pid: int, address: str, count: int) -> list[float]:
     """Return the one-way times, in real milliseconds, of probes between two hosts."""
-    times = []
+    times, raw = [], (socket.AF_INET, socket.SOCK_RAW, _EXPERIMENTAL_PROTOCOL)
     with (
-        socket_in(sender_pid, socket.SOCK_RAW, _EXPERIMENTAL_PROTOCOL) as sender,
-        socket_in(receiver_pid, socket.SOCK_RAW, _EXPERIMENTAL_PROTOCOL) as receiver,
+        socket_in(f"/proc/{sender_pid}/ns/net", *raw) as sender,
+        socket_in(f"/proc/{receiver_pid}/ns/net", *raw) as receiver,
         suppress(OSError),
     ):
         receiver.setsockopt(socket.SOL_SOCKET, SO_TIMESTAMPNS, 1)

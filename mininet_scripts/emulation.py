@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import socket
 import subprocess
 import sys
 import tempfile
@@ -19,7 +20,9 @@ from controller.settings import Tls
 from controller.startup import check_scenario, check_state
 from controller.tls import server_context
 from mininet_scripts import needs
+from mininet_scripts.enter import namespaces
 from mininet_scripts.launch import LOG, Launch
+from mininet_scripts.linux import socket_in
 from mininet_scripts.processes import python
 from optimizer.interface import Options
 from optimizer.plan import Plan
@@ -135,6 +138,13 @@ class Emulation:
     def command(self, node: str, *command: str) -> list[str]:
         """Return the arguments for `subprocess` that run a command on a node's host."""
         return python("mininet_scripts.enter", self.state, node, *command)
+
+    def socket(
+        self, node: str, family: int = socket.AF_INET, kind: int = socket.SOCK_DGRAM
+    ) -> socket.socket:
+        """Return a socket on a node's host."""
+        with namespaces(self.state, node) as descriptors:
+            return socket_in(f"/proc/self/fd/{descriptors[0]}", family, kind, 0)
 
     def prompt(self) -> None:
         """Show the Mininet prompt. Leaving it ends the emulation."""

@@ -6,6 +6,8 @@ import signal
 import socket
 import subprocess
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from controller import emulator
@@ -13,22 +15,30 @@ from mininet_scripts.linux import die_with_parent, enter_namespace
 from topologies.errors import ChainlaneError, InputError
 
 
-def enter(state: Path, node: str, command: list[str]) -> int:
-    """Move this process to the host for good, run the command there, and return its status."""
+@contextmanager
+def namespaces(state: Path, node: str) -> Iterator[list[int]]:
+    """Yield descriptors of a host's network, PID and mount namespaces."""
     with emulator.connect(state) as sock:
         sock.sendall(json.dumps({"op": "namespaces", "node": node}).encode() + b"\n")
-        reply, namespaces, _, _ = socket.recv_fds(sock, 2**16, 3)
-    if not namespaces:
-        raise (
-            InputError(json.loads(reply)["error"])
-            if reply
-            else ChainlaneError("the emulation has stopped")
-        )
+        reply, descriptors, _, _ = socket.recv_fds(sock, 2**16, 3)
+    if not reply:
+        raise ChainlaneError("the emulation has stopped")
+    if not descriptors:
+        raise InputError(json.loads(reply)["error"])
+    try:
+        yield descriptors
+    finally:
+        for descriptor in descriptors:
+            os.close(descriptor)
+
+
+def enter(state: Path, node: str, command: list[str]) -> int:
+    """Move this process to the host for good, run the command there, and return its status."""
     folder = os.getcwd()
     # In the emulation's PID namespace, whatever the command leaves behind ends with the emulation.
-    for namespace in namespaces:
-        enter_namespace(namespace)
-        os.close(namespace)
+    with namespaces(state, node) as descriptors:
+        for descriptor in descriptors:
+            enter_namespace(descriptor)
     try:
         child = subprocess.Popen(command, cwd=folder, preexec_fn=die_with_parent)
     except OSError as error:

@@ -29,8 +29,6 @@ class Pace:
     dilation: float = 1
     tie_ns: int = 0
     """Measured packets that reach a link this close together are a tie."""
-    credit_ns: int = 0
-    """What a switch and this process add to each crossing. It is taken off the link's time."""
 
 
 @dataclass
@@ -54,7 +52,7 @@ class Fifo:
         self._free_ns = max(self._free_ns, frame.arrived_ns) + sending_ns
         self._sent_at.append(self._free_ns)
         self.frames.insert(self._place(frame, min(self.pace.tie_ns, TIE_SHARE * sending_ns)), frame)
-        return self._free_ns + round(self.delay_ms * 1e6 * self.pace.dilation) - self.pace.credit_ns
+        return self._free_ns + round(self.delay_ms * 1e6 * self.pace.dilation)
 
     def _place(self, frame: Frame, tie_ns: float) -> int:
         """Settle a tie as the model does. Left to jitter, its winner would change with each run."""

@@ -34,13 +34,13 @@ def sharpen_timers() -> None:
     _libc.prctl(_PR_SET_TIMERSLACK, 1)
 
 
-def socket_in(pid: int, kind: int, protocol: int) -> socket.socket:
-    """Return an IPv4 socket in the network namespace of a process."""
+def socket_in(namespace: str, family: int, kind: int, protocol: int) -> socket.socket:
+    """Return a socket in the network namespace at this path."""
 
     def make() -> socket.socket:
-        with open(f"/proc/{pid}/ns/net") as namespace:
-            enter_namespace(namespace.fileno())
-        return socket.socket(socket.AF_INET, kind, protocol)
+        with open(namespace) as file:
+            enter_namespace(file.fileno())
+        return socket.socket(family, kind, protocol)
 
     with ThreadPoolExecutor(1) as throwaway:
         return throwaway.submit(make).result()

@@ -93,8 +93,10 @@ class EmulatedNetwork:
             ]
             _ip(switch, [f"addr add {theirs} peer {ours} dev management", "link set management up"])
             host = self.hosts[name]
-            host.setIP(self._directory.address[name], 32)
-            _ip(host, ["link set lo up", f"route add default dev {host}-eth0 mtu 1500"])
+            interface = host.defaultIntf()
+            interface.ip, interface.prefixLen = self._directory.address[name], 32
+            setup = [f"addr add {interface.ip}/32 dev {interface}", "link set lo up"]
+            _ip(host, [*setup, f"route add default dev {interface} mtu 1500"])
             # The userspace datapath does not finish offloaded checksums.
             run(on(host, ["ethtool", "-K", f"{host}-eth0", "tx", "off"]))
         _ip(None, management)

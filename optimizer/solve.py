@@ -39,6 +39,8 @@ def solve(
             options.solver
         ]
     )
+    if options.solver != "greedy":
+        import_module("optimizer.lp").load_backend(options.backend)
     watch = Watch(options.seconds, interrupted, progress)
     if not scenario.chains:
         outcome = Outcome(Choices((), {}), 0.0)

@@ -1,49 +1,62 @@
 """The `chainlane` command. Command modules import heavy libraries only when they run."""
 
+import io
+import os
 import sys
-from importlib import import_module
-from importlib.util import find_spec
+from typing import Annotated
 
 import typer
 from pydantic import ValidationError
 
+from chainlane.cli import emulating, hosts, inputs, operating, planning, reporting, serving, sweeping
 from chainlane.cli.common import note
 from topologies.binding import explain
 from topologies.errors import ChainlaneError, InputError
 
 app = typer.Typer(
-    help="Plan service chains over parallel paths, install them with OpenFlow, and measure them.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for _name in (
-    "planning",
-    "emulating",
-    "serving",
-    "inputs",
-    "operating",
-    "hosts",
-    "reporting",
-    "sweeping",
-):
-    if find_spec(f"chainlane.cli.{_name}"):
-        import_module(f"chainlane.cli.{_name}").register(app)
+for _module in (planning, emulating, serving, operating, hosts, inputs, reporting, sweeping):
+    _module.register(app)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"chainlane {version('chainlane')}")
+        raise typer.Exit
 
 
 @app.callback()
-def _root() -> None:
-    pass
+def _root(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Plan service chains over parallel paths, install them with OpenFlow, and measure them."""
 
 
 def main() -> None:
     """Run a command, and turn each expected failure into one message and an exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    status = 0
     try:
         app(prog_name="chainlane")
+    except SystemExit as done:
+        status = done.code if isinstance(done.code, int) else int(done.code is not None)
     except ChainlaneError as error:
         note(f"error: {error}")
-        sys.exit(2 if isinstance(error, InputError) else 1)
+        status = 2 if isinstance(error, InputError) else 1
     except ValidationError as error:
         note(f"error: {explain(error)}")
-        sys.exit(2)
+        status = 2
+    if (lp := sys.modules.get("optimizer.lp")) and lp.still_running():
+        # HiGHS can ignore a stop for seconds on a huge model, and Python would wait for it.
+        sys.stdout.flush()
+        os._exit(status)
+    sys.exit(status)

@@ -90,7 +90,9 @@ def add_chains(
     else:
         # With the node names, a mistyped one is reported with its line.
         nodes = [{"name": node["name"]} for node in client.get("/v1/status")["nodes"]]
-        chains = load_chains(Path(name), Network.model_validate({"nodes": nodes, "links": []}))
+        chains = load_chains(
+            Path(name), Network.model_validate({"nodes": nodes, "links": []}), note=note
+        )
     _show_change(client.request("PATCH", "/v1/chains", [c.to_json() for c in chains]), as_json)
 
 

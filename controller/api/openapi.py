@@ -1,5 +1,6 @@
 """The OpenAPI description, made from the table of routes."""
 
+import json
 import re
 from typing import Any
 
@@ -74,3 +75,7 @@ def _parameters(route: Route) -> list[dict[str, Any]]:
         limit = {"type": "integer", "minimum": 1, "maximum": MAX_LIMIT, "default": DEFAULT_LIMIT}
         found.append({"name": "limit", "in": "query", "schema": limit})
     return found
+
+
+if __name__ == "__main__":
+    print(json.dumps(description(), indent=1))

@@ -69,6 +69,12 @@ def status(service: Service) -> Status:
         f"link {a}–{b} is on the wire but not in the scenario: it is not used"
         for a, b in sorted(wiring.undeclared)
     ]
+    warnings += [
+        f"chain {chain.name!r} encrypts more often than it decrypts: applications get nothing"
+        for chain in state.intent.scenario.chains
+        if chain.match and (types := [function.type for function in chain.functions])
+        if types.count("encrypt") > types.count("decrypt")
+    ]
     warnings += filter(None, (service.keeper.trouble, planner.trouble))
     idle = planner.activity == "idle"
     return Status(

@@ -1,0 +1,63 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
+SOURCES := $(shell find optimizer -name '*.pyx' -o -name '*.pxd' -o -name '*.pxi')
+
+RUN_PACKAGES := build-essential ethtool iproute2 iputils-ping mininet net-tools nftables \
+	openvswitch-switch procps python3-dev python3-venv
+# Ubuntu's Chromium is a snap, under another name.
+CHROMIUM := $(if $(shell grep -x ID=ubuntu /etc/os-release),chromium-browser,chromium)
+TEST_PACKAGES := $(CHROMIUM) curl git iperf3 tcpdump
+
+# Install the Debian packages of a list that are not there yet.
+define apt
+	@missing=$$(for name in $(1); do \
+		dpkg-query -W -f '$${Status}' $$name 2>/dev/null | grep -q 'ok installed' || echo $$name; \
+	done); \
+	if [ -n "$$missing" ]; then \
+		echo Installing $$missing; \
+		$(SUDO) apt-get update -qq && \
+		$(SUDO) env DEBIAN_FRONTEND=noninteractive \
+			apt-get install -qq -y --no-install-recommends $$missing >/dev/null; \
+	fi
+endef
+
+.PHONY: demo install packages test lint ryu
+
+demo: install
+	$(SUDO) $(BIN)/chainlane run examples/atlanta.yaml
+
+install: $(VENV)/.installed
+
+packages:
+	$(call apt,$(RUN_PACKAGES))
+
+$(VENV)/.installed: requirements.txt pyproject.toml setup.py $(SOURCES) | packages
+	@$(PYTHON) -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 14))' || \
+		{ echo 'Chainlane needs Python 3.11 to 3.13: name one with make PYTHON=python3.11'; exit 1; }
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install -q -r requirements.txt
+	$(BIN)/pip install -q --no-deps --no-build-isolation -e .
+	touch $@
+
+$(VENV)/.dev: requirements-dev.txt $(VENV)/.installed
+	$(BIN)/pip install -q -r requirements-dev.txt
+	touch $@
+
+# Ryu builds only with an old setuptools. Chainlane's own build needs a new one.
+ryu: $(VENV)/.ryu
+$(VENV)/.ryu: $(VENV)/.installed
+	$(BIN)/pip install -q --build-constraint ryu-build-constraints.txt \
+		-c requirements.txt -c requirements-dev.txt ryu eventlet
+	touch $@
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+test: lint ryu
+	$(call apt,$(TEST_PACKAGES))
+	$(SUDO) env CI="$(CI)" $(BIN)/pytest -q -p no:cacheprovider --durations=10

@@ -1,0 +1,124 @@
+"""A model of OpenFlow switches: it takes the real messages, and traces packets through them."""
+
+from types import SimpleNamespace
+
+from controller.directory import Directory
+from controller.discovery.wiring import Wiring
+from controller.errors import SwitchError
+from controller.openflow import messages
+from controller.openflow.framework import ofp, parser
+
+DATAPATH = SimpleNamespace(ofproto=ofp, ofproto_parser=parser)
+HOST_PORT = 1
+
+
+class ModelSwitch:
+    def __init__(self, node):
+        self.node, self.flows, self.groups = node, {}, {}
+        self.received, self.capacity = [], None
+
+    def send_changes(self, changes):
+        for change in changes:
+            message = messages.encode(DATAPATH, change)
+            message.set_xid(1)
+            message.serialize()
+            self.received.append(change)
+            if error := self._apply(message):
+                return error
+        return None
+
+    def confirm(self, error):
+        if error:
+            raise SwitchError(f"switch {self.node} refused a rule: {error}")
+
+    def read_table(self):
+        groups = [
+            SimpleNamespace(group_id=number, type=group.type, buckets=group.buckets)
+            for number, group in self.groups.items()
+        ]
+        return messages.decode(self.flows.values(), groups)
+
+    def _apply(self, message):
+        if isinstance(message, parser.OFPGroupMod):
+            if (message.command == ofp.OFPGC_ADD) == (message.group_id in self.groups):
+                return "the group exists, or does not"
+            if message.command == ofp.OFPGC_DELETE:
+                assert message.group_id not in set().union(*map(_groups, self.flows.values()))
+                del self.groups[message.group_id]
+            else:
+                self.groups[message.group_id] = message
+            return None
+        key = message.priority, frozenset(message.match.items())
+        if message.command == ofp.OFPFC_DELETE_STRICT:
+            del self.flows[key]
+        elif not _groups(message) <= self.groups.keys():
+            return "unknown group"
+        elif self.capacity is not None and len(self.flows) >= self.capacity:
+            return "table full"
+        else:
+            self.flows[key] = message
+        return None
+
+    def forward(self, packet, dead_ports, choice):
+        """Return the port that the packet leaves by, or None."""
+        hits = [key for key in self.flows if key[1] <= packet.items()]
+        actions = _actions(self.flows[max(hits)]) if hits else []
+        while actions:
+            action, *actions = actions
+            if isinstance(action, parser.OFPActionSetField):
+                packet[action.key] = action.value
+            elif isinstance(action, parser.OFPActionGroup):
+                group = self.groups[action.group_id]
+                live = [bucket for bucket in group.buckets if bucket.watch_port not in dead_ports]
+                pick = choice if group.type == ofp.OFPGT_SELECT else 0
+                actions = live[pick % len(live)].actions if live else []
+            elif isinstance(action, parser.OFPActionOutput):
+                if action.port == ofp.OFPP_IN_PORT:
+                    return packet["in_port"]
+                return None if action.port in (packet["in_port"], *dead_ports) else action.port
+        return None
+
+
+def _actions(flow):
+    return [action for step in flow.instructions for action in step.actions]
+
+
+def _groups(flow):
+    return {a.group_id for a in _actions(flow) if isinstance(a, parser.OFPActionGroup)}
+
+
+class ModelFabric:
+    def __init__(self, network):
+        self.directory, self.network = Directory(network), network
+        self.ports = {
+            (node, there): port
+            for node, neighbours in network.neighbours.items()
+            for port, there in enumerate(neighbours, HOST_PORT + 1)
+        }
+        self.by_node = {node: ModelSwitch(node) for node in network.node}
+        self.down = set()
+
+    def switches(self):
+        return self.by_node
+
+    def wiring(self):
+        nodes = frozenset(self.network.node)
+        arcs = frozenset(arc for arc in self.ports if frozenset(arc) not in self.down)
+        return Wiring(nodes, dict.fromkeys(nodes, HOST_PORT), nodes, self.ports, arcs)
+
+    def tables(self):
+        return {node: switch.read_table() for node, switch in self.by_node.items()}
+
+    def trace(self, source, dead=(), choice=0, **packet):
+        """Return the switches that a packet passes, and then "host", "controller" or "dropped"."""
+        node, packet["in_port"], path = source, HOST_PORT, []
+        while True:
+            path.append(node)
+            assert len(path) <= 2 * len(self.by_node), f"a loop: {path}"
+            far = {self.ports[node, there]: there for there in self.network.neighbours[node]}
+            dead_ports = {port for port, there in far.items() if {node, there} in map(set, dead)}
+            port = self.by_node[node].forward(packet, dead_ports, choice)
+            if port not in far:
+                ends = {HOST_PORT: "host", ofp.OFPP_CONTROLLER: "controller", None: "dropped"}
+                return tuple(path), ends[port]
+            node, packet["in_port"] = far[port], self.ports[far[port], node]

@@ -1,0 +1,110 @@
+"""`chainlane controller` for switches that it did not start, in namespaces that the test makes."""
+
+import datetime
+import ipaddress
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from cryptography import x509
+from cryptography.hazmat.primitives import hashes, serialization
+from cryptography.hazmat.primitives.asymmetric import ec
+
+from mininet_scripts.needs import UNSHARE, search_path
+from tests.commands import EXAMPLES, error_of
+
+PRELUDE = """
+mkdir -p /run/openvswitch; mount -t tmpfs tmpfs /run/openvswitch; ip link set lo up
+ovsdb-tool create db
+ovsdb-server db --remote=punix:/run/openvswitch/db.sock --detach --pidfile --no-chdir
+ovs-vsctl --no-wait init
+ovs-vswitchd --detach --pidfile --no-chdir
+ready='for i in $(seq 150); do chainlane status | grep -q ^Ready && break; sleep 0.2; done'
+"""
+
+
+def in_private_machine(folder, script):
+    environment = os.environ | {
+        "PATH": f"{Path(sys.executable).parent}:{search_path()}",
+        "CHAINLANE_STATE": str(folder),
+        "EXAMPLES": str(EXAMPLES),
+        "HOME": str(folder),
+    }
+    command = [*UNSHARE, "bash", "-ec", PRELUDE + script]
+    done = subprocess.run(
+        command, cwd=folder, env=environment, capture_output=True, text=True, timeout=120
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout + done.stderr
+
+
+def write_certificate(path):
+    key, now = ec.generate_private_key(ec.SECP256R1()), datetime.datetime.now(datetime.UTC)
+    name = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, path.name)])
+    day, loopback = datetime.timedelta(1), x509.IPAddress(ipaddress.ip_address("127.0.0.1"))
+    builder = x509.CertificateBuilder(name, name, key.public_key(), 1, now - day, now + day)
+    signed = builder.add_extension(x509.SubjectAlternativeName([loopback]), False).sign(
+        key, hashes.SHA256()
+    )
+    pem = serialization.Encoding.PEM
+    path.with_suffix(".crt").write_bytes(signed.public_bytes(pem))
+    plain = serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
+    path.with_suffix(".key").write_bytes(key.private_bytes(pem, *plain))
+
+
+@pytest.mark.emulation
+def test_a_users_own_script_carries_pings_through_a_chain_on_ryu(tmp_path):
+    output = in_private_machine(
+        tmp_path,
+        """
+        chainlane controller $EXAMPLES/own_network.yaml --agents unix:agents.sock --framework ryu &
+        printf '%s\\n' "sh $ready" pingall 'sh chainlane measure' 'sh sleep 1.5' \\
+            'sh chainlane status --json' | python $EXAMPLES/own_network.py $PWD
+        """,
+    )
+    assert "waiting for switches, on ryu" in output
+    assert "0% dropped (12/12" in output
+    assert "8/8" in output
+    assert '"delivered": 2' in output
+
+
+@pytest.mark.emulation
+def test_plain_mn_with_the_custom_file_and_tls_on_both_sides(tmp_path):
+    for name in ("controller", "switch", "stranger"):
+        write_certificate(tmp_path / name)
+    # On a failure `mn` would clean up the whole machine, so that step is taken out.
+    (tmp_path / "safe_mn.py").write_text(
+        "import runpy, shutil, mininet.clean\n"
+        "mininet.clean.cleanup = lambda: None\n"
+        "runpy.run_path(shutil.which('mn'), run_name='__main__')\n"
+    )
+    output = in_private_machine(
+        tmp_path,
+        """
+        export SSL_CERT_FILE=$PWD/controller.crt
+        chainlane controller $EXAMPLES/own_network.yaml --settle 2 \\
+            --api-cert controller.crt --api-key controller.key --openflow-ca switch.crt \\
+            --openflow-cert controller.crt --openflow-key controller.key &
+        identity() { echo "sh ovs-vsctl set-ssl $PWD/$1.key $PWD/$1.crt $PWD/controller.crt"; }
+        connect='sh for s in s1 s2 s3 s4; do ovs-vsctl del-controller $s; ovs-vsctl set-controller $s ssl:127.0.0.1:6653; done'
+        printf '%s\\n' "$(identity stranger)" "$connect" 'sh sleep 1; chainlane status' \\
+            "$(identity switch)" "$connect" "sh $ready" 'sh chainlane status; cat api.url' pingall |
+            python safe_mn.py --custom $EXAMPLES/own_topology.py --topo ring --link ring \\
+                --switch ovs,datapath=user,protocols=OpenFlow13 --controller remote
+        """,
+    )
+    assert "refused a switch" in output
+    assert output.index("0 of 4 switches") < output.index("4 of 4 switches, 5 of 5 links")
+    assert "https://127.0.0.1:8080" in output
+    # With no agents the chain is down, and the pings that match it may not go round it.
+    assert "no agent is connected on west" in output
+    assert "(10/12 received)" in output
+
+
+def test_mistakes_are_refused_before_anything_starts(tmp_path):
+    start = "controller", EXAMPLES / "own_network.yaml", "--state", tmp_path
+    assert "HOST:PORT" in error_of(*start, "--api=8080", status=2)
+    assert "--api-key" in error_of(*start, "--api-cert=x", status=2)
+    assert "cannot use" in error_of(*start, "--openflow-cert=x", "--openflow-key=y", status=2)
