@@ -16,8 +16,8 @@ _LARGEST_MIP = 20_000
 _MOST_NAMED = 8
 
 
-def admit(engine: Engine, links: Reservations, options: Options) -> None:
-    """Leave the engine with a valid schedule, or raise NoPlan."""
+def admit(engine: Engine, links: Reservations, options: Options, whole: bool) -> None:
+    """Leave the engine with a valid schedule, or raise NoPlan. A `whole` shop has every host."""
     lags, watch = links.lags, engine.watch
     reserving = [c for c, chain in enumerate(lags.scenario.chains) if chain.rate_mbps]
     conflict = feasibility.too_wide(lags, watch) or feasibility.overbooked(lags, options, watch)
@@ -37,7 +37,7 @@ def admit(engine: Engine, links: Reservations, options: Options) -> None:
             if isinstance(answer, Conflict):
                 conflict = _fewest(links, answer, options)
                 break
-            if answer and chains is reserving:
+            if answer and chains is reserving and whole:
                 _adopt(engine, lags, answer)
 
 

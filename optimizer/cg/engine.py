@@ -140,9 +140,11 @@ class Engine:
             self.fineness, old = self.fineness + 1, None
         if not old:
             best = self.annealer.best()
-            old = Relaxation(make_grid(shop, best, self.fineness), best, self.watch)
+            old = Relaxation(
+                make_grid(shop, best, self.fineness), best, self.watch, self.random.getrandbits(32)
+            )
         self._relaxation = old
-        for _ in old.converge(self.annealer.best_ms - self.tolerance_ms):
+        for _ in old.converge(self.annealer.best_ms - self.tolerance_ms, 73 + 48 * min(done, 9)):
             self.over()
         return old
 

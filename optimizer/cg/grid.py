@@ -3,8 +3,10 @@
 import math
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from optimizer.cg.shop import Floats, Ints, Schedule, Shop, floats, ints
 
@@ -54,11 +56,11 @@ def make_grid(shop: Shop, schedule: Schedule, fineness: int) -> Grid:
     # A job's tables cover only the slots that it may wait through.
     waited = (ends - np.repeat(shop.release, np.diff(shop.first_op))).max(initial=typical)
     affordable = _TABLE_CELLS * 3**fineness / max(1, len(shop.node)) * max(1, horizon / waited / 2)
-    hosts = np.unique(shop.node, return_inverse=True)
-    most_slots = max(100, min(affordable, _MOST_PRICES / max(10, len(hosts[0]))))
+    hosts = _distinct(shop.node)
+    most_slots = max(100, min(affordable, _MOST_PRICES / max(10, len(hosts))))
     finest = max(typical / (16 * 3**fineness), horizon / most_slots)
     lags = shop.limited.lag if shop.limited else floats([])
-    times = np.unique(np.concatenate([shop.ms, shop.lag, lags, shop.release - origin]))
+    times = _distinct(np.concatenate([shop.ms, shop.lag, lags, shop.release - origin]))
     common = _common_step(times, max(finest / 4, horizon / most_slots))
     if common and shop.ms.min(initial=common) < common / 2:
         common = None
@@ -71,9 +73,15 @@ def make_grid(shop: Shop, schedule: Schedule, fineness: int) -> Grid:
     limited = shop.limited and replace(shop.limited, lag=scaled(lags))
     release, ms, lag = scaled(shop.release - origin), scaled(shop.ms), scaled(shop.lag)
     in_slots = replace(shop, release=release, ms=ms, lag=lag, limited=limited)
-    rows = ints(hosts[1])
+    rows = ints(np.searchsorted(hosts, shop.node))
     slots = math.ceil(horizon / step)
     return Grid(in_slots, step, origin, slots, rows, bool(common), max(1.0, typical / step))
+
+
+def _distinct(values: NDArray[Any]) -> NDArray[Any]:
+    # On its first call np.unique imports a module, which takes longer than most proofs.
+    rising = np.sort(values)
+    return rising[np.diff(rising, prepend=-np.inf) > 0]
 
 
 def _common_step(times: Floats, finest: float) -> float | None:
@@ -105,10 +113,10 @@ def _least_loss(durations: Floats, finest: float) -> float:
     sample = durations[:: max(1, len(durations) // 200)]
     if not len(sample):
         return finest
-    sizes = np.unique(sample)[:, None]
+    sizes = _distinct(sample)[:, None]
     parts = np.floor(sizes / (finest * np.linspace(1, 1.5, 8)))
     steps = np.append((sizes / np.maximum(parts, 1)).ravel(), finest)
-    steps = np.unique(steps[(steps >= finest) & (steps <= 2 * finest)])[:, None]
+    steps = _distinct(steps[(steps >= finest) & (steps <= 2 * finest)])[:, None]
     lost = (sample - np.floor(sample / steps + 1e-9) * steps).mean(axis=1)
     # Each hop loses half a slot as well, whatever the step.
     return float(steps[np.argmin(lost + steps[:, 0] / 8), 0])

@@ -9,10 +9,13 @@ class Master:
     work: int
 
     def __init__(
-        self, pricer: Pricer, prices: Floats, stiffness: float, link_stiffness: float
+        self, pricer: Pricer, prices: Floats, stiffness: float, link_stiffness: float, seed: int
     ) -> None: ...
-    def generate(self, stop: Callable[[], bool]) -> float:
-        """Add each job's cheapest column. Return the prices' bound, or -inf if told to stop."""
+    def generate(self, stop: Callable[[], bool], share: float = 1) -> float:
+        """Add each job's cheapest column. Return the prices' bound, or -inf if told to stop.
+
+        With a `share` under 1 it looks at a sample of the options, which bounds nothing.
+        """
 
     def sweep(self, times: int, pull: float = 0) -> None:
         """Balance the weights, then move the centre. `pull` favours columns that are heavy."""

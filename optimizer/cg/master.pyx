@@ -9,9 +9,10 @@ converges: pricing gives a true one for any prices.
 """
 
 from libc.math cimport INFINITY
+from libc.stdint cimport uint64_t
 from libcpp.vector cimport vector
 
-from optimizer.cg.native cimport View, doubles, integers
+from optimizer.cg.native cimport View, doubles, integers, uniform
 from optimizer.cg.pricing cimport Pricer, Step
 
 import numpy as np
@@ -45,9 +46,11 @@ cdef class Master:
     cdef vector[Step] found
     cdef int first_link
     cdef double stiffness, link_stiffness
+    cdef uint64_t random
     cdef long long swept
 
-    def __init__(self, Pricer pricer, prices, double stiffness, double link_stiffness):
+    def __init__(self, Pricer pricer, prices, double stiffness, double link_stiffness, seed):
+        self.random = seed
         cdef int j, i
         cdef double* given = doubles(prices)
         self.pricer, self.s = pricer, &pricer.s
@@ -201,7 +204,17 @@ cdef class Master:
                 centre[i] = positive
             self.swept += self.price.size()
 
-    def generate(self, stop):
+    cdef void sample(self, int job, double share) noexcept nogil:
+        """Let pricing look at the options that the job's columns use, and a share of the rest."""
+        cdef Pool* pool = &self.pools[job]
+        cdef int i, first = self.s.first_option[self.s.first_op[job]]
+        for i in range(first, self.s.first_option[self.s.first_op[job + 1]]):
+            self.pricer.option[i].skipped = share < 1 and uniform(&self.random) > share
+        for i in range(<int>pool.steps.size()):
+            if pool.steps[i].option >= 0:
+                self.pricer.option[pool.steps[i].option].skipped = False
+
+    def generate(self, stop, double share=1):
         cdef int j, k
         cdef Pool* pool
         cdef double cap, bound
@@ -215,6 +228,7 @@ cdef class Master:
                 for k in range(<int>pool.columns.size()):
                     cap = min(cap, self.cost(pool, k))
                 self.pricer.filled = 0
+                self.sample(j, share if pool.columns.size() else 1)
                 bound += self.pricer.price(j, cap * (1 + 1e-9) + 1e-6, self.found.data())
                 self.add(j, self.found.data())
                 if self.pricer.work > polled + 50_000_000:
@@ -222,7 +236,7 @@ cdef class Master:
                     with gil:
                         if stop():
                             return -INFINITY
-        return bound
+        return bound if share >= 1 else -INFINITY
 
     def prices(self):
         prices = np.empty(self.price.size())

@@ -7,6 +7,7 @@ from optimizer.cg.native cimport View
 cdef struct Option:
     long long span, earliest, table
     int row
+    bint skipped
     double rest
 
 

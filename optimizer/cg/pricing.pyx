@@ -104,7 +104,7 @@ cdef class Pricer:
         cdef Option* at = &self.option[a]
         cdef Window here = self.window[op], there
         at.table = -1
-        if at.earliest >= here.end or at.earliest + at.rest > cap:
+        if at.skipped or at.earliest >= here.end or at.earliest + at.rest > cap:
             return
         # Indices count from the window's begin. `own` is the price of the slots held.
         cdef int t, b, w, cell, stop, low = at.earliest - here.begin, width = here.end - here.begin

@@ -59,6 +59,8 @@ cdef class Prover:
         self.pricer, self.s, self.twin = pricer, s, twins
         pricer.set_prices(doubles(prices))
         pricer.filled = 0
+        for a in range(s.options):
+            pricer.option[a].skipped = False
         self.rest.assign(s.options, INFINITY)
         for j in range(s.jobs):
             kept = pricer.filled

@@ -30,12 +30,15 @@ class Hint:
 class Relaxation:
     """The shop with its nodes' and links' capacity priced rather than enforced."""
 
-    def __init__(self, grid: Grid, schedule: Schedule, watch: Watch) -> None:
+    def __init__(self, grid: Grid, schedule: Schedule, watch: Watch, seed: int) -> None:
         self.grid, self.watch = grid, watch
         self.pricer = Pricer(grid.shop, grid.rows, grid.slots)
         self.prices = _first_prices(grid, schedule)
         self.stiffness = _SOFT
-        self.master = Master(self.pricer, self.prices, _SOFT / grid.span, _SOFT * grid.span)
+        self.master = Master(self.pricer, self.prices, _SOFT / grid.span, _SOFT * grid.span, seed)
+        self.pricings = 0
+        shop = grid.shop
+        self.share = min(1.0, 4 * shop.ops / len(shop.node)) if len(shop.node) > 1000 else 1.0
         self.priced = -math.inf
         """The bound of `prices`, in slots."""
         self.searched = -math.inf
@@ -48,17 +51,22 @@ class Relaxation:
         return self.grid.bound_ms(max(self.priced, self.searched))
 
     def _iterate(self, pull: float = 0) -> None:
-        bound = self.master.generate(self.watch.expired)
+        # With many hosts, most pricings look at a sample: enough for columns, if not for a bound.
+        in_full = self.pricings % 8 == 0 and not pull
+        bound = self.master.generate(self.watch.expired, 1 if in_full else self.share)
+        self.pricings += 1
         if bound > self.priced:
             self.priced, self.prices = bound, self.master.prices()
         for _ in range(4):
             if not self.watch.expired():
                 self.master.sweep(3, pull)
 
-    def converge(self, enough_ms: float) -> Iterator[None]:
+    def converge(self, enough_ms: float, most: int) -> Iterator[None]:
         """Generate columns until the bound stalls or is enough. Yield after each pricing."""
         history = []
-        while self.bound_ms < enough_ms and not self.watch.expired():
+        for _ in range(most):
+            if self.bound_ms >= enough_ms or self.watch.expired():
+                return
             self._iterate()
             yield
             if self.stiffness < _STIFF:
@@ -67,7 +75,7 @@ class Relaxation:
                 continue
             history.append(self.priced)
             gap = self.grid.total(enough_ms) - self.priced
-            if len(history) > 15 and history[-1] - history[-16] <= 0.005 * gap:
+            if len(history) > 16 and history[-1] - history[-17] <= 0.005 * gap:
                 return
 
     def dive(self, steps: int) -> Iterator[Hint]:

@@ -35,7 +35,7 @@ def solve(scenario: Scenario, options: Options, watch: Watch, start: Choices | N
         # Only this rare path needs an LP solver and networkx, which are slow to import.
         from optimizer.cg.admission import admit
 
-        admit(engine, links, options)
+        admit(engine, links, options, whole=outer_bound is None)
     result = engine.run()
     best = result.schedule
     splits = best.splits or [lags.best(hop)[1] for hop in lags.transfers(shop, best.option)]
@@ -45,7 +45,7 @@ def solve(scenario: Scenario, options: Options, watch: Watch, start: Choices | N
     elif restart:
         choices = restart.without_holds()
     bound = result.bound_ms if outer_bound is None else outer_bound
-    if math.ulp(bound) * shop.ops > EPS / 100:
+    if bound >= best.total_ms and math.ulp(bound) * shop.ops > EPS / 100:
         # At this scale, the order in which times are added up shows.
         total = timed(scenario, choices, "cg").total_ms
         bound = total if bound >= total * (1 - 1e-11) else bound

@@ -97,7 +97,7 @@ cdef class Splitter:
         cdef int size, i, k, other, begin = 0, end, count = min(<int>exits.size(), 64)
         cdef int answer = NO if exits.size() <= 64 else UNKNOWN
         cdef double by
-        if not self.may_cover(exits, lag, packets, each):
+        if count > 3 and not self.may_cover(exits, lag, packets, each):
             return NO
         at.used, at.packets, at.parent, at.exit = 0, 0, -1, -1
         self.partials.assign(1, at)
@@ -143,7 +143,7 @@ cdef class Splitter:
 
     cdef double solve(self, int source, int target, long long packets, double each, bint floor) noexcept nogil:
         """Leave the best split in `best` and return its lag. With `floor`, never return too much."""
-        cdef double low = INFINITY, high = INFINITY, tried, lag, noise
+        cdef double low = INFINITY, high = INFINITY, tried, lag, noise, near = 0
         cdef long long before
         cdef int i, answer, step = 0
         cdef Exit* exit
@@ -155,7 +155,7 @@ cdef class Splitter:
         cdef vector[Exit]* exits = &self.exits[source][target]
         for i in range(<int>exits.size()):
             exit = &exits[0][i]
-            low = min(low, exit.delay + exit.packet_ms)
+            low, near = min(low, exit.delay + exit.packet_ms), max(near, exit.packet_ms)
             if exit.delay + packets * exit.packet_ms < high:
                 high = exit.delay + packets * exit.packet_ms
                 self.best.assign(1, pair[int, longlong](i, packets))
@@ -166,7 +166,7 @@ cdef class Splitter:
         while high - low > 2 * noise:
             # Halving narrows the range; a try just under the best split ends the search.
             step += 1
-            tried = (low + high) / 2 if step % 2 else high - noise
+            tried = (low + high) / 2 if step % 2 or high - low > near else high - noise
             answer = self.cover(exits[0], tried, packets, each)
             if answer == YES:
                 lag, before = 0, 0
