@@ -10,12 +10,14 @@ from controller.results import Run
 from mininet_scripts.emulation import Emulation, Setup
 from optimizer.plan import Plan
 
+_OF_THE_PLAN = ("timing", "forward", "window", "lanes", "solver", "backend", "time_limit", "repeat")
+
 
 def run_emulated(jobs: Sequence[Job]) -> Generator[Done, None, None]:
-    """Yield each cell. Cells in a row with the same network and chains share one emulation."""
+    """Yield each cell. Cells with the same network and chains share one emulation."""
     with closing(Worker()) as worker, ExitStack() as running:
         serves: object = None
-        for job in jobs:
+        for job in _by_network(jobs):
             planned = worker.run(job)
             if not planned.saved:
                 yield planned
@@ -37,6 +39,15 @@ def run_emulated(jobs: Sequence[Job]) -> Generator[Done, None, None]:
             if done.row["status"] != "ok":
                 serves = None  # The next cell should not inherit what went wrong.
             yield done
+
+
+def _by_network(jobs: Sequence[Job]) -> list[Job]:
+    """Bring together the cells that differ only in how they are planned."""
+    groups: dict[object, list[Job]] = {}
+    for job in jobs:
+        shape = tuple(value for key, value in vars(job.cell).items() if key not in _OF_THE_PLAN)
+        groups.setdefault(shape, []).append(job)
+    return [job for group in groups.values() for job in group]
 
 
 def _measured(planned: Done, run: Run) -> Done:

@@ -33,7 +33,7 @@ _SINGLE = ("version", "encoding", "grids")
 
 
 class Grid(Frozen):
-    """The last key varies fastest. Cells that can share an emulated network then follow on."""
+    """The values of each key. The last key varies fastest."""
 
     emulate: tuple[StrictBool, ...] = (False,)
     dilation: tuple[Annotated[float, Field(gt=0, le=10_000), NUMBER] | None, ...] = (None,)

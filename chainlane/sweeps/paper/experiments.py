@@ -53,7 +53,8 @@ def experiments(full: bool) -> dict[str, Sweep]:
         "mininet": centre
         | {
             "emulate": True,
-            "seed": "0-9" if full else "0-2",
+            "seed": "0-19" if full else "0-4",
+            "dilation": None if full else 20,
             "chains": 6,
             "time_limit": 3 if full else 0.3,
             "repeat": 5 if full else 1,

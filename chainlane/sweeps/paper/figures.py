@@ -2,7 +2,7 @@
 
 import io
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -87,7 +87,15 @@ def _curve(
     means = [point.mean for point in points.values()]
     below = [0 if p.low is None else p.mean - p.low for p in points.values()]
     above = [0 if p.high is None else p.high - p.mean for p in points.values()]
-    axes.plot(list(points), means, color=colour, marker=marker, ls=dash, ms=5, label=label)
+    axes.plot(
+        list(points),
+        means,
+        color=colour,
+        marker=marker,
+        ls=dash,
+        ms=9 if marker == "x" else 5,
+        label=label,
+    )
     axes.errorbar(list(points), means, (below, above), fmt="none", color=colour, lw=0.8, capsize=2)
     for at, point in points.items():
         if any(row["stop"] == "time" for row in groups[at]):
@@ -191,9 +199,9 @@ def _mininet(figure: Figure, results: Results) -> None:
     rows = results["mininet"]
     for axes, timing in zip(panels, ("batch", "packet"), strict=True):
         own = [row | {"stop": None} for row in where(rows, solver="cg", timing=timing)]
-        series: Iterable[tuple[str, str, Style]] = (
+        series = (
             ("measured_ms", "measured", (VERMILION, "o", "-")),
-            ("predicted_ms", "predicted on queues", (BLUE, "s", "--")),
+            ("predicted_ms", "predicted on queues", (BLUE, "x", "none")),
             ("total_ms", "the paper's timing", (GREEN, "^", ":")),
         )
         for column, label, style in series:
@@ -205,4 +213,4 @@ def _mininet(figure: Figure, results: Results) -> None:
         axes.set(title=title, xlabel="lanes", ylabel=_TOTAL)
     top = max(axes.get_ylim()[1] for axes in panels)
     for axes in panels:
-        axes.set_ylim(0, top)
+        axes.set_ylim(0, 1.5 * top)  # Room for the legend.
