@@ -139,6 +139,7 @@ class Facts:
 
         def interest(c: int) -> tuple[int, int]:
             hops = self.plan.chains[c].hops
-            return sum(len(hop.lanes) > 1 for hop in hops), sum(bool(hop.lanes) for hop in hops)
+            nodes = {node for hop in hops for lane in hop.lanes for node in lane.path}
+            return sum(len(hop.lanes) > 1 for hop in hops), len(nodes)
 
         return max(range(len(self.traces)), key=interest, default=None)

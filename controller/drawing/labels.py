@@ -67,7 +67,8 @@ class Room:
                 min(max(x, w / 2 + 2), self.width - w / 2 - 2),
                 min(max(y, h / 2 + 2), self.height - h / 2 - 2),
             )
-            if (cost := round(self.cost(area(place, w, h)), 3)) < least:
+            # A later place must be clearly better, since the order is the order of preference.
+            if (cost := round(self.cost(area(place, w, h)), 3)) < 0.8 * least:
                 found, least = place, cost
             if not least:
                 break

@@ -1,5 +1,6 @@
 """The map of a network, on which lanes or load are laid."""
 
+import cmath
 import math
 from collections.abc import Sequence
 
@@ -33,13 +34,14 @@ class Map:
             self.width = round(min(max(640, max(map(len, tiers)) * (min(widest, 90) + 16)), 2600))
             self.height = min(max(435, self.width // 3), 700)
         side, top = 56, 48
-        apart = 76 if self.names_inside else 54 if size <= 100 else 36
+        apart = 76 if self.names_inside else 64 if size <= 100 else 36
         placed = positions(network, self.width - 2 * side, self.height - 2 * top, apart)
         self.at = {name: (x + side, y + top) for name, (x, y) in placed.items()}
         self.room = Room(self.width, self.height)
         for point in self.at.values():
             self.room.take(area(point, 2 * self.radius + 4, 2 * self.radius + 4), 3)
         self.names = self._place_names()
+        self._take_links(self.room, 0.05)
 
     def figure(self, title: str, overlay: Sequence[Shape] = ()) -> Figure:
         """Return the map with an overlay, which pages can swap for another."""
@@ -84,7 +86,12 @@ class Map:
         lines = [shorten(line, 150, 11) for line in lines]
         w, h = max(width_of(line, 11, bold=True) for line in lines) + 12, 14 * len(lines) + 5
         centre = self.at[node]
-        places = (p for far in (8, 24, 44) for p in around(centre, self.radius + far, w, h))
+        places = [p for far in (8, 24, 44, 68) for p in around(centre, self.radius + far, w, h)]
+        if (name := self.names.get(node)) and not self.names_inside:
+            # The pointer should not run through the node's own name.
+            spot = complex(*centre)
+            named = (complex(name.x, name.y) - spot).conjugate()
+            places = [p for p in places if abs(cmath.phase((complex(*p) - spot) * named)) > 0.7]
         (x, y), _ = room.best(places, w + 4, h + 4)
         room.take(area((x, y), w, h), 3)
         reach = self.radius / max(math.dist(centre, (x, y)), self.radius)
@@ -108,6 +115,12 @@ class Map:
         box = Box(x - r, y - r, 2 * r, 2 * r, palette.WINDOW, radius=r / 2.5)
         return Group([box], tooltip, {"node": i})
 
+    def _take_links(self, room: Room, weight: float) -> None:
+        # Among many links no place is free, and looking for one takes long.
+        if len(self.network.links) <= 400:
+            for link in self.network.links:
+                room.take_line(self.at[link.a], self.at[link.b], weight)
+
     def _place_names(self) -> dict[str, Text]:
         """Name the nodes. In a crowd, a name that would cover another is left to the tooltip."""
         names: dict[str, Text] = {}
@@ -120,8 +133,7 @@ class Map:
                 )
             return names
         links = self.free_room()
-        for link in self.network.links[:2000]:
-            links.take_line(self.at[link.a], self.at[link.b], 0.1)
+        self._take_links(links, 0.1)
         for node in nodes:
             name, host = shorten(node.name, 130, 11.5), node.packets_per_ms is not None
             w, h = width_of(name, 11.5, host) + 2, 13

@@ -33,6 +33,7 @@ def lanes_of(network: Map, facts: Facts, c: int) -> list[Shape]:
             drawn[link] += 1
             segments.append(network.between(a, b, offset if a < b else -offset))
             room.take_line(*segments[-1], 0.4)
+            room.take(area(segments[-1][1], 20, 20), 1)
         shapes.append(_lane(lane, segments))
         # A label is clearest on the links that the lane shares least.
         company = [sharing[frozenset(arc)] for arc in pairwise(lane.path)]
@@ -54,7 +55,7 @@ def traffic_of(network: Map, facts: Facts) -> list[Shape]:
         line = Line(network.between(*load.arc, width / 2 + 0.6), palette.SKY, width)
         shapes.append(Group([line], f"{_route(load.arc)}: {count(load.packets, 'packet')}"))
     sample = Line([(0, 0), (18, 0)], palette.SKY, widest)
-    key = [(sample, f"{count(most, 'packet')}, on the right of the way they go")]
+    key = [(sample, f"{count(most, 'packet')}, each direction on its right")]
     return shapes + placements_of(network, facts, key if facts.loads else [])
 
 
@@ -120,7 +121,7 @@ def _label(lane: Transfer, segments: list[Segment], room: Room) -> Group:
     # On a short link, a label on the line would hide the lane that it names.
     roomy = max(math.dist(*segment) for segment in segments) > 1.6 * w
     place, cost = room.best(along(0), w, h)
-    if not roomy or cost > 170:
+    if not roomy or cost > 210:
         beside, beside_cost = room.best(along(1.1) + along(-1.1), w, h)
         place = beside if not roomy or beside_cost < cost else place
     room.take(area(place, w, h), 3)

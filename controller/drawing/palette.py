@@ -10,11 +10,12 @@ WINDOW = "#2f3b4d"
 WAIT = "#f7e9a8"
 WAIT_EDGE = "#8a6d00"
 
-# Okabe and Ito's set stays distinct under all three kinds of colour blindness.
-BLUE = "#0072b2"
+# Okabe and Ito's hues for colour-blind readers, further apart in lightness: with tritanopia
+# nothing else tells blue from green, and with deuteranopia green from purple.
+BLUE = "#0058a8"
 VERMILION = "#d55e00"
-GREEN = "#009e73"
-PURPLE = "#cc79a7"
+GREEN = "#14b087"
+PURPLE = "#a8407c"
 ORANGE = "#e69f00"
 SKY = "#56b4e9"
 

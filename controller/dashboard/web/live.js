@@ -4,7 +4,7 @@ import { $, count, element, number, percent, say, table, update, write } from ".
 
 const [LOAD, DOWN] = ["#a3abb8", "#d55e00"];
 const WIDEST = 7;
-const LOAD_KEY = "measured load of 100%, on the right of the way it flows";
+const LOAD_KEY = "measured load: this wide at 100%, each direction on its right-hand side";
 const KEY_HEIGHT = 18;
 
 function nodeTrouble(node) {
@@ -29,7 +29,8 @@ export function showHealth(message, bad) {
   document.title = bad ? `${message} · Chainlane` : "Chainlane";
 }
 
-export function showStatus(status) {
+/** `measured` says that the latest run is of the plan in force, so that its times can stand beside it. */
+export function showStatus(status, measured) {
   const wrong = status.ready ? troubles(status) : [];
   showHealth(wrong.join(", ") || (status.ready ? "All up" : "Starting"), wrong.length > 0);
   const { activity, progress } = status;
@@ -60,7 +61,7 @@ export function showStatus(status) {
       bad ? `down: ${chain.reason ?? "no reason given"}` : "up",
       [chain.source, ...chain.nodes, chain.destination].filter((stop, i, all) => stop !== all[i - 1]).join(" → "),
       number(chain.predicted_ms),
-      number(chain.measured_ms),
+      number(measured ? chain.measured_ms : null),
     ];
     return { cells, bad };
   });

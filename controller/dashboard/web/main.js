@@ -76,7 +76,7 @@ const refreshStatus = repeat(async () => {
   lastHeard = new Date();
   $("login").hidden = true;
   $("board").hidden = $("forget").hidden = false;
-  showStatus(status);
+  showStatus(status, plans.isMeasured(status.plan_id));
   plans.follow(status);
   if (returned || status.plan_id !== lastPlan) refreshDetails();
   lastPlan = status.plan_id;
@@ -97,7 +97,8 @@ async function act(doing, work) {
   say($("failure"), "");
   say($("outcome"), `${doing}…`);
   try {
-    say($("outcome"), await work());
+    const done = await work();
+    say($("outcome"), done && `${new Date().toLocaleTimeString()}: ${done}`);
   } catch (error) {
     say($("outcome"), "");
     const unsure = error instanceof Away ? " It may still have been done: see the history." : "";
@@ -112,7 +113,7 @@ async function act(doing, work) {
 
 function installed({ data }) {
   plans.discard();
-  return `Plan ${data.id} is in force, with a total of ${number(data.total_ms)} ms.`;
+  return `Installed plan ${data.id}, with a total of ${number(data.total_ms)} ms.`;
 }
 
 function onButton(id, handle) {

@@ -9,10 +9,11 @@ let status = null;
 let candidate = null;
 /** What the map shows: `{key, network, names, pick}`. */
 let drawn = {};
-let drawnRun;
+let drawnRun, measuredPlan;
 let proposals = 0;
 
 export const currentCandidate = () => candidate;
+export const isMeasured = (planId) => planId === measuredPlan;
 
 function networkOf({ nodes, links }) {
   return JSON.stringify({
@@ -115,6 +116,7 @@ export async function refreshHistory() {
 
 export async function refreshMeasurement() {
   const [run] = (await get("runs?limit=1")).data;
+  measuredPlan = run?.plan_id;
   const key = run ? `${run.id} ${run.created}` : "";
   if (drawnRun !== key) {
     if (run) $("measurement").innerHTML = await draw("run", (await get(`runs/${run.id}`)).text);

@@ -146,7 +146,7 @@ def test_png_puts_a_shape_where_svg_does(tmp_path):
     figure = Figure("t", 96, 96, [Group([Box(0, 0, 32, 32, palette.BLUE)], shift=(64, 0))])
     (tmp_path / "f.png").write_bytes(paint(figure, "png"))
     image = Image.open(tmp_path / "f.png").convert("RGB")
-    assert image.getpixel((250, 50)) == (0x00, 0x72, 0xB2)
+    assert image.getpixel((250, 50)) == tuple(bytes.fromhex(palette.BLUE[1:]))
     assert image.getpixel((50, 50)) == image.getpixel((250, 250)) == (255, 255, 255)
 
 

@@ -83,7 +83,7 @@ def test_a_comparison_leads_to_each_entry(show):
 
 
 def test_awkward_names_stay_text(show):
-    run = run_of(awkward()).replace(warnings=AWKWARD)
+    run = run_of(awkward()).replace(warnings=AWKWARD, predicted_total_ms=1)
     page = show({AWKWARD[0]: run, AWKWARD[1]: run.plan}, title="</title><b>")
     assert page.title() == "</title><b>"
     first = page.locator(".explorer").first

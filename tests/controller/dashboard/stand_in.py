@@ -94,7 +94,7 @@ class StandIn:
         chains = [
             chain.model_dump(include={"name", "source", "destination"})
             | {"state": "up", "reason": None, "nodes": [f.node for f in planned.functions]}
-            | {"predicted_ms": planned.completion_ms, "measured_ms": None}
+            | {"predicted_ms": planned.completion_ms, "measured_ms": 77 if self.runs else None}
             for chain, planned in (
                 zip(plan.scenario.chains, plan.chains, strict=True) if plan else ()
             )

@@ -13,7 +13,6 @@ from tests.controller.drawing.samples import AWKWARD
 from topologies.builtin import small
 
 pytestmark = pytest.mark.emulation
-SOON = {"timeout": 15_000}
 
 
 @pytest.fixture(scope="module")
@@ -31,8 +30,8 @@ def network():
 def page(network):
     with chromium() as browser, checked_page(browser, network.url) as opened:
         opened.goto(f"{network.url}/#token={quote(network.token)}")
-        expect(opened.locator("#health")).to_have_text("All up", **SOON)
-        expect(opened.locator("#showing")).to_contain_text("in force", **SOON)
+        expect(opened.locator("#health")).to_have_text("All up")
+        expect(opened.locator("#showing")).to_contain_text("in force")
         yield opened
 
 
@@ -59,17 +58,17 @@ def test_a_previewed_plan_is_applied_exactly_and_can_be_rolled_back(network, pag
     assert network.status()["plan_id"] == number
 
     press(page, "Apply")
-    expect(page.locator("#showing")).to_have_text(f"Plan {number + 1}, in force", **SOON)
+    expect(page.locator("#showing")).to_have_text(f"Plan {number + 1}, in force")
     assert network.plan().to_json()["chains"] == previewed["chains"] != before.to_json()["chains"]
 
     press(page, "Roll back")
-    expect(page.locator("#history tbody tr").first).to_contain_text("rollback", **SOON)
+    expect(page.locator("#history tbody tr").first).to_contain_text("rollback")
     assert network.plan().chains == before.chains
 
 
 def test_a_measurement_shows_every_packet_and_each_name_as_text(page):
     press(page, "Measure")
-    expect(page.locator("#measurement")).to_contain_text("24 of 24", **SOON)
+    expect(page.locator("#measurement")).to_contain_text("24 of 24")
     expect(page.locator("#outcome")).to_contain_text("Measured")
     assert page.locator("#chains button").all_text_contents() == list(AWKWARD[:4])
     assert set(AWKWARD[:4]) <= set(page.locator("#measurement text").all_text_contents())
@@ -89,7 +88,7 @@ def test_a_link_failure_appears_within_two_seconds_and_the_lanes_move(network, p
     assert time.monotonic() - cut_at < 2
     expect(down).to_contain_text(f"{link.a} – {link.b}")
     expect(page.locator("#health")).to_contain_text("1 link down")
-    expect(page.locator(".detail table")).not_to_contain_text(f"{a} → {b}", **SOON)
+    expect(page.locator(".detail table")).not_to_contain_text(f"{a} → {b}")
 
     network.set_link(a, b, up=True)
-    expect(page.locator("#health")).to_have_text("All up", **SOON)
+    expect(page.locator("#health")).to_have_text("All up")

@@ -141,3 +141,11 @@ def test_awkward_names_stay_text(page):
             page.locator("#chains").get_by_role("button", name=name, exact=True).click()
             expect(page.locator(".detail strong")).to_have_text(name)
             assert page.locator("body b, body img, body script").count() == 0
+
+
+def test_times_measured_under_an_earlier_plan_do_not_stand_beside_the_new_one(page, controller):
+    controller.runs.append(run_of(worked()))
+    expect(page.locator("#chains")).to_contain_text("77")
+    controller.plans.append(replay(worked()))
+    expect(page.locator("#measured-when")).to_contain_text("of plan 1, which is no longer in force")
+    expect(page.locator("#chains")).not_to_contain_text("77")

@@ -5,7 +5,7 @@ import shutil
 from contextlib import contextmanager
 
 import pytest
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import expect, sync_playwright
 
 _QUIET = (
     "--disable-gpu",
@@ -32,6 +32,7 @@ def checked_page(browser, origin):
     """A page that fails the test if a script throws, breaks the policy or leaves `origin`."""
     page = browser.new_page(viewport={"width": 1320, "height": 900})
     page.set_default_timeout(15_000)
+    expect.set_options(timeout=15_000)
     faults, requests = [], []
     page.on("pageerror", lambda error: faults.append(str(error)))
     page.on("console", lambda m: "Content Security Policy" in m.text and faults.append(m.text))

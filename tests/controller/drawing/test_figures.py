@@ -149,6 +149,9 @@ def test_colours_stay_apart_for_colour_blind_readers(vision):
 
     for a, b in combinations([*palette.HOPS, palette.WINDOW, palette.WAIT], 2):
         assert np.linalg.norm(seen(a) - seen(b)) > 30, (a, b)
+    # Most chains have three hops at most, so those colours are further apart.
+    for a, b in combinations(palette.HOPS[:3], 2):
+        assert np.linalg.norm(seen(a) - seen(b)) > 70, (a, b)
 
 
 def test_labels():
