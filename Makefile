@@ -49,7 +49,7 @@ $(VENV)/.dev: requirements-dev.txt $(VENV)/.installed
 ryu: $(VENV)/.ryu
 $(VENV)/.ryu: $(VENV)/.installed
 	$(BIN)/pip install -q --build-constraint ryu-build-constraints.txt \
-		-c requirements.txt -c requirements-dev.txt ryu eventlet
+		-c requirements.txt -c requirements-dev.txt ryu==4.34 eventlet
 	touch $@
 
 lint: $(VENV)/.dev

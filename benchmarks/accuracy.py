@@ -24,11 +24,12 @@ def main() -> None:
     for path in arguments.pop("scenarios"):
         began = time.monotonic()
         run = chainlane.run(path, **arguments)
+        error = run.measured_total_ms / run.predicted_total_ms - 1
         errors = [abs(chain.measured_ms / chain.predicted_ms - 1) for chain in run.chains]
         print(
             f"| {path.stem} | {run.dilation:g} | {run.predicted_total_ms:.1f} "
-            f"| {run.measured_total_ms:.1f} | {run.measured_total_ms / run.predicted_total_ms - 1:+.1%} "
-            f"| {max(errors):.1%} | {sum(error <= 0.05 for error in errors)} of {len(errors)} "
+            f"| {run.measured_total_ms:.1f} | {error:+.1%} "
+            f"| {max(errors):.1%} | {sum(share <= 0.05 for share in errors)} of {len(errors)} "
             f"| {time.monotonic() - began:.0f} s |",
             *run.warnings,
             flush=True,

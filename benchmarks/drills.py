@@ -1,4 +1,4 @@
-"""Operations under continuous traffic. The benchmark prints their figures; tests check their loss."""
+"""Operations under continuous traffic. A benchmark times them, and tests check their loss."""
 
 import random
 import re

@@ -53,7 +53,9 @@ def cuts(network: Emulation) -> str:
     """Cut each link in turn."""
     with drills.Traffic(network) as traffic:
         done = drills.cut_each_link(network)
-    return f"{len(done)} links; {_losses(traffic)}; new plan: {_spread([cut.replan_s for cut in done])}"
+    replans = _spread([cut.replan_s for cut in done])
+    frames = sum(cut.frames_on_link for cut in done)
+    return f"{len(done)} links with {frames} frames on them; {_losses(traffic)}; re-plan: {replans}"
 
 
 def restarts(network: Emulation) -> str:

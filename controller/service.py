@@ -1,7 +1,6 @@
 """The controller's parts, put together."""
 
 import logging
-import socket
 from statistics import median
 from threading import Event
 
@@ -19,7 +18,7 @@ from controller.planning.solver import Solver
 from controller.settings import Settings
 from controller.startup import opening_state
 from controller.store import Store
-from controller.threads import repeat
+from controller.threads import inherited_socket, repeat
 from controller.tls import server_context
 from optimizer.timing import replay
 
@@ -55,8 +54,8 @@ class Service:
         """Start every duty in the background."""
         settings = self.settings
         tls = server_context(settings.openflow_tls) if settings.openflow_tls else None
-        serve_switches(self.fabric, socket.socket(fileno=settings.openflow_fd), tls)
-        self.agents.serve(socket.socket(fileno=settings.agents_fd))
+        serve_switches(self.fabric, inherited_socket(settings.openflow_fd), tls)
+        self.agents.serve(inherited_socket(settings.agents_fd))
         repeat(self.fabric.probe, 0.05)
         repeat(lambda: self.keeper.step(self.planner.world_changed))
         repeat(self._plan)

@@ -1,5 +1,6 @@
 """Background threads. Under Ryu, eventlet makes them green."""
 
+import _socket
 import logging
 import socket
 import time
@@ -28,6 +29,12 @@ def repeat(step: Callable[[], object], pause_s: float = 0) -> None:
                 time.sleep(1)
 
     spawn(loop)
+
+
+def inherited_socket(descriptor: int) -> socket.socket:
+    """Return the listening socket behind a descriptor. eventlet would assume IPv4."""
+    plain = _socket.socket(fileno=descriptor)
+    return socket.socket(plain.family, plain.type, plain.proto, plain.detach())
 
 
 def serve_connections(listener: socket.socket, serve: Callable[[socket.socket, Any], None]) -> None:

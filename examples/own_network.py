@@ -15,7 +15,7 @@ from mininet.cli import CLI
 from mininet.log import setLogLevel
 from mininet.net import Mininet
 from mininet.node import OVSSwitch, RemoteController
-from own_topology import ChecksummedLink, Ring
+from own_topology import Ring
 
 NODES = {"h1": "west", "h2": "north", "h3": "east", "h4": "south"}
 
@@ -25,7 +25,6 @@ def main(state: Path) -> None:
     setLogLevel("output")
     net = Mininet(
         topo=Ring(),
-        link=ChecksummedLink,
         switch=partial(OVSSwitch, datapath="user", protocols="OpenFlow13"),
         controller=partial(RemoteController, ip="127.0.0.1", port=6653),
     )

@@ -1,6 +1,7 @@
 """An Open vSwitch switch with daemons of its own."""
 
 import subprocess
+import time
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +25,10 @@ class PrivateSwitch(Switch):
         file = f"{RUN}/{self.name}.db"
         run(["ovsdb-tool", "create", file])
         start(["ovsdb-server", file, f"--remote=p{self.database}", *self._daemon("db")], log)
+        # Its own retry would wait a whole second.
+        deadline = time.monotonic() + 1
+        while not Path(f"{file}.sock").exists() and time.monotonic() < deadline:
+            time.sleep(0.005)
         settings = [
             "init",
             "set Open_vSwitch . other_config:n-handler-threads=1"

@@ -19,7 +19,7 @@ _BATCH_SOLVERS = {
     "occg": "optimizer.paper.column_fixing:solve",
     "ecfcg": "optimizer.paper.column_fixing:solve",
 }
-_PACKET_SOLVERS = {"cg": "optimizer.packet.solver:solve"}
+_PACKET_SOLVER = "optimizer.packet.solver:solve"
 
 
 def solve(
@@ -33,15 +33,13 @@ def solve(
     """Return a valid plan. `cg` returns none worse than `start`, which must be valid."""
     options = options or Options()
     require_routable(scenario)
-    native = scenario.timing == "batch" or options.solver in _PACKET_SOLVERS
-    solver = _load(
-        (_PACKET_SOLVERS if native and scenario.timing == "packet" else _BATCH_SOLVERS)[
-            options.solver
-        ]
-    )
+    for_packets = scenario.timing == "packet" and options.solver == "cg"
+    native = for_packets or scenario.timing == "batch"
+    solver = _load(_PACKET_SOLVER if for_packets else _BATCH_SOLVERS[options.solver])
     if options.solver != "greedy":
         import_module("optimizer.lp").load_backend(options.backend)
-    watch = Watch(options.seconds, interrupted, progress)
+    seconds = options.seconds if for_packets else _seconds_to_search(scenario, options.seconds)
+    watch = Watch(seconds, interrupted, progress)
     if not scenario.chains:
         outcome = Outcome(Choices((), {}), 0.0)
     elif native:
@@ -71,6 +69,13 @@ def require_routable(scenario: Scenario) -> None:
     for chain in scenario.chains:
         if why := obstacle(scenario.topology, chain):
             raise InputError(f"chain {chain.name!r}: {why}")
+
+
+def _seconds_to_search(scenario: Scenario, limit: float) -> float:
+    """Leave time to simulate and check a plan of very many packets. `packet` does its own."""
+    moves = sum(chain.packets * (len(chain.functions) + 1) for chain in scenario.chains)
+    afterwards = moves * (3e-6 if scenario.timing == "batch" else 1.2e-5)
+    return max(limit / 2, limit - max(0, afterwards - 0.5))
 
 
 def _load(name: str) -> Solver:

@@ -8,7 +8,16 @@ from typing import Annotated
 import typer
 from pydantic import ValidationError
 
-from chainlane.cli import emulating, hosts, inputs, operating, planning, reporting, serving, sweeping
+from chainlane.cli import (
+    emulating,
+    hosts,
+    inputs,
+    operating,
+    planning,
+    reporting,
+    serving,
+    sweeping,
+)
 from chainlane.cli.common import note
 from topologies.binding import explain
 from topologies.errors import ChainlaneError, InputError

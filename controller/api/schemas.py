@@ -116,7 +116,7 @@ class ChainStatus(Frozen):
     reason: str | None
     nodes: tuple[str, ...]
     predicted_ms: float | None = Field(description="Under packet timing")
-    measured_ms: float | None = Field(description="In the latest run")
+    measured_ms: float | None = Field(description="In the latest run, if that was of this plan")
 
 
 class Status(Frozen):

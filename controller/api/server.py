@@ -9,6 +9,7 @@ from cheroot.ssl.builtin import BuiltinSSLAdapter
 from controller import folder
 from controller.api.app import create_app
 from controller.service import Service
+from controller.threads import inherited_socket
 
 
 class _Server(wsgi.Server):
@@ -24,7 +25,7 @@ def serve_api(service: Service) -> None:
     """Answer requests for ever."""
     settings = service.settings
     app = create_app(service, folder.token(settings.state, folder.API_TOKEN))
-    listener = socket.socket(fileno=settings.api_fd)
+    listener = inherited_socket(settings.api_fd)
     # Requests that wait for a solve each hold a thread, and must not shut out `status`.
     server = _Server(listener.getsockname()[:2], app, numthreads=64, request_queue_size=512)
     server.listener = listener

@@ -99,7 +99,9 @@ def _chains(service: Service) -> list[ChainStatus]:
     state, latest = service.deployer.state, service.measurer.latest
     down = target(state.intent, service.keeper.world).down | service.planner.refused
     predicted = _predictions(service.store, state.plan_id)
-    measured = {chain.name: chain.measured_ms for chain in latest.chains} if latest else {}
+    plan = service.deployer.plan
+    current = latest and plan and latest.plan.chains == plan.chains
+    measured = {c.name: c.measured_ms for c in latest.chains} if latest and current else {}
     found = []
     for chain in state.intent.scenario.chains:
         planned = None if chain.name in down else predicted.get(chain.name)

@@ -1,12 +1,16 @@
 """The whole difference between os-ken and Ryu. Import this before anything that makes a thread."""
 
 import os
+import warnings
 from importlib import import_module
 from typing import Any
 
 NAME = "ryu" if os.environ.get("CHAINLANE_FRAMEWORK") == "ryu" else "os_ken"
 
 if NAME == "ryu":
+    # The controller resolves no names, and who chose Ryu has chosen eventlet.
+    os.environ["EVENTLET_NO_GREENDNS"] = "yes"
+    warnings.filterwarnings("ignore", r"\s*Eventlet is deprecated")
     import_module("eventlet").monkey_patch()
     # Ryu 4.34 imports this name, which eventlet has since dropped.
     vars(import_module("eventlet.wsgi")).setdefault("ALREADY_HANDLED", object())

@@ -61,7 +61,6 @@ class Solver:
     def _start(self) -> None:
         self._socket, theirs = socket.socketpair()
         with theirs:
-            theirs.setblocking(True)
             command = [sys.executable, "-P", "-m", "controller.planning.worker"]
             self._process = subprocess.Popen(command, stdin=theirs.fileno(), start_new_session=True)
         self._lines = self._socket.makefile("rb")

@@ -19,6 +19,7 @@ from topologies.errors import ChainlaneError
 def main() -> None:
     """Solve jobs until the controller goes."""
     sock = socket.socket(fileno=0)
+    sock.setblocking(True)  # Under eventlet, it was made non-blocking.
     jobs: Queue[tuple[dict[str, Any], Event]] = Queue()
     Thread(target=_read, args=(sock, jobs), daemon=True).start()
     _warm_up()

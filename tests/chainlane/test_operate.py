@@ -63,6 +63,7 @@ def test_a_file_of_chains_is_admitted_whole_or_not_at_all(state, tmp_path):
 
 
 def test_dry_run_reoptimize_drain_and_rollback(state):
+    chainlane("reoptimize", state)
     before = chainlane_json("status", state)
     assert chainlane_json("reoptimize", "--lanes=3", "--dry-run", state)["change"]["gain_ms"] == 5
     assert chainlane_json("status", state)["plan_id"] == before["plan_id"]

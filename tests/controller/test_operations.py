@@ -135,7 +135,8 @@ def test_lldp_from_hosts_makes_no_link(network):
     with network.socket("N1", socket.AF_PACKET, socket.SOCK_RAW) as host:
         host.bind(("h1-eth0", 0))
         # Genuine frames, taken from a link and sent again by a host.
-        script = "nsenter -n -t $(pgrep -f '^ovs-vswitchd.*/s2.db') tcpdump -c2 -xx -i s2-eth2 ether proto 0x88cc"
+        script = "nsenter -n -t $(pgrep -f '^ovs-vswitchd.*/s2.db') "
+        script += "tcpdump -c2 -xx -i s2-eth2 ether proto 0x88cc"
         dump = drills.shell(network, script).splitlines()
         data = bytes.fromhex("".join(line.split(":")[1] for line in dump if line.startswith("\t")))
         size = len(frames.lldp(b"", 1, 1))

@@ -88,14 +88,16 @@ def test_plain_mn_with_the_custom_file_and_tls_on_both_sides(tmp_path):
             --api-cert controller.crt --api-key controller.key --openflow-ca switch.crt \\
             --openflow-cert controller.crt --openflow-key controller.key &
         identity() { echo "sh ovs-vsctl set-ssl $PWD/$1.key $PWD/$1.crt $PWD/controller.crt"; }
-        connect='sh for s in s1 s2 s3 s4; do ovs-vsctl del-controller $s; ovs-vsctl set-controller $s ssl:127.0.0.1:6653; done'
+        connect='sh for s in s1 s2 s3 s4; do ovs-vsctl del-controller $s;'
+        connect+=' ovs-vsctl set-controller $s ssl:127.0.0.1:6653; done'
         printf '%s\\n' "$(identity stranger)" "$connect" 'sh sleep 1; chainlane status' \\
-            "$(identity switch)" "$connect" "sh $ready" 'sh chainlane status; cat api.url' pingall |
-            python safe_mn.py --custom $EXAMPLES/own_topology.py --topo ring --link ring \\
+            "$(identity switch)" "$connect" "sh $ready" \\
+            'sh chainlane status; cat api.url' 'pingall 1' |
+            python safe_mn.py --custom $EXAMPLES/own_topology.py --topo ring \\
                 --switch ovs,datapath=user,protocols=OpenFlow13 --controller remote
         """,
     )
-    assert "refused a switch" in output
+    assert "refused a switch" in output, output
     assert output.index("0 of 4 switches") < output.index("4 of 4 switches, 5 of 5 links")
     assert "https://127.0.0.1:8080" in output
     # With no agents the chain is down, and the pings that match it may not go round it.

@@ -29,7 +29,8 @@ def network(captures):
 
 def lane_counters(network):
     """Return the packets that each switch has counted for each label that carried any."""
-    script = "for n in 1 2 3 4 5 6; do ovs-ofctl -O OpenFlow13 dump-flows s$n dl_type=0x88b5 | sed s/^/n$n/; done"
+    dump = "ovs-ofctl -O OpenFlow13 dump-flows s$n dl_type=0x88b5"
+    script = f"for n in 1 2 3 4 5 6; do {dump} | sed s/^/n$n/; done"
     found = re.findall(
         r"^(n\d) .*n_packets=([1-9]\d*),.*dl_dst=([\w:]+)", drills.shell(network, script), re.M
     )
@@ -71,7 +72,7 @@ def test_a_missing_rule_fails_the_run_with_its_chain_and_hop(network):
 
 
 def test_forwarding_each_window_is_measured_as_predicted(network):
-    waiting = chainlane.replay(network.plan())
+    waiting = chainlane.replay(chainlane.plan(SMALL, solver="greedy"))
     eager = chainlane.replay(waiting, forward="window")
     assert eager.total_ms < 0.9 * waiting.total_ms
     network.install(eager)
