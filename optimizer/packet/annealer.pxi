@@ -80,7 +80,7 @@ cdef class Annealer:
         return True
 
     cdef inline bint promising(self, double allowed) noexcept:
-        """Screen a move by the relaxed run. One that loses there could only win by less queueing."""
+        """Screen a move by the relaxed run. One that loses there can only win by less queueing."""
         cdef Workspace space = self.space
         cdef double loss = space.relaxed() - space.current_bound
         cdef double queueing = min(space.current.total_ms - space.current_bound, 1.3 * space.scale)
@@ -89,7 +89,7 @@ cdef class Annealer:
         return loss <= allowed + queueing * self.dice.unit() * self.dice.unit() + NOISE
 
     cdef inline double cost(self, Draft draft, vector[Times]& times) noexcept:
-        """Charge a little for detours and holds, which would else pile up wherever there is slack."""
+        """Charge a little for detours and holds, or they pile up wherever there is slack."""
         cdef double cost = draft.total_ms + self.fine * draft.overload_mbps
         cdef size_t h
         for h in range(times.size()):

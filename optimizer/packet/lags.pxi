@@ -19,7 +19,7 @@ cdef enum:
 cdef class Lags:
     cdef Model model
     cdef double grid, fastest
-    cdef vector[double] speeds              # Send times, rising. Each stands for all up to the next.
+    cdef vector[double] speeds              # Send times, rising. Each stands for a range.
     cdef vector[vector[double]] distances   # By speed and target, over links no slower.
     cdef unordered_map[int64_t, vector[Stream]] streams
     cdef unordered_map[int64_t, Lag] known

@@ -84,7 +84,7 @@ cdef class Polisher:
         return 0
 
     cdef int sweep(self) except -1:
-        """Try to undo each change from the start, and to drop each lane and hold. Count the gains."""
+        """Try to undo each change from the start, and to drop each lane and hold. Count gains."""
         cdef int chain, h, gains = 0
         for chain in range(<int>self.model.first_hop.size() - 1 if self.start is not None else 0):
             if self.stopped():

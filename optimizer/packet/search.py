@@ -128,7 +128,7 @@ class Search:
         """Search until it is over or has stalled. Yield after each epoch."""
         champions: list[Draft] = []
         idle = 0
-        while not self.over() and idle < max(3, self.hops // 2):
+        while not self.over() and idle < max(3, self.hops // 3):
             before = self.best
             if self._round_work() * 2 * _ROUNDS_PER_MEMBER > self.budget:
                 self._climb()

@@ -15,11 +15,11 @@ _SHOP_SHARE = 0.2
 def solve(scenario: Scenario, options: Options, watch: Watch, start: Choices | None) -> Outcome:
     """Return the best choices found within the watch, and a bound on every valid plan."""
     search = Search(scenario, options, watch)
-    given = start and search.draft(start)
+    given = search.draft(start) if start else None
     if given:
         search.begin_with(given)
     # The caller still has to time and check the plan, with the slower reference simulator.
-    reserve_s = min(4e-6 * search.crossings + 1e-4 * search.hops, 0.2 * watch.seconds)
+    reserve_s = min(4e-6 * search.crossings + 1e-4 * search.hops, 0.4 * watch.seconds)
     search.spare_s = reserve_s + min(2 * search.polish_work() / WORK_PER_SECOND, watch.seconds / 10)
     search.construct()
     if not search.feasible and not search.repair():

@@ -1,0 +1,162 @@
+"""Measure `cg` under packet timing against its targets, over several seeds.
+
+    python benchmarks/packet_targets.py CASES_FOLDER totals|lanes|scale|replan [NAME ...]
+
+totals  each case of expected-packet.json against its best known and its replayed total
+lanes   the predicted gain of each extra lane and of `forward: window`
+scale   a large case against its replayed batch plan
+replan  a short limit with a start, as the controller plans
+
+The exit status is 1 if a target is missed.
+"""
+
+import argparse
+import json
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from statistics import mean, median
+from typing import Any
+
+from chainlane.files.scenario import load_scenario
+from optimizer.interface import Options
+from optimizer.plan import EPS, Plan
+from optimizer.scenario import Scenario
+from optimizer.simulator import simulate
+from optimizer.solve import solve
+from optimizer.timing import choices_of, replay
+
+LANE_GAINS = {2: 0.30, 3: 0.45}
+"""The least gain on a bulk case, by the number of lanes."""
+
+
+def case(folder: Path, name: str, **changes: Any) -> Scenario:
+    """Read a case, for packet timing unless the changes say otherwise."""
+    return load_scenario(folder / f"{name}.json").replace(**{"timing": "packet"} | changes)
+
+
+def plans(scenario: Scenario, seconds: float, seeds: int) -> list[Plan]:
+    """Plan once with each seed."""
+    return [solve(scenario, Options(time_limit=seconds, seed=seed)) for seed in range(seeds)]
+
+
+def row(*cells: object) -> None:
+    """Print one row of a Markdown table."""
+    print("|", " | ".join(f"{c:g}" if isinstance(c, float) else str(c) for c in cells), "|")
+    sys.stdout.flush()
+
+
+def header(*titles: str) -> None:
+    """Print a table's head."""
+    row(*titles)
+    print("|" + "---|" * len(titles))
+
+
+def tie_shift(plan: Plan) -> float:
+    """Return how far the completions move when all ties go the other way, against the total."""
+    traces = simulate(plan.scenario, choices_of(plan), reverse_ties=True)
+    pairs = zip(traces, plan.chains, strict=True)
+    return sum(abs(one.completion_ms - other.completion_ms) for one, other in pairs) / plan.total_ms
+
+
+def totals(folder: Path, names: list[str], seeds: int) -> bool:
+    """No run may be over `best_ms`, and they must be 1% under it on average."""
+    expected = json.loads((folder / "expected-packet.json").read_text())
+    header(
+        *("Case", "Best known, ms", "Totals, ms", "Under best known", "Under replayed"),
+        *("Bound, ms", "Proofs", "Moved by ties", "Longest run, s"),
+    )
+    gains, met = [], True
+    for name in names or expected:
+        best, replayed = expected[name]["best_ms"], expected[name].get("replayed_ms")
+        found = plans(case(folder, name), 3, seeds)
+        total = mean(plan.total_ms for plan in found)
+        gains.append(1 - total / best)
+        met &= all(plan.total_ms <= best + EPS for plan in found)
+        row(
+            name,
+            best,
+            ", ".join(f"{plan.total_ms:g}" for plan in found),
+            f"{gains[-1]:.1%}",
+            f"{1 - total / replayed:.1%}" if replayed else "",
+            max(plan.bound_ms or 0.0 for plan in found),
+            f"{sum(plan.optimal for plan in found)}/{seeds}",
+            f"{mean(map(tie_shift, found)):.1%}",
+            f"{max(plan.solve_s for plan in found):.2f}",
+        )
+    print(f"\nUnder best known, on average: {mean(gains):.2%}")
+    return met and (bool(names) or mean(gains) >= 0.01)
+
+
+def lanes(folder: Path, names: list[str], seeds: int) -> bool:
+    """Bulk cases must gain LANE_GAINS, up to the number of lanes that the folder has a case for."""
+    header("Case", "Lanes", "Total, ms", "Gain of lanes", "`forward: window`, ms", "Its gain")
+    met = True
+    for name in names or ["atlanta-bulk", "datacenter-bulk", "atlanta-12", "datacenter-12"]:
+        single = 0.0
+        for count in (1, 2, 3):
+            scenario = case(folder, f"{name}-lanes1", lanes=count)
+            batch, window = (
+                median(plan.total_ms for plan in plans(each, 3, seeds))
+                for each in (scenario, scenario.replace(forward="window"))
+            )
+            single = single or batch
+            gain = 1 - batch / single
+            if "bulk" in name and (folder / f"{name}-lanes{count}.json").exists():
+                met &= gain >= LANE_GAINS.get(count, 0)
+            row(name, count, batch, f"{gain:.1%}", window, f"{1 - window / batch:.1%}")
+    return met
+
+
+def scale(folder: Path, names: list[str], seeds: int) -> bool:
+    """A plan made in 20 s must beat the batch plan, made in as long and then replayed."""
+    header("Case", "Seed", "Replayed batch plan, ms", "Total, ms", "Gain", "Bound, ms", "Time, s")
+    met = True
+    for name in names or ["scale-germany50-200"]:
+        rivals = plans(case(folder, name, timing="batch"), 20, seeds)
+        for rival, plan in zip(rivals, plans(case(folder, name), 20, seeds), strict=True):
+            replayed = replay(rival).total_ms
+            met &= plan.total_ms < replayed and plan.solve_s <= 21
+            gain = f"{1 - plan.total_ms / replayed:.1%}"
+            row(name, plan.seed, replayed, plan.total_ms, gain, plan.bound_ms, plan.solve_s)
+    return met
+
+
+def replan(folder: Path, names: list[str], seeds: int) -> bool:
+    """From a plan made in 0.2 s, a run with a limit of 0.5 s must return within 1 s."""
+    header("Case", "Seed", "Start, ms", "Total, ms", "Chains rerouted", "Time, s")
+    met = True
+    for name in names or ["atlanta-12-lanes2", "atlanta-40", "scale-germany50-200"]:
+        for first in plans(case(folder, name), 0.2, seeds):
+            start, began = choices_of(first), time.perf_counter()
+            plan = solve(first.scenario, Options(time_limit=0.5, seed=first.seed), start=start)
+            took = time.perf_counter() - began
+            pairs = zip(start.routes, choices_of(plan).routes, strict=True)
+            moved = sum((old.nodes, old.lanes) != (new.nodes, new.lanes) for old, new in pairs)
+            met &= took < 1 and plan.total_ms <= first.total_ms + EPS
+            row(name, first.seed, first.total_ms, plan.total_ms, moved, f"{took:.2f}")
+    return met
+
+
+PARTS: dict[str, Callable[[Path, list[str], int], bool]] = {
+    part.__name__: part for part in (totals, lanes, scale, replan)
+}
+
+
+def main() -> None:
+    """Run one part."""
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("part", choices=PARTS)
+    parser.add_argument("names", nargs="*")
+    parser.add_argument("--seeds", type=int, default=3)
+    arguments = parser.parse_args()
+    met = PARTS[arguments.part](arguments.folder, arguments.names, arguments.seeds)
+    sys.exit(0 if met else "A target was missed.")
+
+
+if __name__ == "__main__":
+    main()
