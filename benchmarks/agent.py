@@ -120,6 +120,7 @@ def overload(seconds: float) -> None:
                 sizes.append(resident_mb(pid))
             memory = ", ".join(f"{size:.1f}" for size in sizes)
             drops = ", ".join(f"{count:,} `{reason}`" for reason, count in dropped.items())
+            drops = drops or "none: the load was too slow, so run it on a quieter machine"
             slowest = max(answers) * 1000
             print(f"| {name} | {sent / seconds:,.0f} | {memory} | {slowest:.0f} | {drops} |")
 
@@ -161,11 +162,11 @@ def timers() -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seconds", type=float, default=3, help="for each rate; overload takes 5x")
+    parser.add_argument("--seconds", type=float, default=3, help="for each rate; overload takes 4x")
     seconds = parser.parse_args().seconds
     if os.geteuid() or len(CORES) < 2:
         parser.error("it needs root and two cores")
     forwarding(seconds)
-    overload(5 * seconds)
+    overload(4 * seconds)
     ends(seconds)
     timers()

@@ -14,18 +14,20 @@ CHAIN_PORT, PLAIN_PORT = 5201, 5202
 SLOW_START_S = 2
 
 
-def goodput(network: Emulation, seconds: int) -> None:
+def goodput(network: Emulation, seconds: int, congestion: str) -> None:
     """Print one connection's goodput on each number of lanes, and through the select groups."""
-    print("| One TCP connection | Lanes on each hop | Goodput, Mbit/s | Against one lane |")
+    print(
+        f"| One TCP connection ({congestion}) | Lanes by hop | Goodput, Mbit/s | Against one lane |"
+    )
     print("|---|---|---|---|")
     rates = []
     for lanes in (1, 2, 3):
         used = ", ".join(map(str, traffic.set_lanes(network, lanes)))
-        rates.append(traffic.goodput_mbps(network, CHAIN_PORT, seconds, SLOW_START_S))
+        rates.append(traffic.goodput_mbps(network, CHAIN_PORT, seconds, SLOW_START_S, congestion))
         print(
             f"| chain, `lanes: {lanes}` | {used} | {rates[-1]:.2f} | {rates[-1] / rates[0]:.2f} |"
         )
-    hashed = traffic.goodput_mbps(network, PLAIN_PORT, seconds, SLOW_START_S)
+    hashed = traffic.goodput_mbps(network, PLAIN_PORT, seconds, SLOW_START_S, congestion)
     print(f"| hashing select groups | | {hashed:.2f} | {hashed / rates[0]:.2f} |")
 
 
@@ -51,8 +53,9 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=int, default=8, help="of each iperf3 run")
     parser.add_argument("--bytes", type=int, default=2_000_000, help="of the fetched file")
+    parser.add_argument("--congestion", default="cubic", help="TCP's congestion control")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as name, traffic.emulate(Path(name)) as emulation:
         fetches(emulation, Path(name), arguments.bytes)
         print()
-        goodput(emulation, arguments.seconds)
+        goodput(emulation, arguments.seconds, arguments.congestion)
