@@ -24,7 +24,7 @@ def admit(engine: Engine, links: Reservations, options: Options, whole: bool) ->
     for done in count():
         if conflict:
             raise NoPlan(_proved(links, conflict), proved=True)
-        if engine.repair(100_000_000 * 2 ** min(done, 8)):
+        if engine.repair(10_000_000 * min(engine.shop.ops + 2, 100) * 2 ** min(done, 8)):
             return
         if watch.expired():
             raise NoPlan(_none_found(links, engine))

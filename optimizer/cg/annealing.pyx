@@ -35,7 +35,8 @@ cdef class Annealer:
                 self.job_of.push_back(j)
 
     cdef long long spent(self) noexcept nogil:
-        return 100 * self.tries + 12 * self.line.work + (self.router.work if self.router is not None else 0)
+        cdef long long routed = 0 if self.router is None else self.router.work
+        return 150 * self.tries + 25 * self.line.work + 2 * self.line.walked + routed
 
     cdef int option_on(self, int o, int node) noexcept nogil:
         cdef int middle, low = self.s.first_option[o], high = self.s.first_option[o + 1] - 1
@@ -205,6 +206,7 @@ cdef class Annealer:
             self.best_splits = self.router.splits
             self.router.work += 30 * self.best_splits.size()
         self.best_ms = self.line.total
+        self.line.walked += self.s.ops
         self.best_option.resize(self.s.ops)
         self.best_start.resize(self.s.ops)
         for o in range(self.s.ops):

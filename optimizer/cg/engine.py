@@ -8,7 +8,6 @@ import math
 import random
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import count
 from typing import Protocol
 
 import numpy as np
@@ -17,13 +16,14 @@ from optimizer.cg.annealing import Annealer
 from optimizer.cg.grid import make_grid, typical_ms
 from optimizer.cg.relaxation import Hint, Relaxation
 from optimizer.cg.routing import Router
-from optimizer.cg.shop import Schedule, Shop, Split
+from optimizer.cg.shop import Floats, Schedule, Shop, Split
 from optimizer.cg.timeline import Timeline
 from optimizer.interface import Watch
 
 # A unit of work is roughly a nanosecond.
 _BETWEEN_LOOKS = 10_000_000
 _MOST_OPS_TO_PROVE = 300
+_MOST_CELLS_TO_PROVE = 2e7
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,8 @@ class Links(Protocol):
     router: Router
     relaxed: Shop
     """The shop, with the limits of some links."""
+    work: int
+    """Spent on `tighten`."""
 
     def splits(self, hint: Hint) -> Sequence[Split]:
         """Return the lanes behind the ways of a hint from `relaxed`."""
@@ -57,16 +59,27 @@ class Engine:
         self.line = Timeline(shop)
         solo = self.line.solo()
         self.bound_ms = math.fsum(solo)
-        self.line.construct(np.argsort(solo, kind="stable").tolist())
-        first = self.line.schedule()
+        first = self._construct(solo)
         typical = typical_ms(shop, first)
-        self.annealer = Annealer(self.line, links and links.router, typical, seed)
+        self.annealer = Annealer(self.line, links.router if links else None, typical, seed)
         self.annealer.load(first.option, first.start)
         # Rerouting changes lags, which may dwarf the durations.
         in_flight = (self.bound_ms - shop.release.sum()) / (shop.ops + len(solo))
         self.scale_ms = max(typical, in_flight / 2) if links else typical
-        self.fineness = 0
+        self.fineness = self._matched = 0
         self._relaxation: Relaxation | None = None
+
+    def _construct(self, solo: Floats) -> Schedule:
+        """Insert the jobs that could end soonest first, or on busy nodes the lightest first."""
+        shop = self.shop
+        built: list[Schedule] = []
+        least = np.minimum.reduceat(shop.ms, shop.first_option[:-1]) if shop.ops else shop.ms
+        load = np.diff(np.append(0, least.cumsum())[shop.first_op])
+        for key in (solo, shop.release + load + (solo - shop.release) / 100):
+            if not built or not self.watch.expired():
+                self.line.construct(np.argsort(key, kind="stable").tolist())
+                built.append(self.line.schedule())
+        return min(built, key=lambda schedule: schedule.total_ms)
 
     @property
     def tolerance_ms(self) -> float:
@@ -114,11 +127,11 @@ class Engine:
         ops = self.shop.ops + 1
         self.offer(self.annealer.best())
         self.anneal(min(30_000 * ops, 100_000_000), 0.1)
-        for done in count() if rounds is None else range(rounds):
-            if self.over():
-                break
+        done = 0
+        while not self.over() and done != rounds:
             self._round(done)
-        self.over()
+            # A round that found new tight links starts again, with their limits.
+            done += self._relaxation is not None
         best = self.annealer.best()
         return Result(best, best.total_ms if self.proved() else self.bound_ms)
 
@@ -128,7 +141,7 @@ class Engine:
         self._dive(relaxation, round(40 * min(effort, 64) ** 0.5), min(effort, 16) * 100_000 * ops)
         if ops <= _MOST_OPS_TO_PROVE and not self.over():
             self._prove(relaxation, int(60_000_000 * effort * min(1, (30 / ops) ** 2)))
-        if done and ops <= _MOST_OPS_TO_PROVE:
+        if done and ops <= _MOST_OPS_TO_PROVE and self._relaxation:
             for _ in range(max(1, min(effort, 256) // 16)):
                 self.anneal(min(effort, 16) * 500_000 * ops, 0.2 * 5 ** self.random.random())
 
@@ -162,10 +175,15 @@ class Engine:
                 break
         if best:
             self._follow(best, work)
-            self.anneal(work, 0.1)
+            self.anneal(work if self._relaxation else work // 8, 0.1)
+        if self.links and self.links.work > self._matched + work:
+            # The plan gets as much work as the links' limits took.
+            self.offer(self.annealer.best())
+            self.anneal(self.links.work - self._matched, 0.4)
+            self._matched = self.links.work
 
     def _prove(self, relaxation: Relaxation, work: int) -> None:
-        if relaxation is self._relaxation:
+        if relaxation is self._relaxation and relaxation.grid.cells <= _MOST_CELLS_TO_PROVE:
             hint = relaxation.prove(self.annealer.best_ms, self.tolerance_ms, work)
             if hint:
                 self._follow(hint, work)
@@ -173,7 +191,8 @@ class Engine:
 
     def _follow(self, hint: Hint, work: int) -> None:
         """Go on from a hint. If it overloads links, let the relaxation know of them."""
-        self.annealer.load(hint.options, hint.keys, self.links and self.links.splits(hint))
+        splits = self.links.splits(hint) if self.links else None
+        self.annealer.load(hint.options, hint.keys, splits)
         if not self.over() and self.links and self.links.tighten(300_000_000 + work):
             self._relaxation = None
 

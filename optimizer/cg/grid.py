@@ -31,6 +31,8 @@ class Grid:
     """All times are whole slots, and so is the least total."""
     span: float
     """The slots of a typical operation."""
+    cells: float
+    """About how many numbers the pricing tables of all jobs hold."""
 
     def total(self, total_ms: float) -> float:
         """Return a total in slots."""
@@ -57,11 +59,13 @@ def make_grid(shop: Shop, schedule: Schedule, fineness: int) -> Grid:
     waited = (ends - np.repeat(shop.release, np.diff(shop.first_op))).max(initial=typical)
     affordable = _TABLE_CELLS * 3**fineness / max(1, len(shop.node)) * max(1, horizon / waited / 2)
     hosts = _distinct(shop.node)
-    most_slots = max(100, min(affordable, _MOST_PRICES / max(10, len(hosts))))
-    finest = max(typical / (16 * 3**fineness), horizon / most_slots)
+    # A quick bound is no use if its slots are nearly as long as the operations.
+    at_a_pinch = horizon / max(100, min(20 * affordable, _MOST_PRICES / max(10, len(hosts))))
+    quick = min(horizon / affordable, typical / 6)
+    finest = max(typical / (16 * 3**fineness), quick, at_a_pinch)
     lags = shop.limited.lag if shop.limited else floats([])
     times = _distinct(np.concatenate([shop.ms, shop.lag, lags, shop.release - origin]))
-    common = _common_step(times, max(finest / 4, horizon / most_slots))
+    common = _common_step(times, max(finest / 4, at_a_pinch))
     if common and shop.ms.min(initial=common) < common / 2:
         common = None
     step = common or _least_loss(shop.ms[schedule.option], finest)
@@ -75,7 +79,8 @@ def make_grid(shop: Shop, schedule: Schedule, fineness: int) -> Grid:
     in_slots = replace(shop, release=release, ms=ms, lag=lag, limited=limited)
     rows = ints(np.searchsorted(hosts, shop.node))
     slots = math.ceil(horizon / step)
-    return Grid(in_slots, step, origin, slots, rows, bool(common), max(1.0, typical / step))
+    span, cells = max(1.0, typical / step), len(shop.node) * min(slots, 2 * waited / step)
+    return Grid(in_slots, step, origin, slots, rows, bool(common), span, cells)
 
 
 def _distinct(values: NDArray[Any]) -> NDArray[Any]:

@@ -1,6 +1,6 @@
 """Batch timing as a shop: each hop reduces to its lag, and each schedule expands to choices."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
 
@@ -61,8 +61,16 @@ class Lags:
                 self._hosts[part, function.type] = ints(able)
         return [self._hosts[part, function.type] for function in chain.functions]
 
-    def job(self, chain: Chain, hosts: Sequence[Ints] | None = None) -> Job:
-        """Return the chain's options and lags, on all of its hosts or on the given ones."""
+    def job(
+        self,
+        chain: Chain,
+        hosts: Sequence[Ints] | None = None,
+        stop: Callable[[], bool] = lambda: False,
+    ) -> Job:
+        """Return the chain's options and lags, on all of its hosts or on the given ones.
+
+        Raise TimeoutError if that takes long and `stop` says so.
+        """
         hosts = self.hosts(chain) if hosts is None else hosts
         works = [function.work for function in chain.functions]
         stops = [ints([self.number[chain.source]]), *hosts, ints([self.number[chain.destination]])]
@@ -71,14 +79,19 @@ class Lags:
             chain.release_ms,
             hosts,
             [chain.packets * work / self.speed[on] for work, on in zip(works, hosts, strict=True)],
-            [self._table(before, after, chain.packets, work) for (before, after), work in hops],
+            [self._table(*ends, chain.packets, work, stop) for ends, work in hops],
         )
 
-    def _table(self, sources: Ints, targets: Ints, packets: int, work: float) -> Floats:
+    def _table(
+        self, sources: Ints, targets: Ints, packets: int, work: float, stop: Callable[[], bool]
+    ) -> Floats:
         key = sources.tobytes(), targets.tobytes(), packets, work
         if key not in self._tables:
             each = work / self.speed[targets] if work else floats([0] * len(targets))
-            self._tables[key] = self.splitter.table(sources, targets, packets, each)
+            table = self.splitter.table(sources, targets, packets, each, stop)
+            if table is None:
+                raise TimeoutError
+            self._tables[key] = table
         return self._tables[key]
 
     def delays_from(self, name: str) -> Floats:

@@ -11,6 +11,9 @@ class Master:
     def __init__(
         self, pricer: Pricer, prices: Floats, stiffness: float, link_stiffness: float, seed: int
     ) -> None: ...
+    def begin_with(self, options: Ints, starts: Floats) -> None:
+        """Give each job its column of this schedule. The shop may have no limited links."""
+
     def generate(self, stop: Callable[[], bool], share: float = 1) -> float:
         """Add each job's cheapest column. Return the prices' bound, or -inf if told to stop.
 

@@ -12,8 +12,8 @@ from libc.math cimport INFINITY
 from libc.stdint cimport uint64_t
 from libcpp.vector cimport vector
 
-from optimizer.cg.native cimport View, doubles, integers, uniform
-from optimizer.cg.pricing cimport Pricer, Step
+from optimizer.cg.native cimport View, cell_of, doubles, integers, uniform
+from optimizer.cg.pricing cimport Pricer, Step, slot
 
 import numpy as np
 
@@ -79,7 +79,7 @@ cdef class Master:
         for k in range(<int>pool.columns.size()):
             known = &pool.steps[k * hops]
             for h in range(hops):
-                if known[h].way != steps[h].way or known[h].start != steps[h].start:
+                if known[h].way != steps[h].way or h + 1 < hops and known[h].start != steps[h].start:
                     break
             else:
                 pool.columns[k].idle = 0
@@ -100,6 +100,26 @@ cdef class Master:
         pool.columns.push_back(column)
         if pool.columns.size() == 1:
             self.shift(pool, 0, 1)
+
+    def begin_with(self, options, starts):
+        cdef View* s = self.s
+        cdef int j, o
+        cdef int* option = integers(options)
+        cdef double* start = doubles(starts)
+        cdef double ready
+        cdef long long previous
+        cdef int before
+        cdef Step* step
+        assert not s.links
+        for j in range(s.jobs):
+            step, before, previous, ready = self.found.data(), -1, 0, s.release[j]
+            for o in range(s.first_op[j], s.first_op[j + 1]):
+                step.option, step.way = option[o], cell_of(s, j, o, before, option[o])
+                step.start = max(slot(start[o]), previous + slot(ready + s.lag[step.way]))
+                before, previous, ready = option[o], step.start, s.ms[option[o]]
+                step += 1
+            step.option, step.way, step.start = -1, cell_of(s, j, s.first_op[j + 1], before, -1), 0
+            self.add(j, self.found.data())
 
     cdef void retire(self, Pool* pool) noexcept nogil:
         cdef int k, h, last

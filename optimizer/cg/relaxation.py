@@ -36,6 +36,9 @@ class Relaxation:
         self.prices = _first_prices(grid, schedule)
         self.stiffness = _SOFT
         self.master = Master(self.pricer, self.prices, _SOFT / grid.span, _SOFT * grid.span, seed)
+        if not grid.shop.limited:
+            starts = np.minimum((schedule.start - grid.origin_ms) / grid.slot_ms, grid.slots)
+            self.master.begin_with(schedule.option, starts)
         self.pricings = 0
         shop = grid.shop
         self.share = min(1.0, 4 * shop.ops / len(shop.node)) if len(shop.node) > 1000 else 1.0
@@ -107,10 +110,10 @@ class Relaxation:
             before = prover.work
             finished = prover.search(cutoff, step - 0.49 * whole, work - before, self.watch.expired)
             if prover.best:
-                total, *found = prover.best
+                total, options, starts, ways = prover.best
                 if finished:
                     self.searched = total if whole else total - step
-                return Hint(*found)
+                return Hint(options, starts, ways)
             if not finished:
                 break
             self.searched = cutoff

@@ -51,6 +51,7 @@ class Reservations:
         self.tight: list[int] = []
         self._splits: list[Split] = []
         self._refused = 0
+        self.work = 0
 
     def overloaded(self) -> list[int]:
         """Return the arcs that the router has overloaded, the worst first."""
@@ -70,15 +71,18 @@ class Reservations:
         if not fresh or work < 2 * self._refused:
             return False
         for more in (fresh, fresh[:1]) if len(fresh) > 1 else (fresh,):
-            if self._limit([*self.tight, *more], work):
+            tight = [*self.tight, *more]
+            capacity = [self.lags.mbps[arc] + 1.01 * EPS for arc in tight]
+            enumerator = Enumerator(self.lags.splitter, tight, capacity, work)
+            listed = self._limit(tight, enumerator)
+            self.work += work - enumerator.work_left
+            if listed:
                 return True
         self._refused = work
         return False
 
-    def _limit(self, tight: list[int], work: int) -> bool:
+    def _limit(self, tight: list[int], enumerator: Enumerator) -> bool:
         lags, shop = self.lags, self.shop
-        capacity = [lags.mbps[arc] + 1.01 * EPS for arc in tight]
-        enumerator = Enumerator(lags.splitter, tight, capacity, work)
         cells: list[list[_Way]] = []
         least: list[float] = []
         begins: dict[tuple[int, float], int] = {}

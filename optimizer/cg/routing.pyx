@@ -61,6 +61,7 @@ cdef class Router:
 
     cdef double ideal(self, Split* split, int source, int target, long long packets, double each) noexcept nogil:
         """Write the best split on free links, and return its lag."""
+        cdef long long before = self.net.work
         cdef double lag = self.net.solve(source, target, packets, each, False)
         cdef int i, label
         cdef Lane lane
@@ -74,7 +75,7 @@ cdef class Router:
                 label = self.net.labels[source][label].parent
             lane.end = split.arcs.size()
             split.lanes.push_back(lane)
-        self.work += 100 * self.net.best.size() * self.net.best.size()
+        self.work += self.net.work - before
         return lag
 
     cdef void add_lane(self, int source, int target, long long packets) noexcept nogil:

@@ -1,4 +1,4 @@
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from optimizer.cg.shop import Floats, Ints
 
@@ -17,8 +17,13 @@ class Splitter:
         lanes: int,
         window: int,
     ) -> None: ...
-    def table(self, sources: Ints, targets: Ints, packets: int, each: Floats) -> Floats:
-        """Return the least lag from each source to each target. `each` is by target."""
+    def table(
+        self, sources: Ints, targets: Ints, packets: int, each: Floats, stop: Callable[[], bool]
+    ) -> Floats | None:
+        """Return the least lag from each source to each target. `each` is by target.
+
+        A long call asks `stop` now and then, and returns None if told to.
+        """
 
     def delays(self, source: int) -> Floats:
         """Return the least delay to each node."""

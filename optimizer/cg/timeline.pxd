@@ -38,7 +38,7 @@ cdef class Timeline:
     cdef vector[Changed] changed
     cdef int hopeful
     cdef double total, change
-    cdef readonly long long work
+    cdef long long work, walked
 
     cdef void link(self, int o, int option, int before) noexcept nogil
     cdef void unlink(self, int o) noexcept nogil

@@ -3,9 +3,6 @@ from collections.abc import Iterable
 from optimizer.cg.shop import Floats, Ints, Schedule, Shop
 
 class Timeline:
-    work: int
-    """How many operations it has re-timed."""
-
     def __init__(self, shop: Shop) -> None: ...
     def construct(self, jobs: Iterable[int]) -> None:
         """Start afresh, and add every job in this order where it completes first."""
@@ -13,7 +10,7 @@ class Timeline:
     def load(self, options: Ints, keys: Floats, lags: Floats | None = None) -> None:
         """Run each node's operations by rising key, as early as possible.
 
-        Keys may not fall along a job. `lags`, by hop, replace the shop's.
+        A key counts as no lower than the one before it in its job. `lags`, by hop, replace the shop's.
         """
 
     def placements(self) -> tuple[Ints, Floats]:

@@ -51,6 +51,7 @@ cdef class Timeline:
         cdef int before = -1, at = self.head[node]
         while at >= 0 and (self.op[at].key < key or self.op[at].key == key and at < o):
             before, at = at, self.op[at].after
+            self.walked += 1
         return before
 
     cdef int cell(self, int job, int o) noexcept nogil:
@@ -239,7 +240,12 @@ cdef class Timeline:
         cdef int j, o, i
         cdef Op* op
         cdef vector[int] tail = vector[int](self.s.nodes, -1)
-        by_key = np.argsort(keys, kind="stable").astype(np.int32)
+        rising = np.array(keys, np.float64)
+        cdef double* key = doubles(rising)
+        for o in range(self.s.ops):
+            if not self.op[o].first:
+                key[o] = max(key[o], key[o - 1])
+        by_key = np.argsort(rising, kind="stable").astype(np.int32)
         cdef int* order = integers(by_key)
         cdef int* option = integers(options)
         cdef double* given = <double*>NULL if lags is None else doubles(lags)

@@ -185,7 +185,7 @@ cdef class Enumerator:
                 if self.ways[k].packets[i]:
                     shares[i] = self.ways[k].packets[i] * packet_mbps / self.capacity[i]
             found.append((self.ways[k].lag, tuple(split), shares))
-        self.work_left -= 2000 * (1 + len(found))
+        self.work_left -= 6000 * (1 + len(found))
         return sorted(found, key=_lag) if self.work_left > 0 else None
 
 
