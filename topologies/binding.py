@@ -10,7 +10,7 @@ from unicodedata import normalize
 
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
-from topologies.document import Bare, Document
+from topologies.document import Bare, Document, require_short
 from topologies.errors import BadLine, Misfit, Place, quoted, unknown
 from topologies.text import fold, number, tidy
 
@@ -116,6 +116,7 @@ def _read(value: Any, annotation: Any, place: Place, decimal: str) -> Any:
     if isinstance(value, dict) and dict in forms:
         kind, value = dict, _read_mapping(value, forms[dict], place, decimal)
     elif isinstance(value, list) and list in forms:
+        require_short(place, len(value))
         item = get_args(forms[list])[0]
         kind, value = list, [_read(v, item, (*place, i), decimal) for i, v in enumerate(value)]
     else:
@@ -190,7 +191,8 @@ def _read_scalar(value: Any, forms: dict[Any, Any], place: Place, decimal: str) 
     names |= {str: "text", Literal: "text", int: "a whole number", float: "a number"}
     wanted = " or ".join(dict.fromkeys(names[kind] for kind in forms if kind in names))
     found = {dict: "keys with values", list: "a list", bool: "a boolean", NoneType: "nothing"}
-    raise _misfit(f"expected {wanted}, but found {found.get(type(value)) or quoted(value)}", place)
+    instead = "nothing" if value == "" else found.get(type(value)) or quoted(value)
+    raise _misfit(f"expected {wanted}, but found {instead}", place)
 
 
 def _whole(word: str, decimal: str) -> int:

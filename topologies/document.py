@@ -6,15 +6,17 @@ names, a boolean or a number.
 
 import json
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 from topologies import limits
-from topologies.errors import BadLine, Place, quoted
+from topologies.errors import BadLine, Misfit, Place, quoted
 
 _TOO_DEEP = f"the nesting is deeper than the limit, {limits.NESTING} levels"
 _TOO_MANY = f"there are more values than the limit, {limits.VALUES:,}"
+_SHORT = min(limits.LISTS.values())
 _JSON_TOKEN = re.compile(r'"(?:[^"\\]++|\\.)*+"?|[\[\]{},\n]|[^\s"\[\]{},:]++', re.DOTALL)
 
 
@@ -29,14 +31,26 @@ class Document:
     """A file's data, and the line of each value."""
 
     data: Any
-    lines: Callable[[], Mapping[Place, int]]
+    lines: Callable[[], Iterable[tuple[Place, int]]]
     decimal: str = "."
 
     def line(self, place: Place) -> int | None:
         """Return the line of the value, or else of the nearest one that holds it."""
-        lines = {_caseless(known): line for known, line in self.lines().items()}
-        holders = (_caseless(place[:length]) for length in range(len(place), -1, -1))
-        return next((lines[holder] for holder in holders if holder in lines), None)
+        wanted, depth, found = _caseless(place), -1, None
+        for known, line in self.lines():
+            if known == place:
+                return line
+            if depth < len(known) <= len(wanted) and _caseless(known) == wanted[: len(known)]:
+                depth, found = len(known), line
+        return found
+
+
+def require_short(place: Place, length: int) -> None:
+    """Raise Misfit if the list at this place is over its limit."""
+    key = str(place[-1]).casefold() if place else ""
+    if length > limits.LISTS.get(key, length) and "settings" not in place:
+        most = min(limits.LISTS[key], limits.LINKS)
+        raise Misfit(f"there are more {key} than the limit, {most:,}", *place)
 
 
 def _caseless(place: Place) -> Place:
@@ -64,7 +78,7 @@ def parse_json(text: str, numbers: Callable[[str], Any] | None = None) -> Docume
     def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         mapping = dict(pairs)
         if len(mapping) < len(pairs):
-            _json_lines(text)
+            deque(_json_lines(text), maxlen=0)
         return mapping
 
     try:
@@ -93,7 +107,7 @@ def parse_json(text: str, numbers: Callable[[str], Any] | None = None) -> Docume
     return Document(data, lambda: _json_lines(text))
 
 
-def _json_lines(text: str) -> dict[Place, int]:
+def _json_lines(text: str) -> Iterator[tuple[Place, int]]:
     """Find each value's line, which only an error needs. Refuses a duplicate key."""
     lines: dict[Place, int] = {}
     place: list[Any] = []  # None stands where an object's next key is due.
@@ -111,11 +125,11 @@ def _json_lines(text: str) -> dict[Place, int]:
             if tuple(place) in lines:
                 raise _duplicate(key, lines[tuple(place)], line)
             lines[tuple(place)] = line
+            yield tuple(place), line
         else:
-            lines.setdefault(tuple(place), line)
+            yield tuple(place), line
             if token in ("[", "{"):
                 place.append(0 if token == "[" else None)
-    return lines
 
 
 def _duplicate(key: str, first: int, line: int) -> BadLine:
@@ -139,7 +153,7 @@ def _parse_yaml(text: str) -> Document:
         raise BadLine(why, line) from None
     except yaml.YAMLError as error:
         raise BadLine(f"this is not valid YAML: {str(error).splitlines()[0]}") from None
-    return Document(data, lambda: builder.lines)
+    return Document(data, builder.lines.items)
 
 
 class _Builder:
@@ -180,7 +194,7 @@ class _Builder:
         if kind == "ScalarEvent":
             value = event.value if event.style or event.tag else Bare(event.value)
         elif kind == "SequenceStartEvent":
-            value = [self.value(item, (*place, i)) for i, item in enumerate(self.children())]
+            value = self.sequence(place, line)
         else:
             value = self.mapping(place)
         if event.anchor:
@@ -199,6 +213,17 @@ class _Builder:
     def children(self) -> Iterator[Any]:
         while not type(event := next(self.events)).__name__.endswith("EndEvent"):
             yield event
+
+    def sequence(self, place: Place, line: int) -> list[Any]:
+        items = []
+        for i, event in enumerate(self.children()):
+            items.append(self.value(event, (*place, i)))
+            if i >= _SHORT:
+                try:
+                    require_short(place, len(items))
+                except Misfit as error:
+                    raise BadLine(str(error), line) from None
+        return items
 
     def mapping(self, place: Place) -> dict[str, Any]:
         own: dict[str, Any] = {}

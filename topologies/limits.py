@@ -17,6 +17,9 @@ TOTAL_PACKETS = 5_000_000
 LANES = 64
 PACKET_BYTES = 65_535
 
+LISTS = {"chains": CHAINS, "nodes": NODES, "links": 2 * LINKS, "edges": 2 * LINKS}
+"""By key, so that a list is refused before it is read. A link may be listed in both directions."""
+
 # Between these, no time that follows from a rate or a speed overflows or loses its microseconds.
 SMALLEST = 1e-6
 LARGEST = 1e12

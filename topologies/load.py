@@ -52,9 +52,8 @@ def load_topology(
         hint = f"Did you mean {near[0]!r}?"
     else:
         hint = f"The names are {', '.join([*BUILT_IN, *_GENERATORS])} and those of TopoHub"
-    raise BadLine(
-        f"the topology {quoted(source)} is not a known name, and {path} is no file. {hint}"
-    )
+    missing = f"there is no file {str(path)[:300]!r}"
+    raise BadLine(f"the topology {quoted(source)} is not a known name, and {missing}. {hint}")
 
 
 def with_rules(network: Network, rules: LinkRules) -> Network:

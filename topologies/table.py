@@ -69,6 +69,13 @@ def rows(text: str, delimiter: str) -> Iterator[Row]:
         raise BadLine(f"this is not valid CSV: {error}", line) from None
 
 
+def require_few_rows(text: str, most: int, what: str, rows_each: int = 1) -> None:
+    """Refuse a table that is over its limit, far faster than it could be read."""
+    filled = re.finditer(r"(?m)^[,;\t| ]*+[^,;\t| \n#]", text)
+    if next(islice(filled, most * rows_each + _HEADER_WITHIN, None), None):
+        raise BadLine(f"there are more {what} than the limit, {most:,}")
+
+
 def read_table(text: str, columns: Mapping[str, str], needed: Sequence[str]) -> Table | None:
     """Read the rows under the first header that has the needed columns, if there is one.
 

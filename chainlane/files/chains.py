@@ -13,7 +13,7 @@ from topologies.binding import bind, located
 from topologies.document import Bare, Document, parse
 from topologies.errors import BadLine, Place, in_file
 from topologies.network import Frozen, Network
-from topologies.table import Table, read_table
+from topologies.table import Table, read_table, require_few_rows
 from topologies.text import fold, read_text
 
 _MATCH = ("protocol", "port", "source_port")
@@ -57,6 +57,7 @@ def _table(text: str) -> Table | None:
         r"(?im)^(chains|source):", text
     ):
         return None
+    require_few_rows(text, limits.CHAINS, "chains")
     # One known header is enough, so that a mistyped one gets a suggestion.
     found = (read_table(text, _COLUMNS, [key]) for key in ("source", "destination", "packets"))
     return next(filter(None, found), None)
@@ -74,15 +75,13 @@ def _as_chains(document: Document) -> Document:
     within: Place = ("chains",) if isinstance(data, list) else ("chains", 0)
     return Document(
         {"chains": data if isinstance(data, list) else [data]},
-        lambda: {within + place: line for place, line in document.lines().items()},
+        lambda: ((within + place, line) for place, line in document.lines()),
     )
 
 
 def _from_table(table: Table) -> Document:
     if not table.rows:
         raise BadLine("no chains follow the header", table.header_line)
-    if len(table.rows) > limits.CHAINS:
-        raise BadLine(f"there are more chains than the limit, {limits.CHAINS:,}")
     chains = []
     for _, row in table.rows:
         chain: dict[str, Any] = {key: cell for key, cell in row.items() if key not in _MATCH}
@@ -92,7 +91,7 @@ def _from_table(table: Table) -> Document:
         chain["functions"] = [f for step in steps for f in _functions(step)]
         chains.append(chain)
     lines: dict[Place, int] = {("chains", i): line for i, (line, _) in enumerate(table.rows)}
-    return Document({"chains": chains}, lambda: lines, table.decimal("rate_mbps", "release_ms"))
+    return Document({"chains": chains}, lines.items, table.decimal("rate_mbps", "release_ms"))
 
 
 def _functions(step: str) -> list[dict[str, str]]:

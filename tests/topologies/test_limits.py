@@ -24,8 +24,11 @@ DEEP_ALIASES = "".join(f"a{i}: &a{i} [*a{i - 1}]\n" for i in range(1, 2000))
         ("graph [ " * 100_000, "nesting"),
         ("<a>" * 100_000, "nesting"),
         ("a,b\n" + "".join(f"x{i},y{i}\n" for i in range(limits.NODES)), "more nodes than"),
+        ("a,b\n" + "x,y\n" * 3 * limits.LINKS, "more links than the limit, 200,000"),
+        ("nodes:\n" + "- x\n" * (limits.NODES + 1) + "never: [read", "more nodes than"),
+        ('{"nodes": [' + "[]," * limits.NODES + "[]]}", "line 1: there are more nodes than"),
     ],
-    ids=range(12),
+    ids=range(15),
 )
 def test_refusals(read, text, message):
     with pytest.raises(InputError, match=message):

@@ -4,12 +4,14 @@ import re
 from typing import Any
 from unicodedata import normalize
 
+from topologies import limits
 from topologies.binding import bind, located
 from topologies.document import Document, parse
 from topologies.draft import Draft, LinkRules
 from topologies.errors import BadLine
 from topologies.formats import edgelist, gml, graphml, nodelink, repetita, sndlib, xml
 from topologies.network import Network
+from topologies.table import require_few_rows
 from topologies.written import WrittenNetwork
 
 _COMMENTS = re.compile(r"(?:\s*+#[^\n]*+)*+\s*+")
@@ -34,6 +36,7 @@ def read_any(text: str, rules: LinkRules) -> Draft | Network:
         return repetita.read(text)
     if shows(r"\A[\[{]|^(nodes|links|edges|topology):"):
         return _from_document(parse(text), rules)
+    require_few_rows(text, limits.LINKS, "links", rows_each=2)
     return edgelist.read_csv(text) or edgelist.read_bare(text)
 
 

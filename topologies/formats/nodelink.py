@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from topologies.document import require_short
 from topologies.draft import Draft, Listed, amount
 from topologies.errors import BadLine, Misfit, quoted, unknown
 from topologies.formats import attributes
@@ -54,6 +55,7 @@ def _caseless(data: dict[str, Any]) -> dict[str, Any]:
 def _entries(top: dict[str, Any], key: str) -> Iterator[tuple[int, dict[str, Any]]]:
     if not isinstance(top.get(key), list):
         raise Misfit(f"expected a list under {key!r}", key)
+    require_short((key,), len(top[key]))
     for i, entry in enumerate(top[key]):
         with _at(key, i):
             if not isinstance(entry, dict):
