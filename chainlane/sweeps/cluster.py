@@ -67,6 +67,7 @@ def _lost(address: str) -> ChainlaneError:
 def _connect(address: str) -> Any:
     try:
         from distributed import Client
+        from distributed.comm import get_address_host_port
     except ImportError:
         raise InputError(
             '--scheduler needs Dask: run `pip install ".[dask]"` in the checkout'
@@ -74,6 +75,7 @@ def _connect(address: str) -> Any:
     # Dask logs tracebacks for what the messages here say in a line.
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     try:
+        get_address_host_port(address)  # A client that fails on this hangs when it is dropped.
         return Client(address, timeout=CONNECT_S, set_as_default=False)
     except OSError:
         raise ChainlaneError(f"no Dask scheduler answers at {address}") from None

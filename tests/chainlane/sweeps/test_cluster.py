@@ -11,7 +11,7 @@ import pytest
 
 from chainlane.sweeps import cluster
 from chainlane.sweeps.running import Runner, run_sweep
-from topologies.errors import ChainlaneError
+from topologies.errors import ChainlaneError, InputError
 
 distributed = pytest.importorskip("distributed")
 
@@ -79,3 +79,9 @@ def test_no_scheduler(jobs, tmp_path, monkeypatch):
         runner = Runner(scheduler=f"tcp://127.0.0.1:{unused.getsockname()[1]}")
         with pytest.raises(ChainlaneError, match="no Dask scheduler answers"):
             run_sweep(jobs(GRID), tmp_path / "r.csv", runner)
+
+
+@pytest.mark.parametrize("address", ["foo://127.0.0.1:1", "127.0.0.1", "tcp://127.0.0.1:x"])
+def test_a_malformed_address(jobs, tmp_path, address):
+    with pytest.raises(InputError, match="--scheduler"):
+        run_sweep(jobs(GRID), tmp_path / "r.csv", Runner(scheduler=address))
