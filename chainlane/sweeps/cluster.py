@@ -67,7 +67,7 @@ def _lost(address: str) -> ChainlaneError:
 def _connect(address: str) -> Any:
     try:
         from distributed import Client
-        from distributed.comm import get_address_host_port
+        from distributed.comm.addressing import get_address_host_port
     except ImportError:
         raise InputError(
             '--scheduler needs Dask: run `pip install ".[dask]"` in the checkout'
