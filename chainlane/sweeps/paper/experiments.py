@@ -18,7 +18,7 @@ def experiments(full: bool) -> dict[str, Sweep]:
     on few seeds, where they are the subject, and the effects of lanes, windows and processing time
     are measured on the optimum, over many seeds.
     """
-    many = {"timing": "batch", "seed": "0-299" if full else "0-99", "time_limit": 60 if full else 2}
+    many = {"timing": "batch", "seed": "0-299" if full else "0-49", "time_limit": 60 if full else 5}
     few = {"timing": "batch", "seed": "0-9" if full else "0-2"}
     small = {"topology": "small", "chains": [1, 2, 3], "lanes": LANES}
     atlanta = {"topology": "atlanta", "lanes": [1, 2]}

@@ -53,6 +53,7 @@ def write_figures(results: Results, folder: Path) -> list[Path]:
             for kind in FORMATS:
                 data = io.BytesIO()
                 figure.savefig(data, format=kind, dpi=130)
+                figure.set_layout_engine("none")  # The first save has laid it out.
                 written.append(folder / f"{name}.{kind}")
                 write_bytes(written[-1], data.getvalue())
     return written
@@ -134,7 +135,8 @@ def _gains(
     for lanes, style in _LANES.items():
         if lanes != base.get("lanes"):
             gain = partial(reduction, ours=ours | {"lanes": lanes}, base=base, column=column)
-            _curve(axes, rows, x, gain, counted(lanes, "lane"), style)
+            used = [row for row in rows if row["lanes"] in (lanes, base.get("lanes"))]
+            _curve(axes, used, x, gain, counted(lanes, "lane"), style)
     axes.axhline(0, color=INK, lw=0.6)
     axes.set(xlabel=x, ylabel=f"reduction against {'greedy' if base == GREEDY else '1 lane'} (%)")
 
