@@ -69,7 +69,7 @@ def _check_route(
         _require(hosted, f"{chain.name}: {placed.node} cannot host {function.type}")
     stops = [chain.source, *(placed.node for placed in planned.functions), chain.destination]
     for h, (ends, hop) in enumerate(zip(pairwise(stops), planned.hops, strict=True)):
-        place = f"{chain.name}, hop {h}"
+        place = f"{chain.name}, hop {h + 1}"
         if ends[0] == ends[1]:
             _require(not hop.lanes, f"{place}: a hop within one node has no lanes")
             continue
@@ -101,7 +101,9 @@ def _check_times(scenario: Scenario, chain: Chain, planned: ChainPlan, trace: Tr
         ready = trace.departures[h][0]
         if h and scenario.forward == "batch":
             ready = max(ready, planned.functions[h - 1].end_ms)
-        _require(hop.depart_ms >= ready - EPS, f"{chain.name}: hop {h} departs before {ready:g} ms")
+        _require(
+            hop.depart_ms >= ready - EPS, f"{chain.name}: hop {h + 1} departs before {ready:g} ms"
+        )
         if h < len(chain.functions):
             placed, what = planned.functions[h], f"{chain.name}: {chain.functions[h].type}"
             start, end = trace.windows[h][0][0], trace.windows[h][-1][1]

@@ -50,7 +50,7 @@ def _fault(version: Version, reports: Mapping[str, Report]) -> tuple[bool, str] 
     """Return whether the chain itself lost packets, and what happened to it."""
     name, stops, count = version.chain.name, version.stops, version.chain.packets
     for h, lanes in enumerate(version.lanes):
-        place = f"chain {name!r} timed out on hop {h} ({stops[h]} → {stops[h + 1]})"
+        place = f"chain {name!r} timed out on hop {h + 1} ({stops[h]} → {stops[h + 1]})"
         sent, came = (_read(version, reports, kind, h) for kind in ("departures", "arrivals"))
         if lost := {p for p in range(count) if sent[p] is not None and came[p] is None}:
             paths = " and ".join("–".join(lane.path) for lane in lanes if lost & {*lane.packets})

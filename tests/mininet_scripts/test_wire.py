@@ -64,7 +64,7 @@ def test_a_missing_rule_fails_the_run_with_its_chain_and_hop(network):
     with pytest.raises(chainlane.ChainlaneError) as failure:
         network.measure(1)
     assert str(failure.value) == (
-        f"chain 's1' timed out on hop 0 (n5 → {lane.path[-1]}): {len(lane.packets)} of 6 packets "
+        f"chain 's1' timed out on hop 1 (n5 → {lane.path[-1]}): {len(lane.packets)} of 6 packets "
         f"were lost on lane {'–'.join(lane.path)}. Rules were missing or wrong, and are restored: "
         "1 on n5"
     )

@@ -100,14 +100,14 @@ def test_only_a_delayed_departure_is_a_hold():
         ("chains 0 functions 0 start_ms", 3, "cannot start before 4"),
         ("chains 0 functions 1 end_ms", 12, "cannot end before 12.2"),
         ("chains 1 functions 0 start_ms", 5, "2 runs two functions at 5"),
-        ("chains 0 hops 1 depart_ms", 5, "hop 1 departs before 6"),
+        ("chains 0 hops 1 depart_ms", 5, "hop 2 departs before 6"),
         ("chains 0 hops 0 lanes 0 packets", [0, 1, 3], "each packet needs one lane"),
         ("chains 0 hops 0 lanes 1 path", ["1", "4", "2"], "no link 1–4"),
         ("chains 0 hops 0 lanes 1 path", ["1", "3", "1", "2"], "loop"),
         ("chains 0 hops 0 lanes 1 path", [], "does not lead from 1 to 2"),
         ("scenario lanes", 1, "more than 1 lanes"),
         ("scenario chains 1 rate_mbps", 11, "reserved at 11"),
-        ("scenario chains 0 release_ms", 1, "hop 0 departs before 1"),
+        ("scenario chains 0 release_ms", 1, "hop 1 departs before 1"),
     ],
 )
 def test_the_validator_names_the_broken_rule(place, value, message):
