@@ -45,20 +45,25 @@ def write_csv(graph: nx.Graph, path: Path) -> None:
         csv.writer(file).writerows([("source", "target", "mbps"), *graph.edges(data="mbps")])
 
 
-def fastest(work: Callable[..., object], *arguments: object) -> float:
+def fastest(clock: Callable[[], float], work: Callable[..., object], *arguments: object) -> float:
     seconds = []
     for _ in range(REPEATS):
-        began = time.perf_counter()
+        began = clock()
         work(*arguments)
-        seconds.append(time.perf_counter() - began)
+        seconds.append(clock() - began)
     return min(seconds)
 
 
 def main(source: str) -> None:
     network = load_topology(source).network
     command = [sys.executable, "-P", "-m", "chainlane", "topology", source, "--json"]
-    whole = fastest(lambda: subprocess.run(command, check=True, capture_output=True))
-    print(f"{Path(source).name}: {fastest(load_topology, source):.3f} s to load,", end=" ")
+    whole = fastest(
+        time.perf_counter, lambda: subprocess.run(command, check=True, capture_output=True)
+    )
+    print(
+        f"{Path(source).name}: {fastest(time.perf_counter, load_topology, source):.3f} s to load,",
+        end=" ",
+    )
     print(f"{whole:.2f} s for the whole command\n")
     print("| Format |", " | ".join(f"{len(network.nodes) * n:,} nodes" for n in COPIES), "|")
     print("|---" * (len(COPIES) + 1) + "|")
@@ -74,7 +79,8 @@ def main(source: str) -> None:
             for copies in COPIES:
                 path = Path(folder, f"{name}-{copies}")
                 write(joined(network, copies), path)
-                seconds.append(fastest(load_topology, str(path)))
+                # Processor time, as other load would blur the ratios.
+                seconds.append(fastest(time.process_time, load_topology, str(path)))
             cells = (f"{s:.3f} s ({s / seconds[0]:.1f}×)" for s in seconds)
             print(f"| {name} |", " | ".join(cells), "|")
 
