@@ -68,9 +68,9 @@ cdef class Annealer:
         self.evaluator.work += 15
         if pick < 0.24 or space.model.functions.empty():
             return self.tuner.retune()
-        if pick < 0.28 and donors:
+        if pick < 0.36 and donors:
             chain = self.dice.below(space.model.first_hop.size() - 1)
-            if not self.mover.adopt(<Draft>donors[self.dice.below(len(donors))], chain, 0.85):
+            if not self.mover.adopt(<Draft>donors[self.dice.below(len(donors))], chain, 0.92):
                 return False
             return self.promising(allowed)
         self.mover.rearrange()
@@ -83,7 +83,7 @@ cdef class Annealer:
         """Screen a move by the relaxed run. One that loses there can only win by less queueing."""
         cdef Workspace space = self.space
         cdef double loss = space.relaxed() - space.current_bound
-        cdef double queueing = min(space.current.total_ms - space.current_bound, 1.3 * space.scale)
+        cdef double queueing = min(space.current.total_ms - space.current_bound, 2.5 * space.scale)
         if space.model.reserving and (space.current.overload_mbps or self.dice.chance(0.1)):
             return True
         return loss <= allowed + queueing * self.dice.unit() * self.dice.unit() + NOISE

@@ -17,8 +17,9 @@ from optimizer.scenario import Scenario
 
 WORK_PER_SECOND = 60_000_000
 """Roughly what one core does. It sizes the steps for a time limit, and need not be right."""
-_RUNS_PER_HOP = 150
-_POPULATION = 12
+_RUNS_PER_HOP = 50
+_POPULATION = 20
+_LEAST_POPULATION = 4
 _ROUNDS_PER_MEMBER = 4
 
 
@@ -49,7 +50,7 @@ class Search:
         sends = [link.packet_ms(scenario.packet_bytes) for link in scenario.topology.links]
         # The last gains are fractions of a packet's send time, however long the batches are.
         finest_ms = max(4 * median(sends or [0.0]), self.scale_ms / 100)
-        self.cold_ms = 0.045 * min(self.scale_ms, finest_ms)
+        self.cold_ms = 0.05 * min(self.scale_ms, finest_ms)
         self.space = engine.Workspace(self.lags, router, self.scale_ms)
         self.annealer = engine.Annealer(self.space)
         self.spare_s = 0.0
@@ -109,7 +110,7 @@ class Search:
         """Take a valid draft in. Gains close to it come first, since they change the least."""
         if not self.feasible or draft.total_ms <= self.best.total_ms + EPS:
             self.best = draft
-        work = min(self._round_work() // 4, self.budget // 20)
+        work = min(self._round_work(), self.budget // 20)
         self.seeds.append(self._anneal(self.offer(draft), [], work, self.cold_ms / 2))
 
     def follow(self, nodes: Sequence[int], starts_ms: Sequence[float]) -> None:
@@ -120,7 +121,7 @@ class Search:
         """Anneal for a while, until no link is overloaded. Say whether that worked."""
         for _ in range(4):
             if not self.feasible:
-                work = min(self._round_work(), self.budget // 20)
+                work = min(3 * self._round_work(), self.budget // 20)
                 self._anneal(self.best, [], work, 0.3 * self.scale_ms)
         return self.feasible
 
@@ -130,7 +131,7 @@ class Search:
         idle = 0
         while not self.over() and idle < max(3, self.hops // 3):
             before = self.best
-            if self._round_work() * 2 * _ROUNDS_PER_MEMBER > self.budget:
+            if self._members() < _LEAST_POPULATION:
                 self._climb()
             else:
                 champions = [*champions[-_POPULATION:], self._evolve(self._population())]
@@ -150,10 +151,14 @@ class Search:
 
     def polish_work(self) -> int:
         """Return the work that `polish` spends on random moves."""
-        return min(5 * self._round_work(), self.budget // 16)
+        return min(15 * self._round_work(), self.budget // 16)
 
     def _round_work(self) -> int:
         return _RUNS_PER_HOP * self.hops * self.run_work
+
+    def _members(self) -> int:
+        """Return the size of the largest population whose epoch fits the time limit."""
+        return min(_POPULATION, self.budget // (self._round_work() * (_ROUNDS_PER_MEMBER + 1)))
 
     def _build(self, keys: Sequence[float], *settings: float) -> Draft:
         return self.builder.build(sorted(range(len(keys)), key=keys.__getitem__), *settings)
@@ -170,20 +175,19 @@ class Search:
 
     def _climb(self) -> None:
         """Improve the best draft alone. With little time for each hop, heat only does harm."""
-        work = min(self._round_work(), self.budget * 3 // 4)
-        hot_ms = self.scale_ms * max(0.02, 0.1 * (work / self._round_work()) ** 0.5)
+        work = self.budget * 3 // 4
+        hot_ms = self.scale_ms * max(0.02, 0.04 * (work / self._round_work()) ** 0.5)
         self._anneal(self.best, [], work, hot_ms)
 
     def _population(self) -> list[Draft]:
-        size = min(_POPULATION, self.budget // (self._round_work() * (_ROUNDS_PER_MEMBER + 2)))
         members = []
-        for _ in range(max(2, size)):
+        for _ in range(self._members()):
             if self.seeds:
                 draft, heat = self.seeds.pop(), 0.15
             else:
                 keys = [ms * self.random.uniform(0.7, 1.3) for ms in self.alone_ms]
                 draft = self._build(keys, self.random.random(), self.random.random(), 1, 0)
-                heat = 0.35
+                heat = 0.28
             members.append(self._anneal(draft, [], self._round_work(), heat * self.scale_ms))
             if self.over():
                 break
@@ -193,7 +197,7 @@ class Search:
         """Reheat members, which borrow chains from each other. The worst drop out over time."""
         members, size = list(members), len(members)
         rounds = rounds or size * _ROUNDS_PER_MEMBER
-        coolest, hottest = 2 * self.cold_ms, 0.3 * self.scale_ms
+        coolest, hottest = 2.5 * self.cold_ms, 0.3 * self.scale_ms
         for done in range(rounds):
             members.sort(key=_rank)
             chosen = self.random.randrange(min(size, max(2, round(size * (1 - done / rounds)))))

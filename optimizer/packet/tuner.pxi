@@ -52,7 +52,7 @@ cdef class Tuner:
     cdef int any_hop(self) noexcept:
         cdef vector[int]* rivals = &self.space.evaluator.rivals
         cdef int h = 0, _
-        if not rivals.empty() and self.dice.chance(0.2):
+        if not rivals.empty() and self.dice.chance(0.3):
             return rivals[0][self.dice.below(rivals.size())]
         for _ in range(8):
             h = self.dice.below(self.model.hops.size())
