@@ -105,12 +105,12 @@ class Engine:
         self.annealer.load(schedule.option, schedule.start, schedule.splits)
 
     def anneal(self, work: int, hottest: float) -> None:
-        """Cool from `hottest`, a share of an operation's duration."""
+        """Cool from `hottest`, a share of an operation's duration, and then quench."""
         steps = max(12, work // _BETWEEN_LOOKS)
-        for heat in np.geomspace(hottest, max(0.02, hottest / 10), steps) * self.scale_ms:
+        for heat in [*np.geomspace(hottest, hottest / 4, steps - 1), 0.02]:
             if self.over():
                 return
-            self.annealer.run(work // steps, heat)
+            self.annealer.run(work // steps, heat * self.scale_ms)
 
     def repair(self, work: int) -> bool:
         """Anneal until no link is overloaded, or for that much work. Say if a plan is in hand."""
@@ -141,9 +141,9 @@ class Engine:
         self._dive(relaxation, round(40 * min(effort, 64) ** 0.5), min(effort, 16) * 100_000 * ops)
         if ops <= _MOST_OPS_TO_PROVE and not self.over():
             self._prove(relaxation, int(60_000_000 * effort * min(1, (30 / ops) ** 2)))
-        if done and ops <= _MOST_OPS_TO_PROVE and self._relaxation:
-            for _ in range(max(1, min(effort, 256) // 16)):
-                self.anneal(min(effort, 16) * 500_000 * ops, 0.2 * 5 ** self.random.random())
+        if ops <= _MOST_OPS_TO_PROVE and self._relaxation:
+            for _ in range(max(1, min(effort, 256) // 8)):
+                self.anneal(min(effort, 8) * 1_000_000 * ops, 0.3 * 3 ** self.random.random())
 
     def _relax(self, done: int) -> Relaxation:
         """Return a converged relaxation: the last one, unless the grid or the limits change."""
@@ -193,7 +193,7 @@ class Engine:
         """Go on from a hint. If it overloads links, let the relaxation know of them."""
         splits = self.links.splits(hint) if self.links else None
         self.annealer.load(hint.options, hint.keys, splits)
-        if not self.over() and self.links and self.links.tighten(300_000_000 + work):
+        if not self.over() and self.links and self.links.tighten(300_000_000 + min(work, 4_000_000_000)):
             self._relaxation = None
 
 

@@ -169,13 +169,31 @@ cdef class Prover:
             op = before
         return False
 
+    cdef double haste(self, int job, int option, double start) noexcept nogil:
+        """How much more the job costs if the operation starts right then, not then or later."""
+        cdef View* s = self.s
+        cdef int b, w, cell, op = self.next_op[job], slots = self.pricer.slots
+        cdef long long first = slot(start)
+        cdef double* before = &self.pricer.before[self.pricer.option[option].row * (slots + 1)]
+        cdef double least = first + self.pricer.option[option].rest
+        if op + 1 < s.first_op[job + 1]:
+            least, cell = INFINITY, cell_of(s, job, op + 1, option, s.first_option[op + 1])
+            for b in range(s.first_option[op + 1], s.first_option[op + 2]):
+                for w in range(s.first_way[cell], s.first_way[cell + 1]):
+                    least = min(least, self.pricer.toll(w) + self.pricer.to_go(
+                        op + 1, b, slot(start + s.ms[option] + s.way_lag[w])))
+                    self.work += 4
+                cell += 1
+        least += before[min(first + self.pricer.option[option].span, slots)] - before[min(first, slots)]
+        return least - self.pricer.to_go(op, option, first)
+
     cdef void place(self, int job, int option) noexcept nogil:
         """Note a job's last option: -1 at its source, -2 once it is complete."""
         self.key ^= scramble(<uint64_t>job << 32 | (self.at[job] + 2))
         self.key ^= scramble(<uint64_t>job << 32 | (option + 2))
         self.at[job] = option
 
-    cdef bint deliver(self, int job, double now, int latest, double done) noexcept nogil:
+    cdef bint deliver(self, int job, double now, int latest, double done) except -1 nogil:
         """Branch on the last hop of a job that has no operation left."""
         cdef View* s = self.s
         cdef int w, was = self.at[job], home = s.first_op[job + 1]
@@ -193,7 +211,7 @@ cdef class Prover:
         self.place(job, was)
         return going
 
-    cdef bint visit(self, double now, int latest, double done) noexcept nogil:
+    cdef bint visit(self, double now, int latest, double done) except -1 nogil:
         """Search the schedules that go on after job `latest` started now. False means stop."""
         cdef View* s = self.s
         cdef int j, o, b, w, cell, row, was, choices
@@ -262,6 +280,7 @@ cdef class Prover:
             if not going or bound + idle > self.cutoff:
                 break
             if (bound + idle + child.rise > self.cutoff
+                    or bound + idle + child.rise + self.haste(j, b, start) > self.cutoff
                     or self.twin[j] >= 0 and self.at[self.twin[j]] == -1
                     or self.fits_earlier(b, self.ready[j] + s.way_lag[w])):
                 continue

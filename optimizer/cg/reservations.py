@@ -73,7 +73,7 @@ class Reservations:
         for more in (fresh, fresh[:1]) if len(fresh) > 1 else (fresh,):
             tight = [*self.tight, *more]
             capacity = [self.lags.mbps[arc] + 1.01 * EPS for arc in tight]
-            enumerator = Enumerator(self.lags.splitter, tight, capacity, work)
+            enumerator = Enumerator(self.lags.splitter, tight, capacity, work, self.watch.expired)
             listed = self._limit(tight, enumerator)
             self.work += work - enumerator.work_left
             if listed:

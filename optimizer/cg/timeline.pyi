@@ -10,7 +10,8 @@ class Timeline:
     def load(self, options: Ints, keys: Floats, lags: Floats | None = None) -> None:
         """Run each node's operations by rising key, as early as possible.
 
-        A key counts as no lower than the one before it in its job. `lags`, by hop, replace the shop's.
+        A key counts as no lower than the one before it in its job.
+        `lags`, by hop, replace those of the shop.
         """
 
     def placements(self) -> tuple[Ints, Floats]:

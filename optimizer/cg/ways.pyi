@@ -1,4 +1,4 @@
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from optimizer.cg.shop import Split
 from optimizer.cg.splits import Splitter
@@ -7,7 +7,7 @@ class Enumerator:
     work_left: int
 
     def __init__(
-        self, net: Splitter, arcs: Sequence[int], capacity: Sequence[float], work: int
+        self, net: Splitter, arcs: Sequence[int], capacity: Sequence[float], work: int, stop: Callable[[], bool]
     ) -> None:
         """`arcs` are the tight links, at most 64, and `capacity` is theirs in Mbit/s."""
 

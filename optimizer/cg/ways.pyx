@@ -45,18 +45,29 @@ cdef class Enumerator:
     cdef Path* known
     cdef vector[int]* usable
     cdef double each, packet_mbps
+    cdef object stop
+    cdef long long polled
     cdef readonly long long work_left
 
-    def __init__(self, Splitter net, arcs, capacity, long long work):
+    def __init__(self, Splitter net, arcs, capacity, long long work, stop):
         assert len(arcs) <= 64
         self.net, self.capacity, self.work_left = net, capacity, work
+        self.polled, self.stop = work, stop
         self.link_of.assign(net.head.size(), -1)
         for link, arc in enumerate(arcs):
             self.link_of[arc] = link
         self.paths.resize(net.nodes)
         self.ending.resize(net.nodes)
 
-    cdef void explore(self, int source) noexcept nogil:
+    cdef bint going(self) except -1 nogil:
+        if 0 < self.work_left < self.polled - 10_000_000:
+            self.polled = self.work_left
+            with gil:
+                if self.stop():
+                    self.work_left = 0
+        return self.work_left > 0
+
+    cdef int explore(self, int source) except -1 nogil:
         """Find the paths that none behind the same first link beats. A loop never survives."""
         cdef vector[Path]* paths = &self.paths[source]
         cdef vector[int]* ending
@@ -68,7 +79,7 @@ cdef class Enumerator:
         at.node, at.arc, at.first_arc, at.parent, at.tight, at.delay = source, -1, -1, -1, 0, 0
         paths.push_back(at)
         queue.push(pair[double, int](0, 0))
-        while not queue.empty() and self.work_left > 0:
+        while not queue.empty() and self.going():
             index = -queue.top().second
             queue.pop()
             at = paths[0][index]
@@ -132,7 +143,7 @@ cdef class Enumerator:
                 fits &= self.way.packets[link] * self.packet_mbps <= self.capacity[link]
         return fits
 
-    cdef void extend(self, size_t first, long long unsent) noexcept nogil:
+    cdef int extend(self, size_t first, long long unsent) except -1 nogil:
         """Try every lane on a later path, unless a known way beats all that can follow."""
         cdef size_t k, kept = 0
         cdef Lane lane
@@ -140,7 +151,7 @@ cdef class Enumerator:
         self.work_left -= 50 + 2 * self.ways.size()
         for k in range(self.ways.size() if self.lanes.size() else 0):
             if self.beats(&self.ways[k], &self.way):
-                return
+                return 0
         if not unsent:
             for k in range(self.ways.size()):
                 if not self.beats(&self.way, &self.ways[k]):
@@ -149,10 +160,10 @@ cdef class Enumerator:
                     kept += 1
             self.ways.resize(kept)
             self.ways.push_back(self.way)
-            return
+            return 0
         for k in range(first, self.usable.size()):
             lane.path, lane.packets = self.usable[0][k], unsent
-            while lane.packets and self.work_left > 0:
+            while lane.packets and self.going():
                 self.work_left -= 10
                 self.lanes.push_back(lane)
                 if self.carry(lane.path, lane.packets):

@@ -38,7 +38,7 @@ def test_a_lag_is_the_least_over_all_paths_and_all_ways_to_deal_the_packets(seed
 def test_some_way_is_as_good_as_any_split_that_fits(seed):
     lags, hop, splits = one_hop(seed)
     tight = random.Random(seed).sample(range(len(lags.arcs)), 5)
-    enumerator = Enumerator(lags.splitter, tight, [lags.mbps[arc] for arc in tight], 10**9)
+    enumerator = Enumerator(lags.splitter, tight, [lags.mbps[arc] for arc in tight], 10**9, bool)
     ways = enumerator.ways_of(hop.source, hop.target, hop.packets, hop.each_ms, 12 / hop.packets)
     real = [(lag, [used[lags.arcs[a]] / lags.mbps[a] for a in tight]) for lag, used in splits]
     real = [(lag, *shares) for lag, shares in real if max(shares) <= 1]
