@@ -129,7 +129,7 @@ class Search:
         """Search until it is over or has stalled. Yield after each epoch."""
         champions: list[Draft] = []
         idle = 0
-        while not self.over() and idle < max(3, self.hops // 3):
+        while not self.over() and idle < max(6, self.hops // 2):
             before = self.best
             if self._members() < _LEAST_POPULATION:
                 self._climb()
@@ -175,8 +175,9 @@ class Search:
 
     def _climb(self) -> None:
         """Improve the best draft alone. With little time for each hop, heat only does harm."""
-        work = self.budget * 3 // 4
-        hot_ms = self.scale_ms * max(0.02, 0.04 * (work / self._round_work()) ** 0.5)
+        # One long cooling, then short ones for whatever time this machine has left.
+        work = max(self.budget * 3 // 4 - self.evaluator.work, self.budget // 10)
+        hot_ms = self.scale_ms * max(0.02, 0.07 * (work / self._round_work()) ** 0.5)
         self._anneal(self.best, [], work, hot_ms)
 
     def _population(self) -> list[Draft]:
