@@ -38,6 +38,9 @@ cdef class Annealer:
         cdef long long routed = 0 if self.router is None else self.router.work
         return 150 * self.tries + 25 * self.line.work + 2 * self.line.walked + routed
 
+    cdef bint owns(self, int job, int o) noexcept nogil:
+        return self.s.first_op[job] <= o < self.s.first_op[job + 1]
+
     cdef int option_on(self, int o, int node) noexcept nogil:
         cdef int middle, low = self.s.first_option[o], high = self.s.first_option[o + 1] - 1
         while low < high:
@@ -58,7 +61,8 @@ cdef class Annealer:
         cdef double cost, least = INFINITY
         for _ in range(1 + below(&self.random, min(1 + count // 3, 12))):
             b = s.first_option[o] + below(&self.random, count)
-            cost = s.lag[cell_of(s, op.job, o, before, b)] + s.lag[cell_of(s, op.job, o + 1, b, after)]
+            cost = s.lag[cell_of(s, op.job, o, before, b)]
+            cost += s.lag[cell_of(s, op.job, o + 1, b, after)]
             if cost + s.ms[b] < least:
                 least, best = cost + s.ms[b], b
         return best
@@ -75,11 +79,13 @@ cdef class Annealer:
         k = o
         while not ops[k].last and ops[k + 1].key < ops[k].key:
             k += 1
-            self.line.move(k, ops[k].option, ops[k - 1].key + max(0.0, ops[k - 1].ms + self.line.lag[k + job]))
+            self.line.move(k, ops[k].option,
+                ops[k - 1].key + max(0.0, ops[k - 1].ms + self.line.lag[k + job]))
         k = o
         while not ops[k].first and ops[k - 1].key > ops[k].key:
             k -= 1
-            self.line.move(k, ops[k].option, ops[k + 1].key - max(0.0, ops[k].ms + self.line.lag[k + 1 + job]))
+            self.line.move(k, ops[k].option,
+                ops[k + 1].key - max(0.0, ops[k].ms + self.line.lag[k + 1 + job]))
 
     cdef void touch(self, int hop) noexcept nogil:
         cdef size_t i
@@ -102,7 +108,8 @@ cdef class Annealer:
             if option < 0:
                 option = self.draw_option(o) if uniform(&self.random) < 0.7 else ops[o].option
             if not ops[o].first:
-                key += max(0.0, ops[o - 1].ms + self.s.lag[cell_of(self.s, job, o, ops[o - 1].option, option)])
+                key += max(0.0,
+                    ops[o - 1].ms + self.s.lag[cell_of(self.s, job, o, ops[o - 1].option, option)])
             self.put(o, option, key)
             node = ops[o].node
 
@@ -117,8 +124,8 @@ cdef class Annealer:
     cdef void propose(self, int o) noexcept nogil:
         cdef Op* ops = self.line.op.data()
         cdef double kind = uniform(&self.random), key = ops[o].key + self.jitter(self.typical)
-        cdef int k, other, option = self.draw_option(o) if uniform(&self.random) < 0.7 else ops[o].option
-        cdef int job = ops[o].job
+        cdef int option = self.draw_option(o) if uniform(&self.random) < 0.7 else ops[o].option
+        cdef int k, other, job = ops[o].job
         if kind < 0.1:
             self.move_job(job, ops[self.s.first_op[job]].key + key - ops[o].key)
             return
@@ -134,30 +141,30 @@ cdef class Annealer:
             return
         # Let the two jobs trade their other places too.
         for k in range(self.s.first_op[job] - o, self.s.first_op[job + 1] - o):
-            if k and self.s.first_op[ops[other].job] <= other + k < self.s.first_op[ops[other].job + 1]:
+            if k and self.owns(ops[other].job, other + k):
                 option = self.option_on(o + k, ops[other + k].node)
                 if option >= 0 and self.option_on(other + k, ops[o + k].node) >= 0:
                     self.swap(o + k, option, other + k)
 
     cdef void propose_lanes(self) noexcept nogil:
         """Pick a hop to route anew, and perhaps some that stand in its way."""
-        cdef int _, arc, other, hop = below(&self.random, self.job_of.size())
+        cdef int _, k, arc, other, hop = below(&self.random, self.job_of.size())
         cdef Split* wanted = &self.router.tried
         if self.router.overloaded and uniform(&self.random) < 0.5:
             hop = max(0, self.router.user(self.router.some_overloaded(), -1))
             other = hop - self.job_of[hop] - below(&self.random, 2)
-            if (uniform(&self.random) < 0.5
-                    and self.s.first_op[self.job_of[hop]] <= other < self.s.first_op[self.job_of[hop] + 1]):
+            if uniform(&self.random) < 0.5 and self.owns(self.job_of[hop], other):
                 self.put(other, self.draw_option(other), self.line.op[other].key)
         self.touch(hop)
-        self.router.ideal(wanted, self.stop(hop, -1), self.stop(hop, 0), 1 + below(&self.random, 4), 0)
+        self.router.ideal(wanted, self.stop(hop, -1), self.stop(hop, 0), 1 + below(&self.random, 4),
+            0)
         for _ in range(below(&self.random, 3) if wanted.arcs.size() else 0):
             arc = wanted.arcs[below(&self.random, wanted.arcs.size())]
             other = self.router.user(arc, hop)
             if other >= 0:
                 self.touch(other)
-        for _ in range(<int>self.hops.size()):
-            hop = self.hops[_]
+        for k in range(<int>self.hops.size()):
+            hop = self.hops[k]
             other = self.job_of[hop]
             self.line.set_lag(other, hop - other, self.s.lag[self.line.cell(other, hop - other)])
 
@@ -166,7 +173,7 @@ cdef class Annealer:
         cdef int job = self.job_of[hop], o = hop - job + side
         if o < self.s.first_op[job]:
             return self.router.flows[job].source
-        return self.line.op[o].node if o < self.s.first_op[job + 1] else self.router.flows[job].destination
+        return self.line.op[o].node if self.owns(job, o) else self.router.flows[job].destination
 
     cdef double each(self, int hop) noexcept nogil:
         cdef int job = self.job_of[hop]
@@ -220,7 +227,8 @@ cdef class Annealer:
                 # A link that stays overloaded grows dearer, until some hop gives way.
                 for arc in range(self.router.load.size()):
                     if self.router.load[arc] > self.router.capacity[arc]:
-                        self.router.weight[arc] = min(1.5 * self.router.weight[arc], 1e3 * self.line.total)
+                        self.router.weight[arc] = min(1.5 * self.router.weight[arc],
+                            1e3 * self.line.total)
                     elif self.router.weight[arc] > heat:
                         self.router.weight[arc] = 0.98 * self.router.weight[arc]
                 self.router.recount()

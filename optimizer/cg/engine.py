@@ -13,6 +13,7 @@ from typing import Protocol
 import numpy as np
 
 from optimizer.cg.annealing import Annealer
+from optimizer.cg.branching import Tree
 from optimizer.cg.grid import make_grid, typical_ms
 from optimizer.cg.relaxation import Hint, Relaxation
 from optimizer.cg.routing import Router
@@ -68,6 +69,7 @@ class Engine:
         self.scale_ms = max(typical, in_flight / 2) if links else typical
         self.fineness = self._matched = 0
         self._relaxation: Relaxation | None = None
+        self._tree: Tree | None = None
 
     def _construct(self, solo: Floats) -> Schedule:
         """Insert the jobs that could end soonest first, or on busy nodes the lightest first."""
@@ -140,7 +142,7 @@ class Engine:
         relaxation = self._relax(done)
         self._dive(relaxation, round(40 * min(effort, 64) ** 0.5), min(effort, 16) * 100_000 * ops)
         if ops <= _MOST_OPS_TO_PROVE and not self.over():
-            self._prove(relaxation, int(60_000_000 * effort * min(1, (30 / ops) ** 2)))
+            self._prove(relaxation, int(100_000_000 * effort * min(1, 60 / ops)))
         if ops <= _MOST_OPS_TO_PROVE and self._relaxation:
             for _ in range(max(1, min(effort, 256) // 8)):
                 self.anneal(min(effort, 8) * 1_000_000 * ops, 0.3 * 3 ** self.random.random())
@@ -183,17 +185,27 @@ class Engine:
             self._matched = self.links.work
 
     def _prove(self, relaxation: Relaxation, work: int) -> None:
-        if relaxation is self._relaxation and relaxation.grid.cells <= _MOST_CELLS_TO_PROVE:
-            hint = relaxation.prove(self.annealer.best_ms, self.tolerance_ms, work)
+        if relaxation is not self._relaxation or relaxation.grid.cells > _MOST_CELLS_TO_PROVE:
+            return
+        if not self._tree or self._tree.relaxation is not relaxation:
+            self._tree = Tree(relaxation)
+        for hint in self._tree.grow(lambda: self.annealer.best_ms, self.tolerance_ms, work):
+            self.bound_ms = max(self.bound_ms, self._tree.bound_ms)
             if hint:
                 self._follow(hint, work)
-                self.anneal(100_000 * (self.shop.ops + 1), 0.05)
+                self.anneal(100_000 * (self.shop.ops + 1), 0.08)
+            if self.over() or not self._relaxation:
+                break
 
     def _follow(self, hint: Hint, work: int) -> None:
         """Go on from a hint. If it overloads links, let the relaxation know of them."""
         splits = self.links.splits(hint) if self.links else None
         self.annealer.load(hint.options, hint.keys, splits)
-        if not self.over() and self.links and self.links.tighten(300_000_000 + min(work, 4_000_000_000)):
+        if (
+            not self.over()
+            and self.links
+            and self.links.tighten(300_000_000 + min(work, 4_000_000_000))
+        ):
             self._relaxation = None
 
 

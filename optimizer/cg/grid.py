@@ -38,11 +38,15 @@ class Grid:
         """Return a total in slots."""
         return (total_ms - self.origin_ms * len(self.shop.release)) / self.slot_ms
 
-    def bound_ms(self, bound: float) -> float:
-        """Return a bound in milliseconds, lifted to the next possible total."""
+    def lifted(self, bound: float) -> float:
+        """Return the least possible total that is not under a bound, both in slots."""
         if self.whole and math.isfinite(bound):
-            bound = math.ceil(bound - 1e-6 - 1e-10 * abs(bound))
-        return bound * self.slot_ms + self.origin_ms * len(self.shop.release)
+            return math.ceil(bound - min(0.25, 1e-6 + 1e-10 * abs(bound)))
+        return bound
+
+    def bound_ms(self, bound: float) -> float:
+        """Return a bound in milliseconds, lifted."""
+        return self.lifted(bound) * self.slot_ms + self.origin_ms * len(self.shop.release)
 
 
 def typical_ms(shop: Shop, schedule: Schedule) -> float:

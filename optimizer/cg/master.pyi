@@ -27,3 +27,9 @@ class Master:
     def prices(self) -> Floats: ...
     def heaviest(self) -> tuple[Ints, Floats, Ints, float]:
         """Return the heaviest columns' options, starts and ways, and their mean weight."""
+
+    def bar(self, barred: Ints) -> None:
+        """Forbid the flagged options, here and in the pricer, and allow the others."""
+
+    def usage(self) -> Floats:
+        """Return the weight on each option."""

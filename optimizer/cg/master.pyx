@@ -13,29 +13,10 @@ from libc.stdint cimport uint64_t
 from libcpp.vector cimport vector
 
 from optimizer.cg.native cimport View, cell_of, doubles, integers, uniform
+from optimizer.cg.pool cimport Column, Held, Pool, add_shares, drop, retire
 from optimizer.cg.pricing cimport Pricer, Step, slot
 
 import numpy as np
-
-cdef enum:
-    IDLE_ROUNDS = 4  # How many pricings a column with no weight stays for.
-
-
-cdef struct Held:
-    int begin, end
-
-
-cdef struct Column:
-    double time, weight, cost
-    int idle
-
-
-cdef cppclass Pool:
-    # Column `k` has one step and one stretch of prices for each hop, from `k * hops` on.
-    int hops
-    vector[Column] columns
-    vector[Step] steps
-    vector[Held] held
 
 
 cdef class Master:
@@ -79,7 +60,8 @@ cdef class Master:
         for k in range(<int>pool.columns.size()):
             known = &pool.steps[k * hops]
             for h in range(hops):
-                if known[h].way != steps[h].way or h + 1 < hops and known[h].start != steps[h].start:
+                if (known[h].way != steps[h].way
+                        or h + 1 < hops and known[h].start != steps[h].start):
                     break
             else:
                 pool.columns[k].idle = 0
@@ -94,7 +76,8 @@ cdef class Master:
             if h + 1 < hops and steps[h].start < slots:
                 row = self.pricer.option[steps[h].option].row * slots
                 held.begin = row + steps[h].start
-                held.end = row + min(steps[h].start + self.pricer.option[steps[h].option].span, slots)
+                held.end = row + min(steps[h].start + self.pricer.option[steps[h].option].span,
+                    slots)
             pool.steps.push_back(steps[h])
             pool.held.push_back(held)
         pool.columns.push_back(column)
@@ -121,27 +104,6 @@ cdef class Master:
             step.option, step.way, step.start = -1, cell_of(s, j, s.first_op[j + 1], before, -1), 0
             self.add(j, self.found.data())
 
-    cdef void retire(self, Pool* pool) noexcept nogil:
-        cdef int k, h, last
-        for k in range(<int>pool.columns.size() - 1, -1, -1):
-            pool.columns[k].idle = 0 if pool.columns[k].weight > 0 else pool.columns[k].idle + 1
-            if pool.columns[k].idle > IDLE_ROUNDS:
-                last = pool.columns.size() - 1
-                pool.columns[k] = pool.columns[last]
-                for h in range(pool.hops):
-                    pool.steps[k * pool.hops + h] = pool.steps[last * pool.hops + h]
-                    pool.held[k * pool.hops + h] = pool.held[last * pool.hops + h]
-                pool.columns.pop_back()
-                pool.steps.resize(last * pool.hops)
-                pool.held.resize(last * pool.hops)
-
-    cdef void add_shares(self, Pool* pool, int k, double* to, double factor) noexcept nogil:
-        cdef int h, use, way
-        for h in range(k * pool.hops, (k + 1) * pool.hops):
-            way = pool.steps[h].way
-            for use in range(self.s.first_use[way], self.s.first_use[way + 1]):
-                to[self.s.use_link[use]] += factor * self.s.use_share[use]
-
     cdef void shift(self, Pool* pool, int k, double weight) noexcept nogil:
         cdef int h, i
         cdef double* price = self.price.data()
@@ -151,7 +113,7 @@ cdef class Master:
             for i in range(pool.held[h].begin, pool.held[h].end):
                 price[i] += rise
         if self.s.links:
-            self.add_shares(pool, k, price + self.first_link, weight * self.link_stiffness)
+            add_shares(self.s, pool, k, price + self.first_link, weight * self.link_stiffness)
 
     cdef double cost(self, Pool* pool, int k) noexcept nogil:
         cdef int h, i, way
@@ -164,7 +126,8 @@ cdef class Master:
             if self.s.links:
                 way = pool.steps[h].way
                 for i in range(self.s.first_use[way], self.s.first_use[way + 1]):
-                    cost += max(0.0, price[self.first_link + self.s.use_link[i]]) * self.s.use_share[i]
+                    cost += self.s.use_share[i] * max(0.0,
+                        price[self.first_link + self.s.use_link[i]])
         return cost
 
     cdef double curvature(self, Pool* pool, int k, int other) noexcept nogil:
@@ -178,8 +141,8 @@ cdef class Master:
             for i in range(pool.hops - 1):
                 differ -= 2 * max(0, min(one[h].end, two[i].end) - max(one[h].begin, two[i].begin))
         if self.s.links:
-            self.add_shares(pool, k, self.shares.data(), 1)
-            self.add_shares(pool, other, self.shares.data(), -1)
+            add_shares(self.s, pool, k, self.shares.data(), 1)
+            add_shares(self.s, pool, other, self.shares.data(), -1)
             for i in range(self.s.links):
                 squares += self.shares[i] * self.shares[i]
                 self.shares[i] = 0
@@ -244,12 +207,14 @@ cdef class Master:
             bound = -self.pricer.capacity
             for j in range(self.s.jobs):
                 pool, cap = &self.pools[j], 1e18
-                self.retire(pool)
+                retire(pool)
                 for k in range(<int>pool.columns.size()):
                     cap = min(cap, self.cost(pool, k))
                 self.pricer.filled = 0
                 self.sample(j, share if pool.columns.size() else 1)
                 bound += self.pricer.price(j, cap * (1 + 1e-9) + 1e-6, self.found.data())
+                if bound == INFINITY:
+                    break
                 self.add(j, self.found.data())
                 if self.pricer.work > polled + 50_000_000:
                     polled = self.pricer.work
@@ -294,3 +259,35 @@ cdef class Master:
         self.link_stiffness *= factor
         for i in range(self.price.size()):
             self.price[i] = self.centre[i] + factor * (self.price[i] - self.centre[i])
+
+    def bar(self, barred):
+        cdef int j, k, h
+        cdef int* flag = integers(barred)
+        cdef Pool* pool
+        cdef double lost
+        for k in range(self.s.options):
+            self.pricer.option[k].barred = flag[k]
+        for j in range(self.s.jobs):
+            self.pricer.find_rests(j)
+            pool, lost = &self.pools[j], 0
+            for k in range(<int>pool.columns.size() - 1, -1, -1):
+                for h in range(k * pool.hops, (k + 1) * pool.hops - 1):
+                    if flag[pool.steps[h].option]:
+                        lost += pool.columns[k].weight
+                        self.shift(pool, k, -pool.columns[k].weight)
+                        drop(pool, k)
+                        break
+            for k in range(<int>pool.columns.size() if lost else 0):
+                self.shift(pool, k, lost / pool.columns.size())
+
+    def usage(self):
+        usage = np.zeros(self.s.options)
+        cdef double* weight = doubles(usage)
+        cdef int j, i
+        cdef Pool* pool
+        for j in range(self.s.jobs):
+            pool = &self.pools[j]
+            for i in range(<int>pool.steps.size()):
+                if pool.steps[i].option >= 0:
+                    weight[pool.steps[i].option] += pool.columns[i // pool.hops].weight
+        return usage

@@ -7,7 +7,7 @@ from optimizer.cg.native cimport View
 cdef struct Option:
     long long span, earliest, table
     int row
-    bint skipped
+    bint skipped, barred
     double rest
 
 
@@ -42,5 +42,7 @@ cdef class Pricer:
     cdef double to_go(self, int op, int option, long long start) noexcept nogil
     cdef void find_rests(self, int job) noexcept nogil
     cdef void fill(self, int job, int op, int a, double cap) noexcept nogil
-    cdef double best_step(self, int job, int op, int before, long long start, Step* step) noexcept nogil
+    cdef double best_step(
+        self, int job, int op, int before, long long start, Step* step
+    ) noexcept nogil
     cdef double price(self, int job, double cap, Step* steps) noexcept nogil

@@ -35,7 +35,8 @@ cdef class Pricer:
                 for b in range(s.first_option[o], s.first_option[o + 1]):
                     self.option[b].span, self.option[b].row = slot(s.ms[b]), row[b]
                     if o == s.first_op[j]:
-                        self.option[b].earliest = slot(s.release[j] + s.lag[cell_of(s, j, o, -1, b)])
+                        self.option[b].earliest = slot(s.release[j] + s.lag[cell_of(s, j, o, -1,
+                            b)])
                         continue
                     self.option[b].earliest = NEVER
                     for a in range(s.first_option[o - 1], s.first_option[o]):
@@ -96,7 +97,7 @@ cdef class Pricer:
                         for w in range(s.first_way[cell], s.first_way[cell + 1]):
                             rest = min(rest, slot(s.ms[a] + s.way_lag[w]) + self.toll(w)
                                        + self.option[b].rest)
-                self.option[a].rest = rest
+                self.option[a].rest = INFINITY if self.option[a].barred else rest
 
     cdef void fill(self, int job, int op, int a, double cap) noexcept nogil:
         """Tabulate `to_go` for one option, leaving out what no column within the cap uses."""
@@ -159,7 +160,8 @@ cdef class Pricer:
                         for t in range(low, stop):
                             onward[t] = min(onward[t], later[t] + toll)
                     for t in range(stop, high):
-                        onward[t] = min(onward[t], max(shift + t, there.end) + self.option[b].rest + toll)
+                        onward[t] = min(onward[t],
+                            max(shift + t, there.end) + self.option[b].rest + toll)
                     self.work += high - low
                 cell += 1
         else:
@@ -183,7 +185,9 @@ cdef class Pricer:
             later[t] = value
         self.work += 2 * width
 
-    cdef double best_step(self, int job, int op, int before, long long start, Step* step) noexcept nogil:
+    cdef double best_step(
+        self, int job, int op, int before, long long start, Step* step
+    ) noexcept nogil:
         """Find the best hop into `op` from an operation that starts then. Return the cost to go."""
         cdef View* s = &self.s
         cdef bint home = op == s.first_op[job + 1]
@@ -205,8 +209,9 @@ cdef class Pricer:
         return best
 
     cdef double price(self, int job, double cap, Step* steps) noexcept nogil:
-        """Write the cheapest column, one step a hop, and return its cost. Some column is within the cap.
+        """Write the cheapest column, one step a hop, and return its cost.
 
+        Some column must be within the cap.
         The tables are added after `filled`. They hold for every column within the cap.
         """
         cdef View* s = &self.s

@@ -12,15 +12,11 @@ from libc.stdint cimport uint64_t
 from libcpp.algorithm cimport sort
 from libcpp.vector cimport vector
 
-from optimizer.cg.native cimport View, cell_of, doubles, integers, scramble
+from optimizer.cg.memo cimport Memo, State, beaten
+from optimizer.cg.native cimport View, cell_of, doubles, scramble
 from optimizer.cg.pricing cimport Pricer, Step, slot
 
 from optimizer.cg.shop import floats, ints
-
-cdef enum:
-    MEMORY = 16_000_000  # Numbers kept about finished states.
-
-cdef double NOISE = 1e-9
 
 
 cdef struct Child:
@@ -41,8 +37,9 @@ cdef class Prover:
     cdef Pricer pricer
     cdef View* s
     cdef object stop
-    cdef vector[int] twin, next_op, at, last_on, previous, option, way, buckets
-    cdef vector[double] rest, ready, free, load, start, seen, probe
+    cdef vector[int] twin, next_op, at, last_on, previous, option, way
+    cdef vector[double] rest, ready, free, load, start, times
+    cdef Memo memo
     cdef vector[Child] children
     cdef uint64_t key
     cdef int unfinished
@@ -74,7 +71,8 @@ cdef class Prover:
                         continue
                     for b in range(s.first_option[o + 1], s.first_option[o + 2]):
                         self.rest[a] = min(
-                            self.rest[a], s.ms[a] + s.lag[cell_of(s, j, o + 1, a, b)] + self.rest[b])
+                            self.rest[a], s.ms[a] + s.lag[cell_of(s, j, o + 1, a,
+                                b)] + self.rest[b])
 
     cdef bint fits(self, int way) noexcept nogil:
         cdef int use
@@ -101,70 +99,25 @@ cdef class Prover:
         return price
 
     cdef bint dominated(self, double now, double done) noexcept nogil:
-        """Say whether a finished state with the same jobs at the same places was as good.
-
-        If not, keep this one: the next entry of its bucket, its total, places, times and loads.
-        """
-        cdef int i, jobs = self.s.jobs, rows = self.pricer.rows, times = 0
-        cdef int* bucket = &self.buckets[self.key & (self.buckets.size() - 1)]
-        cdef int entry = bucket[0]
-        cdef double* probe = self.probe.data()
-        cdef double* old
-        cdef double late, mark = <double>(self.key >> 12)
-        for i in range(rows):
-            probe[i] = max(now, self.free[i])
-        times = rows
-        for i in range(jobs):
-            if self.at[i] >= 0:
-                probe[times] = self.ready[i]
-                times += 1
-        while entry >= 0:
-            old = &self.seen[entry]
-            entry = <int>old[0]
-            self.work += 10
-            if old[1] != mark:
-                continue
-            # Starting everything that is left `late` later costs each unfinished job that much.
-            late = (done - old[2] + NOISE) / self.unfinished
-            if late < 0:
-                continue
-            old += 3
-            for i in range(times):
-                if old[i] > probe[i] + late:
-                    break
-            else:
-                old += times
-                for i in range(self.s.links):
-                    if old[i] > self.load[i] + 1e-13:
-                        break
-                else:
-                    old += self.s.links
-                    for i in range(jobs):
-                        if (<int*>old)[i] != self.at[i]:
-                            break
-                    else:
-                        return True
-        if self.seen.size() < MEMORY:
-            entry = self.seen.size()
-            self.seen.resize(entry + 3 + times + self.s.links + (jobs + 1) // 2)
-            old = &self.seen[entry]
-            old[0], old[1], old[2], bucket[0] = bucket[0], mark, done, entry
-            old += 3
-            for i in range(times):
-                old[i] = self.free[i] if i < rows else probe[i]
-            for i in range(self.s.links):
-                old[times + i] = self.load[i]
-            for i in range(jobs):
-                (<int*>(old + times + self.s.links))[i] = self.at[i]
-        return False
+        cdef int j
+        cdef State state
+        state.key, state.now, state.done = self.key, now, done
+        state.unfinished, state.at, state.load = self.unfinished, self.at.data(), self.load.data()
+        self.times = self.free
+        for j in range(self.s.jobs):
+            if self.at[j] >= 0:
+                self.times.push_back(self.ready[j])
+        state.times, state.count = self.times.data(), self.times.size()
+        return beaten(&self.memo, &state, &self.work)
 
     cdef bint fits_earlier(self, int option, double ready) noexcept nogil:
         """Say whether the node has an idle stretch behind it that could take the operation."""
         cdef int before, op = self.last_on[self.pricer.option[option].row]
-        cdef double ms = self.s.ms[option]
+        cdef double free, ms = self.s.ms[option]
         while op >= 0 and ready + ms <= self.start[op]:
             before = self.previous[op]
-            if before < 0 or self.start[before] + self.s.ms[self.option[before]] + ms <= self.start[op]:
+            free = 0 if before < 0 else self.start[before] + self.s.ms[self.option[before]]
+            if free + ms <= self.start[op]:
                 return True
             op = before
         return False
@@ -184,8 +137,8 @@ cdef class Prover:
                         op + 1, b, slot(start + s.ms[option] + s.way_lag[w])))
                     self.work += 4
                 cell += 1
-        least += before[min(first + self.pricer.option[option].span, slots)] - before[min(first, slots)]
-        return least - self.pricer.to_go(op, option, first)
+        least += before[min(first + self.pricer.option[option].span, slots)]
+        return least - before[min(first, slots)] - self.pricer.to_go(op, option, first)
 
     cdef void place(self, int job, int option) noexcept nogil:
         """Note a job's last option: -1 at its source, -2 once it is complete."""
@@ -216,7 +169,8 @@ cdef class Prover:
         cdef View* s = self.s
         cdef int j, o, b, w, cell, row, was, choices
         cdef size_t k, mine, base = self.children.size()
-        cdef double least, plain, value, ready, start, was_ready, was_free, idle = 0, idle_at = now
+        cdef double least, plain, value, ready, began, start, was_ready, was_free
+        cdef double idle = 0, idle_at = now
         cdef double unsold = self.unsold(now), bound = done - unsold, alone = done, due = INFINITY
         cdef Child child
         cdef bint going = True
@@ -242,13 +196,15 @@ cdef class Prover:
                 continue
             o, least, plain, mine = self.next_op[j], INFINITY, INFINITY, self.children.size()
             cell = cell_of(s, j, o, self.at[j], s.first_option[o])
-            choices = s.first_way[cell + s.first_option[o + 1] - s.first_option[o]] - s.first_way[cell]
+            choices = s.first_way[cell + s.first_option[o + 1] - s.first_option[o]]
+            choices -= s.first_way[cell]
+            began = self.start[o - 1] if self.at[j] >= 0 else 0
             self.work += 4 * choices + 4
             for b in range(s.first_option[o], s.first_option[o + 1]):
                 for w in range(s.first_way[cell], s.first_way[cell + 1]):
-                    if not self.fits(w):
+                    if self.pricer.option[b].barred or not self.fits(w):
                         continue
-                    ready = self.ready[j] + s.way_lag[w]
+                    ready = max(self.ready[j] + s.way_lag[w], began)
                     start = max(ready, self.free[self.pricer.option[b].row])
                     value = self.pricer.to_go(o, b, slot(max(start, now))) + self.pricer.toll(w)
                     least, plain = min(least, value), min(plain, max(start, now) + self.rest[b])
@@ -256,7 +212,8 @@ cdef class Prover:
                         # Nothing may start after this operation could have ended.
                         due = min(due, start + s.ms[b])
                     if start > now or start == now and j >= latest:
-                        child.start, child.rise, child.job, child.option, child.way = start, value, j, b, w
+                        child.start, child.rise = start, value
+                        child.job, child.option, child.way = j, b, w
                         self.children.push_back(child)
                 cell += 1
             bound, alone = bound + least, alone + plain
@@ -314,9 +271,9 @@ cdef class Prover:
         self.option.resize(s.ops)
         self.start.resize(s.ops)
         self.way.resize(s.ops + s.jobs)
-        self.probe.resize(self.pricer.rows + s.jobs)
-        self.buckets.assign(1 << min(20, max(10, int(work // 500).bit_length())), -1)
-        self.seen.clear()
+        self.memo.jobs, self.memo.nodes, self.memo.links = s.jobs, self.pricer.rows, s.links
+        self.memo.buckets.assign(1 << min(20, max(10, int(work // 500).bit_length())), -1)
+        self.memo.entries.clear()
         self.key, self.unfinished = 0, s.jobs
         with nogil:
             finished = self.visit(0, -1, 0)

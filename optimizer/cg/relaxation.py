@@ -1,4 +1,4 @@
-"""Column generation on one grid: the bound, the schedules that it suggests, and the proof."""
+"""Column generation on one grid: the bound, and the schedules that it suggests."""
 
 import math
 from collections.abc import Iterator
@@ -9,8 +9,7 @@ import numpy as np
 from optimizer.cg.grid import Grid
 from optimizer.cg.master import Master
 from optimizer.cg.pricing import Pricer
-from optimizer.cg.proof import Prover
-from optimizer.cg.shop import Floats, Ints, Schedule, Shop
+from optimizer.cg.shop import Floats, Ints, Schedule
 from optimizer.interface import Watch
 
 # The master's stiffness, per operation's worth of slots. It starts soft, since stiff prices run
@@ -44,14 +43,11 @@ class Relaxation:
         self.share = min(1.0, 4 * shop.ops / len(shop.node)) if len(shop.node) > 1000 else 1.0
         self.priced = -math.inf
         """The bound of `prices`, in slots."""
-        self.searched = -math.inf
-        """No total is lower, in slots."""
-        self.stride = 1.0 if grid.whole else grid.span / 8
 
     @property
     def bound_ms(self) -> float:
         """No schedule has a lower total."""
-        return self.grid.bound_ms(max(self.priced, self.searched))
+        return self.grid.bound_ms(self.priced)
 
     def _iterate(self, pull: float = 0) -> None:
         # With many hosts, most pricings look at a sample: enough for columns, if not for a bound.
@@ -93,35 +89,6 @@ class Relaxation:
             if weight > 1 - 1e-6:
                 return
 
-    def prove(self, total_ms: float, tolerance_ms: float, work: int) -> Hint | None:
-        """Raise the bound by searching ever wider. Return a better schedule, if one turns up."""
-        grid, whole = self.grid, self.grid.whole
-        step = 1.0 if whole else tolerance_ms / grid.slot_ms / 2
-        wanted = grid.total(total_ms)
-        # A total under `last` is a better one. Whole totals are compared half a slot away.
-        last = math.ceil(wanted - 0.01) - 0.5 if whole else wanted - step
-        prover = Prover(self.pricer, self.prices, last - self.priced, _twins(grid.shop))
-        spent = 1
-        while self.searched < last and prover.work < work:
-            lowest = max(self.priced, self.searched)
-            cutoff = min(last, lowest + self.stride)
-            if whole:
-                cutoff = min(last, math.ceil(lowest - 1e-6) + math.ceil(self.stride) - 0.5)
-            before = prover.work
-            finished = prover.search(cutoff, step - 0.49 * whole, work - before, self.watch.expired)
-            if prover.best:
-                total, options, starts, ways = prover.best
-                if finished:
-                    self.searched = total if whole else total - step
-                return Hint(options, starts, ways)
-            if not finished:
-                break
-            self.searched = cutoff
-            if prover.work - before < max(3 * spent, 300_000):
-                self.stride *= 1.5
-            spent = prover.work - before
-        return None
-
 
 def _first_prices(grid: Grid, schedule: Schedule) -> Floats:
     """Guess that a slot is worth most of the delay that it would cause to the jobs behind it."""
@@ -138,19 +105,3 @@ def _first_prices(grid: Grid, schedule: Schedule) -> Floats:
         behind[rows[busy[0]], slots[busy[0]]] += len(busy)
     prices = behind.cumsum(axis=1)[:, :-1] * min(1, len(shop.release) / max(1, shop.ops)) * 0.85
     return np.concatenate([prices.ravel(), np.zeros(shop.ways.links)])
-
-
-def _twins(shop: Shop) -> list[int]:
-    """Return, for each job, the last one before it that is just like it, or -1."""
-    seen: dict[tuple[float, bytes, bytes, bytes, bytes], int] = {}
-    twins = []
-    for job, release in enumerate(shop.release):
-        ops = shop.ops_of(job)
-        firsts = shop.first_option[ops.start : ops.stop + 1]
-        options = slice(firsts[0], firsts[-1])
-        cells = shop.first_cell[ops.start + job : ops.stop + job + 1]
-        parts = np.diff(firsts), shop.node[options], shop.ms[options], cells
-        key = release, parts[0].tobytes(), parts[1].tobytes(), parts[2].tobytes(), cells.tobytes()
-        twins.append(seen.get(key, -1))
-        seen[key] = job
-    return twins

@@ -45,7 +45,9 @@ cdef class Router:
     cdef void carry_lane(self, Split* split, int lane, double sign) noexcept nogil
     cdef void carry(self, Split* split, double sign) noexcept nogil
     cdef void release(self, int hop) noexcept nogil
-    cdef double ideal(self, Split* split, int source, int target, long long packets, double each) noexcept nogil
+    cdef double ideal(
+        self, Split* split, int source, int target, long long packets, double each
+    ) noexcept nogil
     cdef void add_lane(self, int source, int target, long long packets) noexcept nogil
     cdef void fill_lanes(self, int source, int target, long long packets, int lanes) noexcept nogil
     cdef double lag_of(self, Split* split, double each) noexcept nogil

@@ -59,7 +59,9 @@ cdef class Router:
         self.splits[hop].lanes.clear()
         self.splits[hop].arcs.clear()
 
-    cdef double ideal(self, Split* split, int source, int target, long long packets, double each) noexcept nogil:
+    cdef double ideal(
+        self, Split* split, int source, int target, long long packets, double each
+    ) noexcept nogil:
         """Write the best split on free links, and return its lag."""
         cdef long long before = self.net.work
         cdef double lag = self.net.solve(source, target, packets, each, False)
@@ -127,7 +129,8 @@ cdef class Router:
             elif k + 1 == lanes:
                 self.add_lane(source, target, packets)
             else:
-                self.add_lane(source, target, 1 + <long long>(uniform(&self.random) * packets / (lanes - k)))
+                self.add_lane(source, target,
+                    1 + <long long>(uniform(&self.random) * packets / (lanes - k)))
                 room = packets
                 for i in range(split.lanes[k].begin, split.lanes[k].end):
                     arc = split.arcs[i]

@@ -44,6 +44,10 @@ cdef class Splitter:
     cdef void explore(self, int source) noexcept nogil
     cdef int extended(self, int partial, Exit* exits, int i, Hop* hop, double lag) noexcept nogil
     cdef int cover(self, vector[Exit]& exits, Hop* hop, double lag, size_t sets) noexcept nogil
-    cdef int cover_in_any_order(self, vector[Exit]& exits, Hop* hop, double lag, size_t sets) noexcept nogil
+    cdef int cover_in_any_order(
+        self, vector[Exit]& exits, Hop* hop, double lag, size_t sets
+    ) noexcept nogil
     cdef double take(self, Exit* exits, Hop* hop) noexcept nogil
-    cdef double solve(self, int source, int target, long long packets, double each, bint floor) noexcept nogil
+    cdef double solve(
+        self, int source, int target, long long packets, double each, bint floor
+    ) noexcept nogil

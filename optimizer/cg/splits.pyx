@@ -140,11 +140,14 @@ cdef class Splitter:
                 if self.partials[new].packets > self.partials[self.last[k]].packets:
                     self.last[k] = new
         # With no processing to hide behind, the order makes no difference.
-        if self.fluid[lanes] < hop.packets * (1 - 1e-12) or hop.each == 0 or hop.packets <= self.window:
+        if (self.fluid[lanes] < hop.packets * (1 - 1e-12) or hop.each == 0
+                or hop.packets <= self.window):
             return NO
         return self.cover_in_any_order(exits, hop, lag, sets) if count <= 64 else UNKNOWN
 
-    cdef int cover_in_any_order(self, vector[Exit]& exits, Hop* hop, double lag, size_t sets) noexcept nogil:
+    cdef int cover_in_any_order(
+        self, vector[Exit]& exits, Hop* hop, double lag, size_t sets
+    ) noexcept nogil:
         """Grow sets of lanes, each in the order that lands most. Give up beyond `sets` of them."""
         cdef int size, i, k, new, begin = 0, end = 1, count = exits.size()
         cdef uint64_t used
@@ -162,7 +165,8 @@ cdef class Splitter:
                     new = self.extended(k, exits.data(), i, hop, lag)
                     if self.partials[new].packets == hop.packets:
                         return YES
-                    if self.partials[new].packets == self.partials[k].packets or size + 1 == self.lanes:
+                    if (self.partials[new].packets == self.partials[k].packets
+                            or size + 1 == self.lanes):
                         self.partials.pop_back()
             sort(self.partials.begin() + end, self.partials.end(), by_set)
             self.work += 40 * (self.partials.size() - end)
@@ -184,19 +188,23 @@ cdef class Splitter:
             before = self.partials[at.parent].packets
             if at.packets > before:
                 self.best.push_back(pair[int, longlong](at.exit, at.packets - before))
-                lag = max(lag, exits[at.exit].delay + (at.packets - before) * exits[at.exit].packet_ms
+                lag = max(lag, exits[at.exit].delay
+                          + (at.packets - before) * exits[at.exit].packet_ms
                           - hop.each * (before - before % self.window))
             at = &self.partials[at.parent]
         return lag
 
-    cdef double solve(self, int source, int target, long long packets, double each, bint floor) noexcept nogil:
+    cdef double solve(
+        self, int source, int target, long long packets, double each, bint floor
+    ) noexcept nogil:
         """Leave a split in `best`, last lane first, and return its lag.
 
         With `floor`, return less if there is no proof that the split is the best.
         """
         cdef double low = INFINITY, high = INFINITY, sure, tried, noise, near = 0
         cdef int i, answer, step = 0
-        cdef size_t sets = MANY_SETS if self.exact and (not floor or self.work < PATIENCE) else FEW_SETS
+        cdef bint thorough = self.exact and (not floor or self.work < PATIENCE)
+        cdef size_t sets = MANY_SETS if thorough else FEW_SETS
         cdef Exit* exit
         cdef Hop hop
         hop.packets, hop.each = packets, each
@@ -250,7 +258,8 @@ cdef class Splitter:
         with nogil:
             for i in range(rows):
                 for k in range(columns):
-                    out[i * columns + k] = self.solve(source[i], target[k], packets, each_ms[k], True)
+                    out[i * columns + k] = self.solve(source[i], target[k], packets, each_ms[k],
+                        True)
                     if self.work > polled + 10_000_000:
                         polled = self.work
                         with gil:

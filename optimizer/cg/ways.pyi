@@ -7,7 +7,12 @@ class Enumerator:
     work_left: int
 
     def __init__(
-        self, net: Splitter, arcs: Sequence[int], capacity: Sequence[float], work: int, stop: Callable[[], bool]
+        self,
+        net: Splitter,
+        arcs: Sequence[int],
+        capacity: Sequence[float],
+        work: int,
+        stop: Callable[[], bool],
     ) -> None:
         """`arcs` are the tight links, at most 64, and `capacity` is theirs in Mbit/s."""
 

@@ -95,8 +95,10 @@ cdef class Enumerator:
                     if self.net.head[arc] == source:
                         continue
                     to.node, to.arc, to.parent = self.net.head[arc], arc, index
-                    to.first_arc, to.delay = at.first_arc if index else arc, at.delay + self.net.delay[arc]
-                    to.tight = at.tight | (0 if self.link_of[arc] < 0 else 1ULL << self.link_of[arc])
+                    to.first_arc, to.tight = at.first_arc if index else arc, at.tight
+                    to.delay = at.delay + self.net.delay[arc]
+                    if self.link_of[arc] >= 0:
+                        to.tight |= 1ULL << self.link_of[arc]
                     queue.push(pair[double, int](-to.delay, -<int>paths.size()))
                     paths.push_back(to)
 
@@ -130,7 +132,8 @@ cdef class Enumerator:
             self.way.lanes[i] = lane
         for k in range(count):
             lane = self.way.lanes[k]
-            self.way.lag = max(self.way.lag, lane.arrival - self.each * (unsent - unsent % self.net.window))
+            self.way.lag = max(self.way.lag,
+                lane.arrival - self.each * (unsent - unsent % self.net.window))
             unsent += lane.packets
 
     cdef bint carry(self, int path, long long packets) noexcept nogil:
@@ -170,7 +173,9 @@ cdef class Enumerator:
                     self.extend(k + 1, unsent - lane.packets)
                 self.carry(lane.path, -lane.packets)
                 self.lanes.pop_back()
-                lane.packets = 0 if <int>self.lanes.size() + 1 == self.net.lanes else lane.packets - 1
+                if <int>self.lanes.size() + 1 == self.net.lanes:
+                    break
+                lane.packets -= 1
 
     def ways_of(self, int source, int target, long long packets, double each, double packet_mbps):
         cdef size_t k, i

@@ -2,12 +2,14 @@ import math
 import random
 from dataclasses import replace
 from itertools import permutations, product
+from unittest.mock import patch
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from optimizer.cg import branching
 from optimizer.cg.engine import solve_shop
 from optimizer.cg.grid import make_grid
 from optimizer.cg.relaxation import Relaxation
@@ -66,8 +68,8 @@ def test_the_engine_proves_the_least_total(seed):
 
 
 @settings(max_examples=120)
-@given(seeds, st.integers(0, 60), st.sampled_from((0.1, 0.5, 1)))
-def test_any_prices_and_any_horizon_lead_the_proof_to_the_least_total(seed, pricings, horizon):
+@given(seeds, st.integers(0, 60), st.sampled_from((0.1, 0.5, 1)), st.sampled_from((1, 10**6)))
+def test_any_prices_and_horizon_lead_to_the_least_total(seed, pricings, horizon, search):
     jobs = random_jobs(seed)
     shop, least = build_shop(3, jobs), least_total(jobs)
     line = first_schedule(shop)
@@ -77,10 +79,14 @@ def test_any_prices_and_any_horizon_lead_the_proof_to_the_least_total(seed, pric
     relaxation = Relaxation(grid, first, Watch(20), seed)
     for _ in relaxation.converge(math.inf, 1 + pricings):
         assert relaxation.bound_ms <= least + 1e-9
-    if hint := relaxation.prove(first.total_ms, 1e-6, 10**9):
-        line.load(hint.options, hint.keys)
+    tree = branching.Tree(relaxation)
+    with patch.multiple(branching, _FIRST_SEARCH=search, _QUICK_SEARCH=search):
+        for hint in tree.grow(lambda: line.schedule().total_ms, 1e-6, 10**10):
+            assert tree.bound_ms <= least + 1e-9
+            if hint:
+                line.load(hint.options, hint.keys)
     assert line.schedule().total_ms == pytest.approx(least)
-    assert least - 1e-6 <= relaxation.bound_ms <= least + 1e-9
+    assert least - 1e-6 <= tree.bound_ms <= least + 1e-9
 
 
 @pytest.mark.parametrize(

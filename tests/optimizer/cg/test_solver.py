@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from optimizer.cg import sizing, solver
+from optimizer.cg import branching, sizing, solver
 from optimizer.cg.engine import Engine
 from optimizer.interface import Options, Watch
 from optimizer.solve import solve
@@ -29,9 +29,13 @@ def test_it_proves_the_optimum_of_brute_force(seed):
     assert all(news.bound_ms - 1e-5 <= least <= news.total_ms + 1e-5 for news in told)
 
 
+@pytest.mark.parametrize("branches", [False, True])
 @pytest.mark.parametrize("seed", range(25))
-def test_the_proof_alone_finds_what_the_search_finds(seed, monkeypatch):
+def test_the_proof_alone_finds_what_the_search_finds(seed, branches, monkeypatch):
     searched = plan_of(medium(seed))
+    if branches:
+        monkeypatch.setattr(branching, "_FIRST_SEARCH", 1)
+        monkeypatch.setattr(branching, "_QUICK_SEARCH", 1)
     monkeypatch.setattr(Engine, "anneal", lambda *_: None)
     monkeypatch.setattr(Engine, "_dive", lambda *_: None)
     proved = plan_of(medium(seed))
