@@ -131,7 +131,7 @@ def _greedy(results: Results) -> Iterator[Claim]:
     for name, solver, label in (("fig5-optimum", "cg", "the optimum"), ("fig5", "ecfcg", "ECFCG")):
         rows = results[name]
         for paper, what, ours in (
-            (25, "1 lane", {"lanes": 1}),
+            (24 if solver == "ecfcg" else 25, "1 lane", {"lanes": 1}),
             (35, "2 lanes", {"lanes": 2}),
             (42, "2 lanes, 12 chains", {"lanes": 2, "chains": 12}),
         ):
