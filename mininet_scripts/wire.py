@@ -10,6 +10,7 @@ import select
 import socket
 import struct
 import time
+from collections import Counter
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -40,6 +41,7 @@ class Wire:
         self._far_end: dict[str, str] = {}
         self._captures: dict[str, Capture] = {}
         self._due: list[tuple[int, str]] = []
+        self._undelivered: Counter[str] = Counter()
         self._late_ns = 0
 
     def add(self, ends: list[str], mbps: float, delay_ms: float, capture: str | None) -> None:
@@ -52,7 +54,7 @@ class Wire:
     def cut(self, ends: list[str]) -> int:
         """Lose what is on a link, and return how many frames that was."""
         self._due = sorted(entry for entry in self._due if entry[1] not in ends)
-        return sum(self._fifos[end].clear() for end in ends)
+        return sum(self._fifos[end].clear() + self._undelivered.pop(end, 0) for end in ends)
 
     def pace(self, **fields: Any) -> None:
         """Set the pace of all links."""
@@ -109,8 +111,10 @@ class Wire:
                     capture.write(now, data)
 
     def _send(self, end: str, data: bytes) -> None:
-        with suppress(OSError):  # The link is down.
+        try:
             self._socket.sendto(data, (self._far_end[end], int.from_bytes(data[12:14])))
+        except OSError:  # The link has gone down.
+            self._undelivered[end] += data[12:14] != _LLDP
 
 
 if __name__ == "__main__":

@@ -36,7 +36,8 @@ def solve(
     for_packets = scenario.timing == "packet" and options.solver == "cg"
     native = for_packets or scenario.timing == "batch"
     solver = _load(_PACKET_SOLVER if for_packets else _BATCH_SOLVERS[options.solver])
-    if options.solver != "greedy":
+    if options.backend != "highs" or options.solver not in ("cg", "greedy"):
+        # A missing backend is reported at once, and its import is not counted as solving.
         import_module("optimizer.lp").load_backend(options.backend)
     seconds = options.seconds if for_packets else _seconds_to_search(scenario, options.seconds)
     watch = Watch(seconds, interrupted, progress)
