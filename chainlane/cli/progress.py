@@ -1,7 +1,6 @@
 """Progress on standard error: one live line on a terminal, and a few plain lines elsewhere."""
 
-import time
-from types import TracebackType
+from threading import Event, Thread
 from typing import Any, Self
 
 from rich.text import Text
@@ -16,29 +15,44 @@ class ProgressLine:
     """A context manager whose methods fit the API's listeners."""
 
     def __init__(self, first: str) -> None:
-        self._stage, self._printed_at = first, time.monotonic()
+        self._stage = self._text = self._printed = first
         self._live = err.status(Text(first)) if err.is_terminal else None
         self._warned: set[str] = set()
+        self._done = Event()
+        self._ticker = Thread(target=self._tick, daemon=True)
 
     def __enter__(self) -> Self:
-        self._live.start() if self._live else note(self._stage)
+        if self._live:
+            self._live.start()
+        else:
+            note(self._stage)
+            self._ticker.start()
         return self
 
-    def __exit__(
-        self, kind: type[BaseException] | None, _: object, __: TracebackType | None
-    ) -> None:
+    def __exit__(self, *_: object) -> None:
         if self._live:
             self._live.stop()
+        else:
+            self._done.set()
+            self._ticker.join()
 
     def show(self, stage: str, detail: str = "") -> None:
-        """Show a stage. Off a terminal, its details appear at most once a second."""
-        now, text = time.monotonic(), f"{stage}: {detail}" if detail else stage
+        """Show a stage. Off a terminal, its latest details appear once a second."""
+        self._text = f"{stage}: {detail}" if detail else stage
         if self._live:
-            self._live.update(Text(text))
-        elif stage != self._stage or (detail and now - self._printed_at > _PLAIN_EVERY_S):
-            self._printed_at = now
-            note(text)
+            self._live.update(Text(self._text))
+        elif stage != self._stage:
+            self._print()
         self._stage = stage
+
+    def _tick(self) -> None:
+        while not self._done.wait(_PLAIN_EVERY_S):
+            self._print()
+
+    def _print(self) -> None:
+        if self._text != self._printed:
+            self._printed = self._text
+            note(self._printed)
 
     def solving(self, progress: Progress) -> None:
         """Show the total and the bound."""
