@@ -119,23 +119,22 @@ class Agents:
         asked = {node: agents[node].ask(request) for node, request in requests.items()}
         return {node: agents[node].answer(future) for node, future in asked.items()}
 
-    def assign(self, assignments: Mapping[str, Assign]) -> None:
-        """Update each agent whose assignment has changed, and then raise the first failure."""
+    def assign(self, assignments: Mapping[str, Assign]) -> dict[str, AgentError]:
+        """Update each agent whose assignment has changed, and return the failures by node."""
         asked = {
             agent: agent.ask(assignments[node])
             for node, agent in self.connected().items()
             if agent.assigned != assignments[node]
         }
-        failures = []
+        failures = {}
         for agent, future in asked.items():
             try:
                 agent.marks = agent.answer(future)["marks"]
                 agent.assigned = assignments[agent.node]
             except AgentError as error:
                 agent.assigned = None
-                failures.append(error)
-        if failures:
-            raise failures[0]
+                failures[agent.node] = error
+        return failures
 
     def _beat(self) -> None:
         for agent in self.connected().values():

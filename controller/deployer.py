@@ -3,8 +3,9 @@
 import logging
 import time
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from threading import RLock
 
 from controller.agents import Agents
@@ -25,6 +26,8 @@ from topologies.errors import ChainlaneError
 
 log = logging.getLogger(__name__)
 _DRAIN_LIMIT_S, _DRAIN_BLIND_S = 30.0, 2.0
+Failures = dict[tuple[str, str], ChainlaneError]
+"""By "switch" or "agent", and node."""
 
 
 class Deployer:
@@ -38,6 +41,7 @@ class Deployer:
         self.dilation = 1.0
         self._lock = RLock()
         self._pins: Counter[int] = Counter()
+        self._failing: Failures = {}
         self._left_at: dict[int, float] = {}
         self._paths: tuple[Wiring, Paths] | None = None
         self._compiled: tuple[object, Tables] | None = None
@@ -45,14 +49,14 @@ class Deployer:
     def prepare_discovery(self) -> None:
         """Add the rules for discovery, and touch nothing that may be carrying traffic."""
         with self._lock:
-            self.installer.converge(self._fabric.switches(), None)
+            _raise_first(self.installer.converge(self._fabric.switches(), None).values())
 
     def refresh(self) -> None:
         """Retire what has drained, and bring every switch and agent up to date."""
         with self._lock:
             if drained := self._drained():
                 self._save(self.state.replace(rollout=self.state.rollout.without(drained)))
-            self._push(self.state.rollout)
+            _raise_first(self._push(self.state.rollout).values())
 
     def draining(self) -> bool:
         """Say whether old versions are still installed."""
@@ -76,7 +80,7 @@ class Deployer:
             # A crash must not lead to a serial being given out twice.
             self._save(self.state.replace(rollout=before.replace(serial=coming.serial)))
             try:
-                self._push(before.preparing(coming))
+                self._prepare(before, coming)
                 state = self.state.replace(intent=intent, rollout=coming)
                 self.state, self.plan = self._store.commit(state, plan, reason, parent), plan
             except ChainlaneError as error:
@@ -84,7 +88,7 @@ class Deployer:
                     self._push(self.state.rollout)
                 raise ChainlaneError(f"{error}. The update was rolled back") from None
             try:
-                self._push(coming, senders_first=True)
+                _raise_first(self._push(coming, senders_first=True).values())
             except ChainlaneError as error:
                 log.warning("%s", error)  # The plan is stored, and `refresh` tries again.
             assert self.state.plan_id is not None
@@ -109,26 +113,35 @@ class Deployer:
             self._store.save(state)
             self.state = state
 
-    def _push(self, rollout: Rollout, senders_first: bool = False) -> None:
-        tables, failures = self._compile(rollout), []
-        labels, directory = self.state.numbers, self._fabric.directory
-        steps = [
-            lambda: self.installer.converge(self._fabric.switches(), tables),
-            lambda: self._agents.assign(
-                assignments(directory, rollout.versions, labels, self.dilation)
-            ),
-        ]
+    def _push(self, rollout: Rollout, senders_first: bool = False) -> Failures:
+        tables, directory = self._compile(rollout), self._fabric.directory
+        wanted = assignments(directory, rollout.versions, self.state.numbers, self.dilation)
+        steps: dict[str, Callable[[], Mapping[str, ChainlaneError]]] = {
+            "switch": lambda: self.installer.converge(self._fabric.switches(), tables),
+            "agent": lambda: self._agents.assign(wanted),
+        }
         # A new guard waits until the source diverts that traffic, or it would drop some.
-        for step in reversed(steps) if senders_first else steps:
-            try:
-                step()
-            except ChainlaneError as error:
-                failures.append(error)
-        if failures:
-            raise failures[0]
+        parts = reversed(steps) if senders_first else steps
+        self._failing = {(p, node): error for p in parts for node, error in steps[p]().items()}
+        return self._failing
+
+    def _prepare(self, before: Rollout, coming: Rollout) -> None:
+        """Install the new versions beside the old ones, or raise."""
+        new = [version for version in coming.versions if version.serial > before.serial]
+        needed = {("agent", node) for version in new for node in version.stops}
+        needed |= {("switch", node) for version in new for node in version.switches}
+        # What already refuses the plan in force must not block the update that would cure it.
+        excused = self._failing.keys() - needed
+        failures = self._push(before.preparing(coming))
+        _raise_first(error for part, error in failures.items() if part not in excused)
 
     def _compile(self, rollout: Rollout) -> Tables:
         wiring, scenario = self._fabric.wiring(), self.state.intent.scenario
+        # After a restart, only the store knows the ports of a dead link that lanes still name.
+        stored = {
+            (a, b): port for a, b, port in self.state.ports if (a, b) in scenario.topology.arcs
+        }
+        wiring = replace(wiring, ports=stored | dict(wiring.ports))
         guarded = [chain for chain in scenario.chains if chain.match]
         inputs = wiring, sorted(version.serial for version in rollout.versions), guarded
         if self._compiled and self._compiled[0] == inputs:
@@ -140,7 +153,8 @@ class Deployer:
             self._fabric.directory, wiring, self._paths[1], rollout.versions, guarded, numbers
         )
         # Stored before they are sent, so that a restart finds the same numbers in the switches.
-        self._save(self.state.replace(numbers=numbers.used, last_number=numbers.last))
+        ports = tuple(sorted((*arc, port) for arc, port in wiring.ports.items()))
+        self._save(self.state.replace(numbers=numbers.used, last_number=numbers.last, ports=ports))
         self._compiled = inputs, tables
         return tables
 
@@ -170,3 +184,8 @@ class Deployer:
             return bool(destination.answer(destination.ask(request)))
         except AgentError:
             return False
+
+
+def _raise_first(errors: Iterable[ChainlaneError]) -> None:
+    for error in errors:
+        raise error

@@ -18,18 +18,20 @@ class Installer:
         self.sent: Counter[str] = Counter()
         self.rules = 0
 
-    def converge(self, switches: Mapping[str, Switch], wanted: Tables | None) -> None:
+    def converge(
+        self, switches: Mapping[str, Switch], wanted: Tables | None
+    ) -> dict[str, SwitchError]:
         """Install the tables, or with None only add the rules for discovery.
 
-        One switch that fails does not hold the others back. The first failure is raised at the end.
+        One switch that fails does not hold the others back. Return the failures by node.
         """
-        failures: list[SwitchError] = []
+        failures: dict[str, SwitchError] = {}
         targets, steps = {}, {}
         for node, switch in switches.items():
             try:
                 have = self._confirmed.pop(switch, None) or switch.read_table()
             except SwitchError as error:
-                failures.append(error)
+                failures[node] = error
                 continue
             if wanted is None:
                 targets[switch] = Table(have.flows | discovery_rules().flows, have.groups)
@@ -44,12 +46,11 @@ class Installer:
                 try:
                     switch.confirm(barrier)
                 except SwitchError as error:
-                    failures.append(error)
+                    failures[switch.node] = error
                     del steps[switch]
         self._confirmed.update({switch: targets[switch] for switch in steps})
         self.rules = sum(map(len, targets.values()))
-        if failures:
-            raise failures[0]
+        return failures
 
     def audit(self, switches: Mapping[str, Switch]) -> dict[str, int]:
         """Read the tables again, and return how many rules someone else changed on each node."""

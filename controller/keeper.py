@@ -36,7 +36,8 @@ class Keeper:
     def step(self, tell: Callable[[World, World], None]) -> None:
         """Wait a moment for news and act on it. `tell` gets the world before and after a change."""
         woken = self._news.wait(0.03 if self._deployer.draining() else 0.1)
-        self._news.clear()
+        if woken:  # Otherwise this could erase news that came just after the time-out.
+            self._news.clear()
         now, before = time.monotonic(), self.world
         agents = self._damper.steady(self._agents.connected().keys(), now)
         self.world = World(self._fabric.wiring(), agents)

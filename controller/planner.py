@@ -23,6 +23,8 @@ from topologies.errors import ChainlaneError
 
 log = logging.getLogger(__name__)
 REPAIR_S, _RETRY_S, _ATTEMPTS = 0.5, 2.0, 4
+Solved = tuple[Plan, Target, dict[str, str]]
+"""A plan, what it is for, and why each chain that it could not admit was left out."""
 
 
 class Result(NamedTuple):
@@ -84,7 +86,8 @@ class Planner:
     def step(self) -> None:
         """Wait for work, and do it."""
         woken = self._wake.wait(_RETRY_S)
-        self._wake.clear()
+        if woken:  # Otherwise this could erase a wake-up that came just after the time-out.
+            self._wake.clear()
         if not self._keeper.settled or not (woken or self.trouble):
             return
         try:
@@ -100,52 +103,72 @@ class Planner:
 
     def dry_run(self, edit: Callable[[Intent], Intent], options: Options) -> Result:
         """Return what a re-optimization would do."""
-        plan, _, _ = self._solve(edit(self._deployer.state.intent), options, lazy=False)
-        return Result(None, plan, change(self._deployer.plan, plan))
+        before = self._deployer.plan
+        plan, _, _ = self._solve(edit(self._deployer.state.intent), options, before, False)
+        return Result(None, plan, change(before, plan))
 
     def install(self, plan: Plan) -> Result:
         """Put exactly this plan in force."""
         state = self._deployer.state
         intent = state.intent.changed(**{name: getattr(plan.scenario, name) for name in SETTINGS})
-        return self._adopt(plan, intent, "install", state.plan_id)
+        return self._enforce(*self._fit(plan, intent), intent, "install", state.plan_id)
 
     def roll_back(self) -> Result:
-        """Return to the plan before the one in force, with the chains and drained nodes of then."""
+        """Return to the plan before the last change, with the chains and drained nodes of then."""
         state = self._deployer.state
         earlier = self._store.parent(state.plan_id) if state.plan_id else None
         if not earlier:
             raise ChainlaneError("there is no earlier plan to roll back to")
-        intent = self._store.intent(earlier)
+        intent, plan = self._store.intent(earlier), self._store.plan(earlier)
         if intent.file != state.intent.file:
             raise ChainlaneError("the earlier plan is from before the scenario was edited")
+        try:
+            solved = self._fit(plan, intent)
+        except ChainlaneError:
+            # The network has changed since, so that plan needs the same repair as any other.
+            solved = self._solve(intent, self._repair_options(), plan)
         reason = f"rollback to plan {earlier}"
-        return self._adopt(self._store.plan(earlier), intent, reason, self._store.parent(earlier))
+        return self._enforce(*solved, intent, reason, self._store.parent(earlier))
 
-    def _adopt(self, plan: Plan, intent: Intent, reason: str, parent: int | None) -> Result:
+    def _fit(self, plan: Plan, intent: Intent) -> Solved:
         goal = target(intent, self._keeper.world)
         planned = {chain.name for chain in plan.chains}
         refused = {name: why for name, why in self.refused.items() if name not in planned}
         chains = tuple(chain for chain in goal.scenario.chains if chain.name not in refused)
-        plan = fitted(plan, goal.scenario.replace(chains=chains))
-        return self._enforce(plan, intent, goal, refused, reason, parent)
+        return fitted(plan, goal.scenario.replace(chains=chains)), goal, refused
 
     def _repair(self) -> None:
-        intent, plan = self._deployer.state.intent, self._deployer.plan
-        scenario = target(intent, self._keeper.world).scenario
-        if plan and plan.scenario == scenario:
-            self._answered, self.refused = scenario, {}
-        if scenario == self._answered:
-            self.trouble = None
-        elif time.monotonic() >= self._retry_at:
-            edited = not plan or self._store.intent(self._deployer.state.plan_id or 0) != intent
-            options = self.options if edited else self._repair_options()
+        """Follow the network. A failure that comes during a repair also goes before requests."""
+        for _ in range(_ATTEMPTS):
+            state = self._deployer.state
+            if self._is_answered(target(state.intent, self._keeper.world).scenario):
+                self.trouble = None
+                return
+            if time.monotonic() < self._retry_at:
+                return
             try:
-                reason = "start" if edited else "network changed"
-                self._update(intent, options, not edited, reason, strict=False)
+                if not state.plan_id or self._store.intent(state.plan_id) != state.intent:
+                    solved = self._solve(state.intent, self.options, self._deployer.plan, False)
+                    self._enforce(*solved, state.intent, "start", state.plan_id)
+                else:
+                    solved = self._solve(state.intent, self._repair_options(), self._deployer.plan)
+                    self._enforce(*solved, state.intent, "network changed", self._undone_to())
                 self.trouble = None
             except ChainlaneError as error:
                 log.warning("cannot plan: %s", error)
                 self.trouble, self._retry_at = str(error), time.monotonic() + _RETRY_S
+
+    def _is_answered(self, scenario: Scenario) -> bool:
+        plan, versions = self._deployer.plan, self._deployer.state.rollout.active()
+        installed = tuple(version.chain for version in versions) == scenario.chains
+        if plan and plan.scenario == scenario and installed:
+            self._answered, self.refused = scenario, {}
+        return scenario == self._answered
+
+    def _undone_to(self) -> int | None:
+        """Return the parent for a plan that is not the operator's change: rollbacks skip it."""
+        number = self._deployer.state.plan_id
+        return number and (self._store.parent(number) or number)
 
     def _repair_options(self) -> Options:
         return self.options.replace(solver="cg", time_limit=min(REPAIR_S, self.options.seconds))
@@ -169,18 +192,13 @@ class Planner:
         for request in batch:
             intent, options = request.edit(intent), request.options or options
         reason = ", ".join(dict.fromkeys(request.reason for request in batch))
-        return self._update(intent, options or self.options, not options, reason, strict=True)
-
-    def _update(
-        self, intent: Intent, options: Options, lazy: bool, reason: str, strict: bool
-    ) -> Result:
-        """Solve and install. If `strict`, refuse a change that leaves a further chain down."""
-        if strict:
-            self._require_no_new_outage(intent, {})
-        plan, goal, refused = self._solve(intent, options, lazy)
-        if strict:
-            self._require_no_new_outage(intent, refused)
-        return self._enforce(plan, intent, goal, refused, reason, self._deployer.state.plan_id)
+        self._require_no_new_outage(intent, {})
+        before, state = self._deployer.plan, self._deployer.state
+        plan, goal, refused = self._solve(intent, options or self.options, before, not options)
+        self._require_no_new_outage(intent, refused)
+        same = before and before.chains == plan.chains and intent == state.intent
+        parent = self._undone_to() if same else state.plan_id
+        return self._enforce(plan, goal, refused, intent, reason, parent)
 
     def _require_no_new_outage(self, intent: Intent, refused: dict[str, str]) -> None:
         world = self._keeper.world
@@ -190,10 +208,11 @@ class Planner:
                 raise ChainlaneError(f"refused, because chain {name!r} could not run: {why}")
 
     def _solve(
-        self, intent: Intent, options: Options, lazy: bool
-    ) -> tuple[Plan, Target, dict[str, str]]:
+        self, intent: Intent, options: Options, plan: Plan | None, lazy: bool = True
+    ) -> Solved:
+        """Go on from a plan. If `lazy`, chains move only where the change calls for that."""
         self.activity = "solving"
-        plan, goal = self._deployer.plan, target(intent, self._keeper.world)
+        goal = target(intent, self._keeper.world)
         for _ in range(_ATTEMPTS):
             plan, refused = self._solver.solve(goal.scenario, options, plan, lazy)
             self.on_solved(plan)
@@ -206,19 +225,14 @@ class Planner:
     def _enforce(
         self,
         plan: Plan,
-        intent: Intent,
         goal: Target,
         refused: dict[str, str],
+        intent: Intent,
         reason: str,
         parent: int | None,
     ) -> Result:
         self.activity = "installing"
-        before, state = self._deployer.plan, self._deployer.state
-        differences = change(before, plan)
-        same = before and before.scenario == plan.scenario and not differences.chains
-        if same and intent == state.intent and parent == state.plan_id and state.plan_id:
-            # A rollback should undo the last real change, not this one.
-            parent = self._store.parent(state.plan_id)
+        differences = change(self._deployer.plan, plan)
         number = self._deployer.switch_to(plan, intent, reason, parent)
         self._answered, self.refused = goal.scenario, refused
         log.info("plan %d is in force (%s): %g ms in total", number, reason, plan.total_ms)

@@ -35,7 +35,7 @@ def opening_state(store: Store, scenario: Scenario, folder: Path) -> State:
     gone = {
         version.serial
         for version in state.rollout.versions
-        if not nodes >= {*version.stops}.union(*(x.path for hop in version.lanes for x in hop))
+        if not nodes >= {*version.stops, *version.switches}
     }
     return state.replace(intent=intent, rollout=state.rollout.without(gone))
 

@@ -39,6 +39,8 @@ class State(Frozen):
     rollout: Rollout = Rollout()
     numbers: dict[str, int] = {}  # noqa: RUF012
     last_number: int = 0
+    ports: tuple[tuple[str, str, int], ...] = ()
+    """The port that each arc was last seen to leave by."""
 
 
 class Store:

@@ -6,6 +6,8 @@ from optimizer.plan import Lane, Plan
 from optimizer.scenario import Chain, Forward
 from topologies.network import Frozen
 
+_REMEMBERED_STREAMS = 1000
+
 
 class Version(Frozen):
     """One chain's placements and lanes in one direction. Times are not part of it."""
@@ -29,6 +31,11 @@ class Version(Frozen):
         """The nodes that packets stop at, in the order that they reach them."""
         ends = self.chain.source, self.chain.destination
         return (ends[self.reverse], *self.nodes, ends[not self.reverse])
+
+    @property
+    def switches(self) -> set[str]:
+        """The nodes that its lanes pass."""
+        return {node for hop in self.lanes for lane in hop for node in lane.path}
 
     @property
     def route_id(self) -> int:
@@ -75,6 +82,9 @@ class Rollout(Frozen):
             else:
                 last = self.streams[chain.name]
             streams[chain.name] = last
+        # A chain that a rollback brings back must fit in again without renumbering those after it.
+        removed = [item for item in self.streams.items() if item[0] not in streams]
+        streams = dict(removed[-_REMEMBERED_STREAMS:]) | streams
         current = {(v.chain.name, v.reverse): v for v in self.versions if v.active}
         active = []
         for wanted in _versions_of(plan, streams):

@@ -152,7 +152,10 @@ class Testbed:
 
     def _start_controller(self) -> subprocess.Popen[bytes]:
         sockets = self._openflow.fileno(), self._agents.fileno()
-        settings = self._launch.for_controller(*sockets).as_file()
+        # The controller before may have died in a measurement, or after the calibration.
+        self._set_real_time(False)
+        launch = self._launch.replace(dilation=self._dilation or self._launch.dilation)
+        settings = launch.for_controller(*sockets).as_file()
         try:
             passed = settings, self._launch.api_fd, *sockets
             log = self._launch.state / CONTROLLER_LOG

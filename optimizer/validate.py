@@ -35,6 +35,8 @@ def validate(plan: Plan) -> None:
     _require(plan.timing == scenario.timing, "its timing is not its scenario's")
     names = [chain.name for chain in scenario.chains]
     _require([chain.name for chain in plan.chains] == names, "its chains are not its scenario's")
+    proved = plan.bound_ms is not None and plan.bound_ms >= plan.total_ms - EPS
+    _require(proved or not plan.optimal, "it is called optimal, but its bound does not prove that")
     reserved: dict[Arc, float] = defaultdict(float)
     for chain, planned in zip(scenario.chains, plan.chains, strict=True):
         _check_route(scenario, chain, planned, reserved)

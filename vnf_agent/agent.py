@@ -107,8 +107,9 @@ class Agent:
         used = instances.equip(routes.values(), running, self._context)
         live = [(route, route.match) for route in routes.values() if route.match]
         starting = [(route, match) for route, match in live if 0 in route.leaving]
-        matches = [match for _, match in starting]
-        addresses = [match.source for match in matches] + [
+        # Traffic is diverted only once a route takes it, or adding a chain would drop some.
+        matches = [match for route, match in starting if route.id in active]
+        addresses = [match.source for _, match in starting] + [
             socket.inet_ntoa(match.destination) for r, match in live if r.last_hop in r.ending
         ]
         try:

@@ -87,7 +87,7 @@ def print_run(run: Run) -> None:
     )
     total = "total", predicted, measured, _off_by(measured, predicted), max(totals) - min(totals)
     print_table(header.split(), [*rows, (*total, *[""] * 6)])
-    print(f"\nModel milliseconds: medians of {len(totals)} repeats, at dilation {run.dilation:g}.")
+    print(f"\nModel milliseconds: median of {len(totals)}, at dilation {run.dilation:g}.")
     print(verdict(run.plan))
 
 

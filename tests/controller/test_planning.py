@@ -30,10 +30,13 @@ class Bed:
     def __init__(self, folder):
         self.fabric, self.store = ModelFabric(SMALL.topology), Store(folder / "state.db")
         self.solves, self.during_solve = 0, lambda: None
-        agents = SimpleNamespace(assign=lambda _: None, connected=dict)
+        agents = SimpleNamespace(assign=lambda _: {}, connected=dict)
         state = State(intent=Intent(scenario=SMALL, file=SMALL))
         self.deployer = Deployer(self.fabric, agents, self.store, state)
         self.keeper = SimpleNamespace(settled=True, world=World())
+        self.restart_planner()
+
+    def restart_planner(self):
         solver = SimpleNamespace(solve=self._solve, interrupt=lambda: None)
         self.planner = Planner(
             self.keeper, self.deployer, self.store, solver, Options(time_limit=1)
@@ -113,6 +116,44 @@ def test_rollbacks_walk_back_through_real_changes(bed):
     assert (back[-1], bed.deployer.state.intent.scenario) == (first, SMALL)
     with pytest.raises(chainlane.ChainlaneError, match="no earlier plan"):
         bed.do(Request("rollback", alone=bed.planner.roll_back))
+
+
+def test_a_rollback_skips_repairs_and_fits_the_network_as_it_is(bed):
+    bed.add(chain("a"))
+    bed.planner.step()
+    for failure in ({"no_agent": ["n5"]}, {}, {"down": [("n3", "n6")]}):
+        bed.see(**failure)
+        bed.planner.step()
+    plan = bed.do(Request("rollback", alone=bed.planner.roll_back)).plan
+    assert bed.names() == ["s1", "s2", "s3"]
+    assert ("n3", "n6") not in plan.scenario.topology.arcs
+
+
+def test_a_chain_that_a_rollback_brings_back_leaves_the_others_their_versions(bed):
+    before = bed.deployer.state.rollout.active()
+    bed.do(Request("remove", lambda intent: intent.without_chain("s1")))
+    bed.do(Request("rollback", alone=bed.planner.roll_back))
+    after = bed.deployer.state.rollout.active()
+    assert (after[0].stream, after[1:]) == (before[0].stream, before[1:])
+
+
+def test_a_stored_plan_whose_versions_are_gone_is_installed_again(bed):
+    state = bed.deployer.state
+    bed.deployer.state = state.replace(rollout=state.rollout.replace(versions=()))
+    bed.restart_planner()
+    assert len(bed.deployer.state.rollout.active()) == 3
+
+
+def test_a_failure_during_a_repair_goes_before_a_waiting_request(bed):
+    def install_and_fail(*arguments):
+        bed.deployer.switch_to = install
+        bed.see(no_agent=["n2", "n3"])
+        return install(*arguments)
+
+    install, bed.deployer.switch_to = bed.deployer.switch_to, install_and_fail
+    bed.see(no_agent=["n3"])
+    seen = bed.do(Request("look", alone=lambda: bed.deployer.plan))
+    assert {placed.node for planned in seen.chains for placed in planned.functions} == {"n4"}
 
 
 def test_a_plan_that_needs_a_dead_link_is_not_installed(bed):

@@ -1,5 +1,6 @@
 """Updates and rules, traced through model switches. No root is needed."""
 
+from dataclasses import replace
 from itertools import combinations, pairwise, permutations
 from types import SimpleNamespace
 
@@ -24,7 +25,7 @@ class Bed:
     def __init__(self, scenario, folder):
         self.fabric, self.folder = ModelFabric(scenario.topology), folder
         self.intent = Intent(scenario=scenario, file=scenario)
-        self.on_assign = lambda: None
+        self.on_assign, self.refusals = lambda: None, {}
         self.restart()
 
     def restart(self):
@@ -37,6 +38,7 @@ class Bed:
     def _assign(self, assignments):
         self.assigned = assignments
         self.on_assign()
+        return self.refusals
 
     def install(self, plan):
         self.deployer.switch_to(plan, self.intent, "test", None)
@@ -189,6 +191,28 @@ def test_a_restart_sends_only_the_difference(bed):
     bed.restart()
     bed.deployer.refresh()
     assert len(bed.received()) == 1
+
+
+def test_a_restart_keeps_the_detours_round_a_link_that_it_never_sees(bed):
+    node, label = bed.labels()[0]
+    lane, _ = bed.trace(node, label)
+    whole = bed.fabric.wiring()
+    arcs = whole.arcs - {lane[:2], lane[1::-1]}
+    bed.fabric.wiring = lambda: replace(whole, arcs=arcs, ports={a: whole.ports[a] for a in arcs})
+    bed.restart()
+    bed.deployer.refresh()
+    assert bed.trace(node, label, dead=[lane[:2]])[1] == "host"
+
+
+def test_an_agent_that_refuses_the_plan_in_force_blocks_only_what_needs_it(bed, good, greedy):
+    bed.refusals = {"N8": chainlane.ChainlaneError("refused")}
+    with pytest.raises(chainlane.ChainlaneError):
+        bed.deployer.refresh()
+    with pytest.raises(chainlane.ChainlaneError, match="rolled back"):
+        bed.deployer.switch_to(greedy, bed.intent, "test", None)
+    empty = chainlane.plan(ATLANTA.replace(chains=()))
+    bed.deployer.switch_to(empty, bed.intent, "test", None)
+    assert bed.deployer.plan == empty
 
 
 def test_a_measurement_keeps_its_version_through_an_update(bed, good, greedy):

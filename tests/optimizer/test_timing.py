@@ -94,6 +94,7 @@ def test_only_a_delayed_departure_is_a_hold():
 @pytest.mark.parametrize(
     ("place", "value", "message"),
     [
+        ("optimal", True, "its bound does not prove"),
         ("total_ms", 30, "the total is 31.2"),
         ("chains 0 completion_ms", 16, "s1 completes at 16.2"),
         ("chains 0 functions 0 node", "4", "4 cannot host f1"),
