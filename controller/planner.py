@@ -140,8 +140,8 @@ class Planner:
     def _repair(self) -> None:
         """Follow the network. A failure that comes during a repair also goes before requests."""
         for _ in range(_ATTEMPTS):
-            state = self._deployer.state
-            if self._is_answered(target(state.intent, self._keeper.world).scenario):
+            state, world = self._deployer.state, self._keeper.world
+            if self._is_answered(target(state.intent, world).scenario):
                 self.trouble = None
                 return
             if time.monotonic() < self._retry_at:
@@ -156,7 +156,9 @@ class Planner:
                 self.trouble = None
             except ChainlaneError as error:
                 log.warning("cannot plan: %s", error)
-                self.trouble, self._retry_at = str(error), time.monotonic() + _RETRY_S
+                self.trouble = str(error)
+                if world == self._keeper.world:  # Otherwise the cause may be known by now.
+                    self._retry_at = time.monotonic() + _RETRY_S
 
     def _is_answered(self, scenario: Scenario) -> bool:
         plan, versions = self._deployer.plan, self._deployer.state.rollout.active()

@@ -156,6 +156,19 @@ def test_a_failure_during_a_repair_goes_before_a_waiting_request(bed):
     assert {placed.node for planned in seen.chains for placed in planned.functions} == {"n4"}
 
 
+def test_a_repair_that_a_second_failure_breaks_is_made_again_at_once(bed):
+    def fail(*_):
+        bed.deployer.switch_to = install
+        bed.see(no_agent=["n2", "n3"])
+        raise chainlane.ChainlaneError("the agent on n2 has disconnected")
+
+    install, bed.deployer.switch_to = bed.deployer.switch_to, fail
+    bed.see(no_agent=["n3"])
+    bed.planner.step()
+    nodes = {placed.node for planned in bed.deployer.plan.chains for placed in planned.functions}
+    assert (nodes, bed.planner.trouble) == ({"n4"}, None)
+
+
 def test_a_plan_that_needs_a_dead_link_is_not_installed(bed):
     first = bed.deployer.plan
     bed.see(down=[first.chains[0].hops[0].lanes[0].path[:2]])
