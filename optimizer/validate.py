@@ -31,6 +31,20 @@ def obstacle(network: Network, chain: Chain) -> str | None:
 
 def validate(plan: Plan) -> None:
     """Raise InvalidPlan, naming the first broken rule, unless the plan keeps them all."""
+    validate_layout(plan)
+    scenario = plan.scenario
+    try:
+        traces = traces_of(plan)
+    except Deadlock as error:
+        raise InvalidPlan(f"invalid plan: {error}") from None
+    for chain, planned, trace in zip(scenario.chains, plan.chains, traces, strict=True):
+        _check_times(scenario, chain, planned, trace)
+    total = sum(trace.completion_ms for trace in traces)
+    _require(abs(total - plan.total_ms) <= EPS * (len(traces) + 1), f"the total is {total:g} ms")
+
+
+def validate_layout(plan: Plan) -> None:
+    """Check the rules that need no simulation: placements, lanes, reservations and nodes."""
     scenario = plan.scenario
     _require(plan.timing == scenario.timing, "its timing is not its scenario's")
     names = [chain.name for chain in scenario.chains]
@@ -44,14 +58,6 @@ def validate(plan: Plan) -> None:
         fits = mbps <= scenario.topology.arcs[a, b].mbps + EPS
         _require(fits, f"link {a}→{b} is reserved at {mbps:g} Mbit/s, over its rate")
     _check_nodes(plan)
-    try:
-        traces = traces_of(plan)
-    except Deadlock as error:
-        raise InvalidPlan(f"invalid plan: {error}") from None
-    for chain, planned, trace in zip(scenario.chains, plan.chains, traces, strict=True):
-        _check_times(scenario, chain, planned, trace)
-    total = sum(trace.completion_ms for trace in traces)
-    _require(abs(total - plan.total_ms) <= EPS * (len(names) + 1), f"the total is {total:g} ms")
 
 
 def _require(holds: object, message: str) -> None:
