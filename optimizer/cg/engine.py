@@ -169,8 +169,9 @@ class Engine:
         best, least = None, math.inf
         for hint in relaxation.dive(steps):
             self.line.load(hint.options, hint.keys)
-            if self.line.schedule().total_ms <= least or self.links:
-                best, least = hint, self.line.schedule().total_ms
+            total = self.line.schedule().total_ms
+            if total <= least or self.links:
+                best, least = hint, total
             if not self.links:
                 self.annealer.load(hint.options, hint.keys)
             if self.over():
