@@ -14,7 +14,6 @@ from typing import Any
 from topologies import limits
 from topologies.errors import BadLine, Misfit, Place, quoted
 
-_TOO_DEEP = f"the nesting is deeper than the limit, {limits.NESTING} levels"
 _TOO_MANY = f"there are more values than the limit, {limits.VALUES:,}"
 _SHORT = min(limits.LISTS.values())
 _JSON_TOKEN = re.compile(r'"(?:[^"\\]++|\\.)*+"?|[\[\]{},\n]|[^\s"\[\]{},:]++', re.DOTALL)
@@ -93,7 +92,7 @@ def parse_json(text: str, numbers: Callable[[str], Any] | None = None) -> Docume
         why = f"this is not valid JSON: {error.msg.removesuffix(' at')} at column {error.colno}"
         raise BadLine(why, error.lineno) from None
     except RecursionError:
-        raise BadLine(_TOO_DEEP) from None
+        raise BadLine(limits.TOO_DEEP) from None
     except BadLine:
         raise
     except ValueError:
@@ -103,7 +102,7 @@ def parse_json(text: str, numbers: Callable[[str], Any] | None = None) -> Docume
         groups = (v.values() if type(v) is dict else v for v in level if type(v) in (dict, list))
         level = [value for group in groups for value in group]
     if level:
-        raise BadLine(_TOO_DEEP)
+        raise BadLine(limits.TOO_DEEP)
     return Document(data, lambda: _json_lines(text))
 
 
@@ -208,7 +207,7 @@ class _Builder:
         if self.count > limits.VALUES:
             raise BadLine(_TOO_MANY + when, line)
         if depth > limits.NESTING:
-            raise BadLine(_TOO_DEEP + when, line)
+            raise BadLine(limits.TOO_DEEP + when, line)
 
     def children(self) -> Iterator[Any]:
         while not type(event := next(self.events)).__name__.endswith("EndEvent"):

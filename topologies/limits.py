@@ -3,6 +3,7 @@
 FILE_BYTES = 32 * 2**20
 RESULT_BYTES = 512 * 2**20
 NESTING = 32
+TOO_DEEP = f"the nesting is deeper than the limit, {NESTING} levels"
 VALUES = 2_000_000
 """In one YAML or JSON input, after aliases are expanded."""
 NAME_LENGTH = 200

@@ -69,6 +69,12 @@ def rows(text: str, delimiter: str) -> Iterator[Row]:
         raise BadLine(f"this is not valid CSV: {error}", line) from None
 
 
+def spaced_rows(text: str) -> list[Row]:
+    """Return the words of each line that is neither blank nor a comment, with its line."""
+    lines = ((line, whole.split()) for line, whole in enumerate(text.split("\n"), 1))
+    return [(line, words) for line, words in lines if words and words[0][0] != "#"]
+
+
 def require_few_rows(text: str, most: int, what: str, rows_each: int = 1) -> None:
     """Refuse a table that is over its limit, far faster than it could be read."""
     filled = re.finditer(r"(?m)^[,;\t| ]*+[^,;\t| \n#]", text)

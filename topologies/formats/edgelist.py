@@ -6,7 +6,7 @@ from topologies.draft import Draft, Listed, amount
 from topologies.errors import BadLine, quoted, unknown
 from topologies.formats import attributes
 from topologies.network import first_repeat
-from topologies.table import DELIMITERS, Table, read_table, rows
+from topologies.table import DELIMITERS, Row, Table, read_table, rows, spaced_rows
 from topologies.text import fold
 
 _ENDS = {
@@ -54,8 +54,7 @@ def _is_a_link(table: Table, text: str) -> bool:
 
 def read_bare(text: str) -> Draft:
     """Read rows with no header: two ends, and in Rocketfuel's files a latency in ms."""
-    lines = ((line, whole.split()) for line, whole in enumerate(text.split("\n"), 1))
-    spaced = [(line, words) for line, words in lines if words and words[0][0] != "#"]
+    spaced = spaced_rows(text)
     if not spaced:
         raise BadLine("the file holds only comments")
     first = spaced[0][1]
@@ -77,7 +76,7 @@ def _is_delimited(words: list[str]) -> bool:
     return any(word[-1] in DELIMITERS for word in words)
 
 
-def _rocketfuel(lines: list[tuple[int, list[str]]]) -> Draft:
+def _rocketfuel(lines: list[Row]) -> Draft:
     draft = Draft(notes=["read the third column as delay in ms"])
     for line, words in lines:
         if len(words) != 3:
@@ -87,7 +86,7 @@ def _rocketfuel(lines: list[tuple[int, list[str]]]) -> Draft:
     return draft
 
 
-def _pairs(lines: list[tuple[int, list[str]]]) -> Draft:
+def _pairs(lines: list[Row]) -> Draft:
     draft = Draft(notes=["found no header, so read every row as a link"])
     first_line, first = lines[0]
     known = [cell for cell in first if fold(cell) in _COLUMNS and len(cell) > 1]

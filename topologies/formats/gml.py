@@ -73,9 +73,7 @@ def _blocks(text: str) -> Iterator[list[_Block]]:
             raise BadLine(f"the key {quoted(key)} has no value", line)
         elif token == "[":
             if len(stack) > limits.NESTING:
-                raise BadLine(
-                    f"the nesting is deeper than the limit, {limits.NESTING} levels", line
-                )
+                raise BadLine(limits.TOO_DEEP, line)
             stack.append(_Block(key, line))
             key = None
         else:

@@ -4,14 +4,12 @@ from collections.abc import Iterator
 
 from topologies.draft import Draft, Listed, amount, signed
 from topologies.errors import BadLine, quoted
-
-Lines = list[tuple[int, list[str]]]
+from topologies.table import Row, spaced_rows
 
 
 def read(text: str) -> Draft:
     """Read the nodes, then the directed links between their positions."""
-    numbered = ((line, whole.split()) for line, whole in enumerate(text.split("\n"), 1))
-    lines = [(line, words) for line, words in numbered if words and words[0][0] != "#"]
+    lines = spaced_rows(text)
     edges = next((i for i, (_, w) in enumerate(lines) if w[0].upper() == "EDGES" and not w[2:]), 0)
     if not edges:
         raise BadLine("the REPETITA file has no EDGES section")
@@ -25,7 +23,7 @@ def read(text: str) -> Draft:
     return draft
 
 
-def _section(lines: Lines, needed: tuple[str, ...]) -> Iterator[tuple[int, dict[str, str]]]:
+def _section(lines: list[Row], needed: tuple[str, ...]) -> Iterator[tuple[int, dict[str, str]]]:
     first, title = lines[0]
     header = [word.casefold() for word in lines[1][1]] if lines[1:] else []
     if not set(needed) <= set(header):

@@ -67,7 +67,7 @@ class _Builder(ContentHandler):
         line = self.parser.getLineNumber()
         self.count += 1
         if len(self.stack) > limits.NESTING:
-            raise BadLine(f"the nesting is deeper than the limit, {limits.NESTING} levels", line)
+            raise BadLine(limits.TOO_DEEP, line)
         if self.count > limits.VALUES:
             raise BadLine(f"there are more elements than the limit, {limits.VALUES:,}", line)
         named = {key.casefold(): value for key, value in attrs.items()}

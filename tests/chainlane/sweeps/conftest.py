@@ -1,4 +1,3 @@
-import sys
 import time
 
 import pytest
@@ -15,11 +14,6 @@ def jobs(tmp_path):
         return load_sweep(tmp_path / "sweep.yaml")
 
     return jobs
-
-
-@pytest.fixture
-def chainlane():
-    return [sys.executable, "-P", "-m", "chainlane"]
 
 
 @pytest.fixture

@@ -15,6 +15,7 @@ from chainlane.sweeps import workers
 from chainlane.sweeps.journal import Journal
 from chainlane.sweeps.running import Runner, run_sweep
 from chainlane.sweeps.tables import write_csv
+from tests.commands import CHAINLANE
 from topologies.errors import ChainlaneError, InputError
 
 SMALL = "topology: small\nchains: 2\ntiming: batch\n"
@@ -58,10 +59,10 @@ def test_text_stays_text_and_numbers_stay_numbers(tmp_path):
     assert [row["v"] for row in read(tmp_path / "t.csv")] == expected
 
 
-def test_a_failed_cell_is_recorded_and_the_rest_go_on(chainlane, tmp_path):
+def test_a_failed_cell_is_recorded_and_the_rest_go_on(tmp_path):
     (tmp_path / "s.yaml").write_text(SMALL + "hosts: [99, 2]")
     done = subprocess.run(
-        [*chainlane, "sweep", "s.yaml", "--json"], cwd=tmp_path, capture_output=True, text=True
+        [*CHAINLANE, "sweep", "s.yaml", "--json"], cwd=tmp_path, capture_output=True, text=True
     )
     assert done.returncode == 1
     assert "1 of 2 cells failed" in done.stderr
@@ -70,10 +71,10 @@ def test_a_failed_cell_is_recorded_and_the_rest_go_on(chainlane, tmp_path):
 
 
 @pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGKILL])
-def test_it_resumes_and_leaves_no_process(chainlane, jobs, tmp_path, wait_for, how):
+def test_it_resumes_and_leaves_no_process(jobs, tmp_path, wait_for, how):
     jobs(SMALL + f"grids: [{{seed: 0-2}}, {ENDLESS}]")
     output, journal = tmp_path / "r.csv", tmp_path / "r.journal"
-    command = [*chainlane, "sweep", "sweep.yaml", "-o", output, "--workers", "1"]
+    command = [*CHAINLANE, "sweep", "sweep.yaml", "-o", output, "--workers", "1"]
     with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL) as process:
         try:
             wait_for(lambda: journal.exists() and journal.read_text().count("\n") == 3)
