@@ -8,8 +8,9 @@ from controller.drawing.axes import Chart, Key, Row, swatch
 from controller.drawing.facts import Facts
 from controller.drawing.gantt import MOST_IN_FULL
 from controller.drawing.shapes import Figure, Group, Line, Shape, Text, dot
-from controller.drawing.text import count, number, shorten
+from controller.drawing.text import number, shorten
 from controller.results import Breakdown, Run
+from topologies.draft import counted
 
 MOST_LINKS = 20
 _BAR = palette.tint(palette.SKY, 0.6)
@@ -97,7 +98,7 @@ def links_chart(facts: Facts, width: float = 720) -> Figure:
     loads = facts.loads[:MOST_LINKS]
     names = [" → ".join(shorten(end, width * 0.12, 12) for end in load.arc) for load in loads]
     notes = [
-        f"{count(load.packets, 'packet')}, {load.busy_ms / facts.end_ms:.0%}"
+        f"{counted(load.packets, 'packet')}, {load.busy_ms / facts.end_ms:.0%}"
         + (f", {load.reserved_mbps / load.mbps:.0%} reserved" if load.reserved_mbps else "")
         for load in loads
     ]

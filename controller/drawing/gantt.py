@@ -7,8 +7,9 @@ from controller.drawing.axes import Chart, Key, Row, swatch
 from controller.drawing.facts import Facts, Processing, Span, Transfer
 from controller.drawing.overlays import hop_key
 from controller.drawing.shapes import Figure, Group, Line, Shape, Text, dot
-from controller.drawing.text import count, number, width_of
+from controller.drawing.text import number, width_of
 from optimizer.plan import EPS
+from topologies.draft import counted
 
 _AXIS = "time (ms)"
 _WINDOW_KEY = (swatch(palette.WINDOW), "window")
@@ -28,7 +29,7 @@ def chains_chart(facts: Facts, width: float = 1100, marked: int | None = None) -
         rows[marked].shapes.append(Line([(3, y - 5), (9, y), (3, y + 5)], None, fill=palette.INK))
     hops = {h for chain in chains for h, hop in enumerate(chain.hops) if hop.lanes}
     key: Key = [*hop_key(hops), _WINDOW_KEY, (_WAIT, "wait"), (_end(9, -6, 6), "complete")]
-    return chart.figure(f"Schedule of {count(len(chains), 'chain')}", rows, _AXIS, key)
+    return chart.figure(f"Schedule of {counted(len(chains), 'chain')}", rows, _AXIS, key)
 
 
 def chain_chart(facts: Facts, c: int, width: float = 480) -> Figure:
@@ -83,7 +84,7 @@ def nodes_chart(facts: Facts, width: float = 1100) -> Figure:
         _WINDOW_KEY,
         (_WAIT, "waiting for packets"),
     ]
-    return chart.figure(f"Schedule of {count(len(rows), 'node')}", rows, _AXIS, key)
+    return chart.figure(f"Schedule of {counted(len(rows), 'node')}", rows, _AXIS, key)
 
 
 def _chain_row(chart: Chart, facts: Facts, c: int) -> Row:
@@ -143,7 +144,7 @@ def _end(x: float, top: float, bottom: float) -> Line:
 
 def _transfer(chart: Chart, lane: Transfer, y: float, h: float) -> Shape:
     colour = palette.tint(palette.hop_colour(lane.hop), 0.6 if lane.lane % 2 else 1)
-    tooltip = f"Lane {lane.name}: {count(len(lane.arrivals), 'packet')}, {_times(lane.span)}"
+    tooltip = f"Lane {lane.name}: {counted(len(lane.arrivals), 'packet')}, {_times(lane.span)}"
     return Group([chart.bar(lane.span, y, h, colour)], tooltip)
 
 

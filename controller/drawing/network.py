@@ -9,7 +9,8 @@ from controller.drawing.axes import Key, draw_key
 from controller.drawing.labels import Room, area, around
 from controller.drawing.layout import positions, tiers_of
 from controller.drawing.shapes import Box, Figure, Group, Line, Point, Shape, Text, dot
-from controller.drawing.text import count, number, shorten, width_of
+from controller.drawing.text import number, shorten, width_of
+from topologies.draft import counted
 from topologies.network import Network, Node
 
 _KEY_HEIGHT = 42
@@ -146,4 +147,4 @@ class Map:
 
 def describe(network: Network) -> str:
     """Write "15 nodes and 22 links"."""
-    return f"{count(len(network.nodes), 'node')} and {count(len(network.links), 'link')}"
+    return f"{counted(len(network.nodes), 'node')} and {counted(len(network.links), 'link')}"

@@ -10,7 +10,8 @@ from controller.drawing.facts import Facts, Transfer
 from controller.drawing.labels import Room, area
 from controller.drawing.network import NODE_KEY, Map
 from controller.drawing.shapes import Box, Group, Line, Point, Shape, Text
-from controller.drawing.text import count, lane_letter, width_of
+from controller.drawing.text import lane_letter, width_of
+from topologies.draft import counted
 from topologies.network import Arc
 
 Segment = tuple[Point, Point]
@@ -53,9 +54,9 @@ def traffic_of(network: Map, facts: Facts) -> list[Shape]:
     for load in facts.loads:
         width = 1 + (widest - 1) * load.packets / most
         line = Line(network.between(*load.arc, width / 2 + 0.6), palette.SKY, width)
-        shapes.append(Group([line], f"{_route(load.arc)}: {count(load.packets, 'packet')}"))
+        shapes.append(Group([line], f"{_route(load.arc)}: {counted(load.packets, 'packet')}"))
     sample = Line([(0, 0), (18, 0)], palette.SKY, widest)
-    key = [(sample, f"{count(most, 'packet')}, each direction on its right")]
+    key = [(sample, f"{counted(most, 'packet')}, each direction on its right")]
     return shapes + placements_of(network, facts, key if facts.loads else [])
 
 
@@ -69,7 +70,7 @@ def placements_of(network: Map, facts: Facts, key: Key = ()) -> list[Shape]:
     badges: list[Shape] = [
         Group(
             _badge(network.at[node][0] + corner, network.at[node][1] - corner, amount),
-            f"{node}: {count(amount, 'function')}",
+            f"{node}: {counted(amount, 'function')}",
         )
         for node, amount in used.items()
     ]
@@ -100,7 +101,7 @@ def _lane(lane: Transfer, segments: list[Segment]) -> Group:
             Line([(x, y), (ax, ay)], colour, 3.2, palette.lane_dash(lane.lane)),
             Line([(bx, by), (x - uy * 5, y + ux * 5), (x + uy * 5, y - ux * 5)], None, fill=colour),
         ]
-    packets = count(len(lane.arrivals), "packet")
+    packets = counted(len(lane.arrivals), "packet")
     return Group(shapes, f"Lane {lane.name}: {packets}, {_route(lane.path)}")
 
 
@@ -161,6 +162,6 @@ def _key(lanes: list[Transfer]) -> Key:
     packets = len(lane.arrivals)
     example = (
         f"{lane.name} ×{packets}: hop {lane.hop + 1}, lane {lane_letter(lane.lane)}, "
-        f"{count(packets, 'packet')}"
+        f"{counted(packets, 'packet')}"
     )
     return [*hop_key({lane.hop for lane in lanes}), *patterns, *NODE_KEY, (None, example)]

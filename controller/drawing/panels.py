@@ -12,8 +12,9 @@ from controller.drawing.facts import Facts
 from controller.drawing.network import NODE_KEY, Map, describe
 from controller.drawing.shapes import Figure
 from controller.drawing.svg import to_layer, to_svg
-from controller.drawing.text import count, number, printable
+from controller.drawing.text import number, printable
 from controller.results import Run
+from topologies.draft import counted
 
 
 def asset(name: str) -> str:
@@ -32,7 +33,7 @@ def template(package: str, folder: str, name: str) -> Template:
         lstrip_blocks=True,
         finalize=lambda value: printable(value) if type(value) is str else value,
     )
-    environment.filters |= {"svg": to_svg, "layer": to_layer, "number": number, "counted": count}
+    environment.filters |= {"svg": to_svg, "layer": to_layer, "number": number, "counted": counted}
     return environment.get_template(name)
 
 

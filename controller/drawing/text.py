@@ -57,11 +57,6 @@ def number(value: float) -> str:
     return f"{round(value, 2) + 0.0:,.2f}".rstrip("0").rstrip(".")
 
 
-def count(amount: int, noun: str) -> str:
-    """Write "1 lane" or "2 lanes"."""
-    return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
-
-
 def lane_letter(lane: int) -> str:
     """Name lanes a to z, then aa, ab and so on."""
     before, last = divmod(lane, 26)
