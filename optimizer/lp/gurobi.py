@@ -134,7 +134,7 @@ class GurobiModel(Model):
         self._model.setAttr("VType", self._pick(columns), ["I" if integer else "C"] * len(columns))
 
     def _solve_lp(self, watch: Watch, method: Method) -> Solution:
-        self._set(Method=_METHOD[method], Cutoff=INF, Presolve=-1)
+        self._set(Method=_METHOD[method], Cutoff=INF)
         if (status := self._optimize(watch, lambda _: None)) != "optimal":
             return Solution(status, bound=INF if status == "infeasible" else -INF)
         objective = self._model.ObjVal
@@ -150,7 +150,6 @@ class GurobiModel(Model):
             IntFeasTol=search.tolerance,
             FeasibilityTol=search.tolerance,
             NodeLimit=INF if search.node_limit is None else search.node_limit,
-            Presolve=-1 if search.presolve else 0,
             Heuristics=0.05 if search.heuristics else 0,
         )
         model.update()

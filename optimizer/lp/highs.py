@@ -122,7 +122,6 @@ class HighsModel(Model):
         self._set(
             solver="ipm" if method == "barrier" else "simplex",
             simplex_strategy=4 if method == "primal" else 1,
-            presolve="choose",
             objective_bound=INF,
         )
         for last_try in (False, True):
@@ -177,7 +176,6 @@ class HighsModel(Model):
             solver="choose",
             simplex_strategy=1,
             time_limit=watch.left(),
-            presolve="choose" if search.presolve else "off",
             objective_bound=float(search.cutoff),
             mip_abs_gap=float(search.gap),
             mip_feasibility_tolerance=search.tolerance,

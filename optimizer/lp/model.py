@@ -57,7 +57,6 @@ class Search:
     """Stop when the bound is this close to the objective, as a difference."""
     tolerance: float = 1e-6
     """How far a solution may be from whole numbers and from its limits."""
-    presolve: bool = True
     heuristics: bool = True
     on_solution: Callable[[Floats], None] = lambda _: None
     on_bound: Callable[[float], None] = lambda _: None
