@@ -1,4 +1,4 @@
-"""The public Python API. Each command of the command line is a thin shell around one of these."""
+"""The public Python API."""
 
 from __future__ import annotations
 

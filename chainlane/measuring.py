@@ -5,7 +5,7 @@ from concurrent.futures import Future, wait
 from typing import Any
 
 from controller.planning.changes import fitted
-from controller.results import Run
+from controller.results import MOST_REPEATS, Run
 from controller.threads import spawn
 from mininet_scripts.emulation import Emulation, Setup
 from optimizer.interface import Options
@@ -14,7 +14,6 @@ from optimizer.scenario import Scenario
 from topologies.errors import ChainlaneError, InputError
 
 StatusListener = Callable[[dict[str, Any]], None]
-MOST_REPEATS = 1000
 QUICK = Options(time_limit=0.2)
 """For the plan that a controller starts with when it will be given another."""
 

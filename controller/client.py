@@ -17,10 +17,10 @@ class Unreachable(ChainlaneError):
 class Client:
     """Raises what the API refuses as an error. It uses no proxy, and follows no redirect."""
 
-    def __init__(self, url: str, token: str, ca: Path | None = None, own: bool = False) -> None:
-        """With `own`, `ca` is the server's very certificate, so its name need not match."""
+    def __init__(self, url: str, token: str, certificate: Path | None = None) -> None:
+        """`certificate` is the server's very own, so its name need not match."""
         self.url = url if "://" in url else f"http://{url}"
-        self._token, self._ca, self._own = token, ca, own
+        self._token, self._certificate = token, certificate
 
     def get(self, path: str, timeout: float | None = 60) -> Any:
         """Return the answer to a GET."""
@@ -60,9 +60,9 @@ class Client:
         try:
             place = urlsplit(self.url)
             if place.scheme == "https":
-                context = ssl.create_default_context(cafile=self._ca)
+                context = ssl.create_default_context(cafile=self._certificate)
                 context.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN
-                context.check_hostname = not self._own
+                context.check_hostname = not self._certificate
                 return HTTPSConnection(place.netloc, timeout=timeout, context=context)
             return HTTPConnection(place.netloc, timeout=timeout)
         except (OSError, HTTPException, ValueError) as error:

@@ -1,8 +1,6 @@
 """Which switch and which host address belong to each node of the scenario."""
 
-from ipaddress import IPv4Address
-
-from topologies.network import Network
+from topologies.network import Network, default_address
 
 
 class Directory:
@@ -12,7 +10,5 @@ class Directory:
         self.network = network
         numbered = list(enumerate(network.nodes, 1))
         self.dpid = {node.name: node.dpid or n for n, node in numbered}
-        self.address = {
-            node.name: node.address or str(IPv4Address("10.0.0.0") + n) for n, node in numbered
-        }
+        self.address = {node.name: node.address or default_address(n) for n, node in numbered}
         self.node_of = {dpid: name for name, dpid in self.dpid.items()}

@@ -6,6 +6,7 @@ from optimizer.plan import Plan
 from topologies.network import Frozen
 
 RUN_VERSION = 1
+MOST_REPEATS = 1000
 
 
 class Breakdown(Frozen):

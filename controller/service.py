@@ -36,7 +36,7 @@ class Service:
         state = opening_state(self.store, settings.scenario, settings.state)
         self.store.save(state)
         self.directory = Directory(state.intent.scenario.topology)
-        news = self._news = Event()
+        news = Event()
         self.fabric = Fabric(self.directory, news.set)
         agent_token = folder.token(settings.state, folder.AGENT_TOKEN)
         self.agents = Agents(self.directory.dpid, agent_token, news.set)

@@ -195,7 +195,7 @@ class Emulation:
             api = theirs.enter_context(folder.listen(setup.api, "--api"))
             self.url = folder.publish(self.state, api, secure=bool(setup.api_tls))
             self.client = Client(
-                self.url, self.token, setup.api_tls.cert if setup.api_tls else None, own=True
+                self.url, self.token, setup.api_tls.cert if setup.api_tls else None
             )
             lifeline, self._lifeline = os.pipe()
             theirs.callback(os.close, lifeline)

@@ -69,11 +69,9 @@ def _end(launch: Launch, failure: str | None = None) -> NoReturn:
                 log.write(failure + "\n")
         elif launch.temporary:
             # The others go first, or one of them could write into the folder again.
-            with suppress(ProcessLookupError):
-                for pid in (int(name) for name in os.listdir("/proc") if name.isdecimal()):
-                    if pid != 1:
-                        with suppress(ProcessLookupError):
-                            os.kill(pid, signal.SIGKILL)
+            for pid in {int(name) for name in os.listdir("/proc") if name.isdecimal()} - {1}:
+                with suppress(ProcessLookupError):
+                    os.kill(pid, signal.SIGKILL)
             shutil.rmtree(launch.state, ignore_errors=True)
     os._exit(1 if failure else 0)
 

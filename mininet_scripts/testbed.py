@@ -31,8 +31,6 @@ Program = tuple[str, str]
 class Testbed:
     """Its public methods are the requests of the control socket."""
 
-    __test__ = False
-
     def __init__(self, launch: Launch) -> None:
         self._launch, self._log = launch, launch.state / LOG
         self._directory = Directory(launch.scenario.topology)

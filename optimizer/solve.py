@@ -53,7 +53,7 @@ def solve(
     reason = watch.reason()
     plan = timed(scenario, outcome.choices, options.solver)
     # Its times are the simulator's own, and playing a huge plan again would break the time limit.
-    (validate if _moves(scenario) <= _REPLAYED_MOVES else validate_layout)(plan)
+    (validate if moves(scenario) <= _REPLAYED_MOVES else validate_layout)(plan)
     bound = outcome.bound_ms
     if bound is not None and bound > plan.total_ms + EPS * len(plan.chains):
         raise AssertionError(f"the bound {bound} is above a valid plan's total, {plan.total_ms}")
@@ -74,13 +74,14 @@ def require_routable(scenario: Scenario) -> None:
             raise InputError(f"chain {chain.name!r}: {why}")
 
 
-def _moves(scenario: Scenario) -> int:
+def moves(scenario: Scenario) -> int:
+    """Return how often a packet goes from one stop to the next."""
     return sum(chain.packets * (len(chain.functions) + 1) for chain in scenario.chains)
 
 
 def _seconds_to_search(scenario: Scenario, limit: float) -> float:
     """Leave time to simulate and check a plan of very many packets. `packet` does its own."""
-    afterwards = _moves(scenario) * (3e-6 if scenario.timing == "batch" else 1.2e-5)
+    afterwards = moves(scenario) * (3e-6 if scenario.timing == "batch" else 1.2e-5)
     return max(limit / 2, limit - max(0, afterwards - 0.5))
 
 

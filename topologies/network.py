@@ -161,7 +161,7 @@ class Network(Frozen):
 
     @model_validator(mode="after")
     def _identities_are_unique(self) -> Self:
-        for key, default in (("dpid", int), ("address", _default_address)):
+        for key, default in (("dpid", int), ("address", default_address)):
             given = [getattr(node, key) for node in self.nodes]
             if not any(given):
                 continue
@@ -175,7 +175,8 @@ class Network(Frozen):
         return self
 
 
-def _default_address(place: int) -> str:
+def default_address(place: int) -> str:
+    """Return the host address of the node at this place in the list, counted from 1."""
     return str(IPv4Address("10.0.0.0") + place)
 
 

@@ -3,12 +3,13 @@
 import json
 import sys
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 import typer
 from rich.console import Console
 
 from chainlane.saving import write_text
+from optimizer import interface, scenario
 
 # Users' names stay text: no markup, emoji codes or highlighting is read into them.
 out = Console(markup=False, emoji=False, highlight=False)
@@ -17,12 +18,10 @@ err = Console(markup=False, emoji=False, highlight=False, stderr=True, soft_wrap
 ScenarioFile = Annotated[Path, typer.Argument(metavar="SCENARIO", help="A YAML or JSON scenario.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
 Output = Annotated[Path | None, typer.Option("--output", "-o", help="Save the result here.")]
-Solver = Annotated[
-    Literal["cg", "milp", "occg", "ecfcg", "greedy"], typer.Option(help="The method.")
-]
-Backend = Annotated[Literal["highs", "gurobi"], typer.Option(help="The LP and MIP solver.")]
-Timing = Annotated[Literal["batch", "packet"] | None, typer.Option(help="Overrides the scenario.")]
-Forward = Annotated[Literal["batch", "window"] | None, typer.Option(help="Overrides the scenario.")]
+Solver = Annotated[interface.SolverName, typer.Option(help="The method.")]
+Backend = Annotated[interface.Backend, typer.Option(help="The LP and MIP solver.")]
+Timing = Annotated[scenario.Timing | None, typer.Option(help="Overrides the scenario.")]
+Forward = Annotated[scenario.Forward | None, typer.Option(help="Overrides the scenario.")]
 Lanes = Annotated[int | None, typer.Option(min=1, help="Overrides the scenario.")]
 Window = Annotated[int | None, typer.Option(min=1, help="Overrides the scenario.")]
 TimeLimit = Annotated[float | None, typer.Option(help="Seconds to solve: 10 for cg, else 300.")]

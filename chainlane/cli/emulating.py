@@ -149,9 +149,8 @@ def doctor(as_json: Json = False) -> None:
     ready = all(check.ok or check.optional for check in checks)
     emit({"ok": ready, "checks": [asdict(check) for check in checks]}, as_json)
     if not as_json:
-        words = {(True, True): "ok", (True, False): "ok", (False, True): "optional"}
         rows = (
-            (c.name, words.get((c.ok, c.optional), "MISSING"), "" if c.ok else c.fix)
+            (c.name, "ok", "") if c.ok else (c.name, "optional" if c.optional else "MISSING", c.fix)
             for c in checks
         )
         print_table(("need", "state", ""), rows)

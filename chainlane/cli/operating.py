@@ -82,9 +82,15 @@ def add_chains(
 
     client = _client(api, state)
     if source and destination:
-        fields = {"source": source, "destination": destination, "functions": function or []}
-        fields |= {"name": name}
-        chains = [Chain.model_validate({**fields, "packets": packets, "rate_mbps": rate_mbps})]
+        fields = {
+            "name": name,
+            "source": source,
+            "destination": destination,
+            "functions": function or [],
+            "packets": packets,
+            "rate_mbps": rate_mbps,
+        }
+        chains = [Chain.model_validate(fields)]
     elif source or destination or function:
         raise InputError("a chain needs both --source and --destination")
     else:

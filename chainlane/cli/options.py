@@ -10,19 +10,21 @@ import typer
 
 from chainlane.cli import common
 from chainlane.files.scenario import load_scenario
+from optimizer.interface import Options
 from optimizer.scenario import Scenario
 
+_DEFAULTS = Options()
 _OPTIONS: dict[str, tuple[Any, Any]] = {
-    "solver": (common.Solver, "cg"),
-    "backend": (common.Backend, "highs"),
+    "solver": (common.Solver, _DEFAULTS.solver),
+    "backend": (common.Backend, _DEFAULTS.backend),
     "timing": (common.Timing, None),
     "forward": (common.Forward, None),
     "lanes": (common.Lanes, None),
     "window": (common.Window, None),
     "time_limit": (common.TimeLimit, None),
-    "seed": (common.Seed, 0),
-    "fixing_weight": (common.FixingWeight, 0.05),
-    "fixing_tolerance": (common.FixingTolerance, 1.0),
+    "seed": (common.Seed, _DEFAULTS.seed),
+    "fixing_weight": (common.FixingWeight, _DEFAULTS.fixing_weight),
+    "fixing_tolerance": (common.FixingTolerance, _DEFAULTS.fixing_tolerance),
 }
 
 State = Annotated[

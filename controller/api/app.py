@@ -36,7 +36,6 @@ def create_app(service: Service, token: str) -> Flask:
     app = Flask(__name__, static_folder=None)
     app.config["MAX_CONTENT_LENGTH"] = MAX_BODY_BYTES
     app.url_map.merge_slashes = False
-    app.extensions["chainlane"] = service
     app.register_blueprint(dashboard.blueprint)
     registry = metrics.registry(service)
 

@@ -135,14 +135,16 @@ def list_chains(service: Service) -> list[Chain]:
 @_route("POST", "/v1/chains", ChangedPlan, Chain)
 def add_chain(service: Service, body: Chain) -> ChangedPlan:
     """Add a chain."""
-    added = Request(f"add {body.name}", lambda intent: intent.with_chains((body,)))
-    return _changed(service, added)
+    return _add(service, (body,))
 
 
 @_route("PATCH", "/v1/chains", ChangedPlan, list[Chain])
 def add_chains(service: Service, body: list[Chain]) -> ChangedPlan:
     """Add several chains: all or none."""
-    chains = tuple(body)
+    return _add(service, tuple(body))
+
+
+def _add(service: Service, chains: tuple[Chain, ...]) -> ChangedPlan:
     reason = f"add {chains[0].name}" if len(chains) == 1 else f"add {len(chains)} chains"
     return _changed(service, Request(reason, lambda intent: intent.with_chains(chains)))
 

@@ -5,7 +5,7 @@ from typing import Any, Literal
 from pydantic import ConfigDict, Field
 
 from controller.planning.changes import Change
-from controller.results import Run
+from controller.results import MOST_REPEATS, Run
 from optimizer.interface import Backend, SolverName
 from optimizer.plan import Plan
 from topologies.network import Frozen
@@ -31,7 +31,7 @@ class Reoptimize(_Body):
 class Measure(_Body):
     """How to measure."""
 
-    repeat: int = Field(default=1, ge=1, le=1000)
+    repeat: int = Field(default=1, ge=1, le=MOST_REPEATS)
     wait: bool = Field(default=True, description="If false, answer 202 at once")
 
 

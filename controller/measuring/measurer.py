@@ -18,6 +18,7 @@ from controller.store import Store
 from controller.versions import Version
 from optimizer.plan import Plan
 from optimizer.scenario import Scenario
+from optimizer.solve import moves
 from optimizer.timing import choices_of, replay
 from topologies.errors import ChainlaneError
 from vnf_agent.protocol import Arm, Report
@@ -40,11 +41,12 @@ class Measurer:
             if not versions:
                 raise ChainlaneError("no chain is up, so there is nothing to measure")
             played, dilation = replay(plan), self._deployer.dilation
+            arms = _arms(played, versions, dilation)
             repeats, noises = [], []
             try:
                 for i in range(repeat):
                     self.activity = f"measuring {i + 1} of {repeat}"
-                    reports, epoch_ns, noise = self._send_batches(played, versions, dilation)
+                    reports, epoch_ns, noise = self._send_batches(played, arms, dilation)
                     repeats.append(traces(versions, reports, epoch_ns, dilation))
                     noises.append(noise)
             except PacketsLost as error:
@@ -58,18 +60,17 @@ class Measurer:
             return self._store.add_run(self.latest, plan_id), self.latest
 
     def _send_batches(
-        self, played: Plan, versions: Sequence[Version], dilation: float
+        self, played: Plan, arms: Mapping[str, Arm], dilation: float
     ) -> tuple[Mapping[str, Report], int, dict[str, float]]:
         run = 1 + secrets.randbelow(2**31)
-        arms = _arms(played, versions, run, dilation)
-        packets = sum(version.chain.packets * len(version.lanes) for version in versions)
+        packets = moves(played.scenario)
         lead_s = 0.1 + 0.003 * len(arms) + 2e-5 * packets
         span_s = max(chain.completion_ms for chain in played.chains) * dilation / 1000
         self._tell_emulation("begin")
         try:
             epoch_ns = time.time_ns() + int(lead_s * 1e9)
             self._agents.ask_all(
-                {node: {**arm, "epoch_ns": epoch_ns} for node, arm in arms.items()}
+                {node: {**arm, "run": run, "epoch_ns": epoch_ns} for node, arm in arms.items()}
             )
             deadline = time.monotonic() + lead_s + 1.5 * span_s + 2 + 1e-3 * packets
             agents = [agent for node, agent in self._agents.connected().items() if node in arms]
@@ -91,8 +92,11 @@ class Measurer:
         return emulator.call(self._emulation, op) if self._emulation else None
 
 
-def _arms(played: Plan, versions: Sequence[Version], run: int, dilation: float) -> dict[str, Arm]:
-    """Return each node's part. Only releases and planned holds are times: the rest is order."""
+def _arms(played: Plan, versions: Sequence[Version], dilation: float) -> dict[str, Arm]:
+    """Return each node's part, for each repeat to give its own `run` and `epoch_ns`.
+
+    Only releases and planned holds are times: the rest is order.
+    """
     choices = choices_of(played)
     arms: dict[str, Arm] = {}
     for version, route in zip(versions, choices.routes, strict=True):
@@ -103,7 +107,7 @@ def _arms(played: Plan, versions: Sequence[Version], run: int, dilation: float) 
                 order = [(versions[c].route_id, f) for c, f in choices.order.get(node, ())]
                 arms[node] = Arm(
                     op="arm",
-                    run=run,
+                    run=0,
                     epoch_ns=0,
                     dilation=dilation,
                     routes=[],
