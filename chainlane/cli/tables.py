@@ -44,7 +44,7 @@ def verdict(plan: Plan) -> str:
     if plan.optimal:
         text += ", proved optimal"
     elif plan.bound_ms is not None:
-        text += f", at most {plan.gap:.2%} over the optimum (bound {plan.bound_ms:.6g} ms)"
+        text += f"; the optimum is at most {plan.gap:.2%} lower (bound {plan.bound_ms:.6g} ms)"
     why = f"; {_STOPS[plan.stop]}" if plan.stop in _STOPS else ""
     return f"{text}. Solved by {plan.solver} in {plan.solve_s:.2f} s{why}."
 

@@ -7,6 +7,7 @@ import subprocess
 import pytest
 
 import chainlane as api
+from chainlane.cli.tables import verdict
 from tests.commands import CHAINLANE, EXAMPLES, chainlane, chainlane_json, error_of
 
 SMALL = EXAMPLES / "small.yaml"
@@ -84,3 +85,10 @@ def test_compare_predicts_without_a_network():
 
 def test_all_that_is_public_can_be_imported():
     assert all(callable(getattr(api, name)) for name in api.__all__)
+
+
+def test_the_gap_is_told_as_a_share_of_the_total():
+    plan = api.plan(SMALL, solver="greedy")
+    assert "the optimum is at most 50.00% lower" in verdict(
+        plan.replace(bound_ms=plan.total_ms / 2)
+    )
