@@ -1,5 +1,6 @@
 """Compile the optimizer's inner loops at install time, so that no solve waits for a compiler."""
 
+import os
 from pathlib import Path
 
 from Cython.Build import cythonize
@@ -18,5 +19,6 @@ setup(
             for source in sorted(Path("optimizer").rglob("*.pyx"))
         ],
         language_level=3,
-    )
+    ),
+    options={"build_ext": {"parallel": os.cpu_count()}},
 )

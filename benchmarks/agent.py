@@ -16,9 +16,9 @@ from pathlib import Path
 
 from tests.vnf_agent.bed import TOKEN, Bed
 from tests.vnf_agent.specs import route
-from vnf_agent import ip
-from vnf_agent.header import HEADER_BYTES, LAST, PACKET, Codec, Frame
-from vnf_agent.keys import derive
+from vnf_agent.control.keys import derive
+from vnf_agent.datapath import ip
+from vnf_agent.datapath.header import HEADER_BYTES, LAST, PACKET, Codec, Frame
 
 CORES = sorted(os.sched_getaffinity(0))
 PACKET_BYTES = 1250

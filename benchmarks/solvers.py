@@ -17,7 +17,7 @@ from statistics import median
 from typing import Any
 
 from chainlane.files.scenario import load_scenario
-from optimizer.cg.lags import Lags
+from optimizer.batch.lags import Lags
 from optimizer.interface import Options
 from optimizer.plan import EPS
 from optimizer.solve import solve

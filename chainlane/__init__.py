@@ -13,10 +13,10 @@ from topologies.errors import ChainlaneError, InputError
 from topologies.network import Link, Network, Node
 
 if TYPE_CHECKING:
-    from chainlane.comparison import Comparison
+    from chainlane.comparisons.results import Comparison
     from chainlane.files.results import load_result
     from chainlane.report import write_figures, write_report
-    from controller.results import Run
+    from optimizer.run import Run
 
 __all__ = [
     "Chain",
@@ -47,8 +47,8 @@ __all__ = [
 
 # Imported on first use, because every command would otherwise wait for them.
 _LAZY = {
-    "Comparison": "chainlane.comparison",
-    "Run": "controller.results",
+    "Comparison": "chainlane.comparisons.results",
+    "Run": "optimizer.run",
     "load_result": "chainlane.files.results",
     "write_figures": "chainlane.report",
     "write_report": "chainlane.report",

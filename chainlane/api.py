@@ -16,12 +16,12 @@ from optimizer.interface import Backend, Options, Progress, SolverName
 from optimizer.plan import Plan
 from optimizer.scenario import Forward, Scenario, Timing
 from optimizer.solve import solve
-from topologies.binding import explain
+from topologies.parsing.binding import explain
 
 if TYPE_CHECKING:
-    from chainlane.comparison import Comparison
-    from controller.results import Run
+    from chainlane.comparisons.results import Comparison
     from mininet_scripts.emulation import Emulation
+    from optimizer.run import Run
 
 Source = Scenario | str | os.PathLike[str]
 StatusListener = Callable[[dict[str, Any]], None]
@@ -113,7 +113,7 @@ def run(
 
     With `plan`, that plan is measured instead. `watch` gets the controller's status as it changes.
     """
-    from chainlane.measuring import measure_once
+    from chainlane.emulated_runs import measure_once
     from mininet_scripts.emulation import Setup
 
     resolved, options = resolve(scenario, planning)
@@ -132,11 +132,11 @@ def compare(
     **planning: Unpack[Planning],
 ) -> Comparison:
     """Plan in four ways, each with the time limit, and measure them on one network."""
-    from chainlane.comparing import measured, planned
+    from chainlane.comparisons.runner import measured, planned
 
     resolved, options = resolve(scenario, planning)
     if emulate:
-        from mininet_scripts.needs import require_all
+        from mininet_scripts.prerequisites import require_all
 
         require_all()
     comparison = planned(resolved, options, announce)

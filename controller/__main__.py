@@ -9,8 +9,8 @@ import signal
 import sys
 
 from controller.api.server import serve_api
+from controller.runtime.settings import Settings, read_settings
 from controller.service import Service
-from controller.settings import Settings, read_settings
 from topologies.errors import ChainlaneError
 
 

@@ -4,22 +4,23 @@ import logging
 from statistics import median
 from threading import Event
 
-from controller import emulator, folder
-from controller.agents import Agents
-from controller.deployer import Deployer
-from controller.directory import Directory
-from controller.fabric import Fabric
-from controller.keeper import Keeper
-from controller.load import LoadMeter
-from controller.measuring.measurer import Measurer
+from controller.deployment.agents import Agents
+from controller.deployment.deployer import Deployer
+from controller.deployment.reconciler import Reconciler
+from controller.discovery.addresses import Addresses
+from controller.discovery.link_load import LoadMeter
+from controller.discovery.switches import Discovery
+from controller.measurement.runner import MeasurementRunner
 from controller.openflow.server import serve_switches
-from controller.planner import Planner
+from controller.planning.coordinator import Coordinator
 from controller.planning.solver import Solver
-from controller.settings import Settings
-from controller.startup import opening_state
-from controller.store import Store
-from controller.threads import inherited_socket, repeat
-from controller.tls import server_context
+from controller.runtime import emulator
+from controller.runtime.settings import Settings
+from controller.runtime.startup import opening_state
+from controller.runtime.threads import inherited_socket, repeat
+from controller.runtime.tls import server_context
+from controller.state import paths
+from controller.state.database import Store
 from optimizer.timing import replay
 
 log = logging.getLogger(__name__)
@@ -32,38 +33,42 @@ class Service:
         self.settings = settings
         self.emulation = settings.state if settings.emulated else None
         self.solver = Solver()
-        self.store = Store(settings.state / folder.DATABASE)
+        self.store = Store(settings.state / paths.DATABASE)
         state = opening_state(self.store, settings.scenario, settings.state)
         self.store.save(state)
-        self.directory = Directory(state.intent.scenario.topology)
+        self.addresses = Addresses(state.intent.scenario.topology)
         news = Event()
-        self.fabric = Fabric(self.directory, news.set)
-        agent_token = folder.token(settings.state, folder.AGENT_TOKEN)
-        self.agents = Agents(self.directory.dpid, agent_token, news.set)
-        self.deployer = Deployer(self.fabric, self.agents, self.store, state)
+        self.discovery = Discovery(self.addresses, news.set)
+        agent_token = paths.token(settings.state, paths.AGENT_TOKEN)
+        self.agents = Agents(self.addresses.dpid, agent_token, news.set)
+        self.deployer = Deployer(self.discovery, self.agents, self.store, state)
         self.deployer.dilation = settings.dilation or 1.0
-        self.keeper = Keeper(self.fabric, self.agents, self.deployer, news, settings.settle_s)
-        self.planner = Planner(
-            self.keeper, self.deployer, self.store, self.solver, settings.options
+        self.reconciler = Reconciler(
+            self.discovery, self.agents, self.deployer, news, settings.settle_s
         )
-        self.measurer = Measurer(self.agents, self.deployer, self.store, self.emulation)
-        self.load = LoadMeter(self.fabric)
+        self.coordinator = Coordinator(
+            self.reconciler, self.deployer, self.store, self.solver, settings.options
+        )
+        self.measurements = MeasurementRunner(
+            self.agents, self.deployer, self.store, self.emulation
+        )
+        self.load = LoadMeter(self.discovery)
         self.ready = False
 
     def start(self) -> None:
         """Start every duty in the background."""
         settings = self.settings
         tls = server_context(settings.openflow_tls) if settings.openflow_tls else None
-        serve_switches(self.fabric, inherited_socket(settings.openflow_fd), tls)
+        serve_switches(self.discovery, inherited_socket(settings.openflow_fd), tls)
         self.agents.serve(inherited_socket(settings.agents_fd))
-        repeat(self.fabric.probe, 0.05)
-        repeat(lambda: self.keeper.step(self.planner.world_changed))
+        repeat(self.discovery.probe, 0.05)
+        repeat(lambda: self.reconciler.step(self.coordinator.world_changed))
         repeat(self._plan)
         repeat(self.load.poll, 1)
 
     def _plan(self) -> None:
-        self.planner.step()
-        if not self.ready and self.planner.has_planned:
+        self.coordinator.step()
+        if not self.ready and self.coordinator.has_planned:
             if self.emulation:
                 self._calibrate()
             self.deployer.audit()
@@ -73,9 +78,9 @@ class Service:
     def _calibrate(self) -> None:
         assert self.emulation
         assert self.deployer.plan
-        self.planner.activity = "calibrating"
+        self.coordinator.activity = "calibrating"
         times = [chain.completion_ms for chain in replay(self.deployer.plan).chains] or [0]
         self.deployer.dilation = emulator.call(
             self.emulation, "calibrate", typical_ms=median(times), longest_ms=max(times)
         )
-        self.planner.activity = "idle"
+        self.coordinator.activity = "idle"

@@ -13,23 +13,24 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from controller import emulator, folder
-from controller.client import Client, Unreachable
-from controller.results import Run
-from controller.settings import Tls
-from controller.startup import check_scenario, check_state
-from controller.tls import server_context
-from mininet_scripts import needs
+from controller.api.client import Client, Unreachable
+from controller.runtime import emulator, listeners
+from controller.runtime.settings import Tls
+from controller.runtime.startup import check_scenario, check_state
+from controller.runtime.tls import server_context
+from controller.state import paths
+from mininet_scripts import prerequisites
 from mininet_scripts.enter import namespaces
 from mininet_scripts.launch import LOG, Launch
 from mininet_scripts.linux import socket_in
 from mininet_scripts.processes import python
 from optimizer.interface import Options
 from optimizer.plan import Plan
+from optimizer.run import Run
 from optimizer.scenario import Scenario
 from topologies.errors import ChainlaneError, InputError
 from topologies.network import Arc
-from vnf_agent.header import HEADER_BYTES
+from vnf_agent.datapath.header import HEADER_BYTES
 
 MOST_NODES = 250
 Program = Literal["controller", "switch", "agent"]
@@ -169,8 +170,8 @@ class Emulation:
                 raise InputError(f"there is no link between {a} and {b} to cut")
         if setup.api_tls:
             server_context(setup.api_tls)
-        needs.require_all()
-        needs.require_framework(setup.framework)
+        prerequisites.require_all()
+        prerequisites.require_framework(setup.framework)
         if setup.capture:
             try:
                 setup.capture.mkdir(parents=True, exist_ok=True)
@@ -182,18 +183,18 @@ class Emulation:
         self.state = (setup.state or Path(tempfile.mkdtemp(prefix="chainlane-"))).absolute()
         if not setup.state:
             self._cleanup.callback(shutil.rmtree, self.state, ignore_errors=True)
-        self._cleanup.callback(os.close, folder.claim(self.state))
+        self._cleanup.callback(os.close, paths.claim(self.state))
         check_state(self.state, self.scenario)
-        self.token = folder.token(self.state, folder.API_TOKEN, create=True)
+        self.token = paths.token(self.state, paths.API_TOKEN, create=True)
         environment = os.environ | {
-            "PATH": needs.search_path(),
+            "PATH": prerequisites.search_path(),
             "CHAINLANE_FRAMEWORK": setup.framework,
-            folder.AGENT_TOKEN[0]: folder.token(self.state, folder.AGENT_TOKEN, create=True),
+            paths.AGENT_TOKEN[0]: paths.token(self.state, paths.AGENT_TOKEN, create=True),
         }
         with ExitStack() as theirs:
             # Bound out here, so that it can be reached although the controller is in there.
-            api = theirs.enter_context(folder.listen(setup.api, "--api"))
-            self.url = folder.publish(self.state, api, secure=bool(setup.api_tls))
+            api = theirs.enter_context(listeners.listen(setup.api, "--api"))
+            self.url = paths.publish(self.state, api, secure=bool(setup.api_tls))
             self.client = Client(
                 self.url, self.token, setup.api_tls.cert if setup.api_tls else None
             )
@@ -217,7 +218,7 @@ class Emulation:
             theirs.callback(os.close, settings)
             log = theirs.enter_context((self.state / LOG).open("ab"))
             self._process = subprocess.Popen(
-                [*needs.UNSHARE, *python("mininet_scripts.inside", settings)],
+                [*prerequisites.UNSHARE, *python("mininet_scripts.namespace_init", settings)],
                 stdin=sys.stdin if setup.terminal else subprocess.DEVNULL,
                 stdout=None if setup.terminal else log,
                 stderr=None if setup.terminal else log,

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from controller import emulator
+from controller.runtime import emulator
 from mininet_scripts.linux import die_with_parent, enter_namespace
 from topologies.errors import ChainlaneError, InputError
 

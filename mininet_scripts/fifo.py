@@ -14,7 +14,7 @@ TIE_SHARE = 0.2
 """No tie is wider than this share of a frame's sending time."""
 
 
-class Frame(NamedTuple):
+class QueuedFrame(NamedTuple):
     """A frame as it reached the link."""
 
     arrived_ns: int
@@ -38,11 +38,11 @@ class Fifo:
     mbps: float
     delay_ms: float
     pace: Pace
-    frames: deque[Frame] = field(default_factory=deque)
+    frames: deque[QueuedFrame] = field(default_factory=deque)
     _sent_at: deque[int] = field(default_factory=deque)
     _free_ns: int = 0
 
-    def accept(self, frame: Frame) -> int | None:
+    def accept(self, frame: QueuedFrame) -> int | None:
         """Return when the next frame beyond those already here is due, or None if it is full."""
         while self._sent_at and self._sent_at[0] <= frame.arrived_ns:
             self._sent_at.popleft()
@@ -54,7 +54,7 @@ class Fifo:
         self.frames.insert(self._place(frame, min(self.pace.tie_ns, TIE_SHARE * sending_ns)), frame)
         return self._free_ns + round(self.delay_ms * 1e6 * self.pace.dilation)
 
-    def _place(self, frame: Frame, tie_ns: float) -> int:
+    def _place(self, frame: QueuedFrame, tie_ns: float) -> int:
         """Settle a tie as the model does. Left to jitter, its winner would change with each run."""
         place = len(self.frames)
         while place and frame.rank:

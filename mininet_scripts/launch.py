@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from controller.settings import Settings
+from controller.runtime.settings import Settings
 from topologies.network import Arc
 
 LOG, CONTROLLER_LOG = "emulation.log", "controller.log"

@@ -9,7 +9,7 @@ from mininet.link import Link
 from mininet.net import Mininet
 from mininet.node import Node
 
-from controller.directory import Directory
+from controller.discovery.addresses import Addresses
 from mininet_scripts.processes import on, run
 from mininet_scripts.switch import PrivateSwitch
 from topologies.network import Arc
@@ -31,7 +31,7 @@ class _MadeLink(Link):
 class EmulatedNetwork:
     """The nth node is switch `sn` with host `hn`, so any node name fits an interface name."""
 
-    def __init__(self, directory: Directory, packet_bytes: int) -> None:
+    def __init__(self, directory: Addresses, packet_bytes: int) -> None:
         # Mininet would raise limits of the whole machine.
         Mininet.inited = True
         self.net = Mininet(controller=None, build=False)

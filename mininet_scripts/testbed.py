@@ -10,7 +10,7 @@ from statistics import median
 from threading import Lock
 from typing import Any
 
-from controller.directory import Directory
+from controller.discovery.addresses import Addresses
 from mininet_scripts import calibration, linux
 from mininet_scripts.launch import CONTROLLER_LOG, LOG, Launch
 from mininet_scripts.network import CONTROLLER, EmulatedNetwork
@@ -33,7 +33,7 @@ class Testbed:
 
     def __init__(self, launch: Launch) -> None:
         self._launch, self._log = launch, launch.state / LOG
-        self._directory = Directory(launch.scenario.topology)
+        self._directory = Addresses(launch.scenario.topology)
         self.network = EmulatedNetwork(self._directory, launch.scenario.packet_bytes)
         self.programs: dict[Program, subprocess.Popen[bytes]] = {}
         self._down: set[frozenset[str]] = set()
@@ -164,7 +164,7 @@ class Testbed:
     def _start_wire(self) -> None:
         self._wire, theirs = socket.socketpair()
         with theirs:
-            command = on(self.network.wire, python("mininet_scripts.wire"))
+            command = on(self.network.wire, python("mininet_scripts.link_emulator"))
             self._keep("wire", "", start(command, self._log, stdin=theirs))
         self._wire_lines = self._wire.makefile("rb")
         folder = self._launch.capture

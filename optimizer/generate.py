@@ -11,10 +11,10 @@ from pydantic import Field, StrictBool, model_validator
 
 from optimizer.scenario import Chain, Function, Packets, Rules, Scenario
 from topologies import limits
-from topologies.draft import LinkRules, Topology
 from topologies.errors import InputError, quoted
 from topologies.hosts import best_connected, has_hosts, with_hosts
 from topologies.network import NUMBER, Arc, Frozen, Name, Network, Positive
+from topologies.normalize import LinkRules, Topology
 
 PAPER_LINKS = LinkRules(mbps=10, delay_ms=1)
 Length = Annotated[int, Field(ge=0, le=limits.FUNCTIONS), NUMBER]

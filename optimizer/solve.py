@@ -13,7 +13,7 @@ from topologies.errors import InputError
 
 # Named by text, so that a command pays only for the solver that it uses.
 _BATCH_SOLVERS = {
-    "cg": "optimizer.cg.solver:solve",
+    "cg": "optimizer.batch.solver:solve",
     "milp": "optimizer.paper.milp:solve",
     "greedy": "optimizer.paper.greedy:solve",
     "occg": "optimizer.paper.column_fixing:solve",

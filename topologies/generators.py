@@ -3,8 +3,8 @@
 from itertools import product
 
 from topologies import limits
-from topologies.draft import Draft, LinkRules, Listed, Topology, finish
 from topologies.errors import InputError
+from topologies.normalize import LinkRules, Listed, RawTopology, Topology, finish
 
 
 def fat_tree(k: int, rules: LinkRules) -> Topology:
@@ -42,9 +42,9 @@ def _require_room(nodes: int, links: int) -> None:
 
 
 def _fabric(tiers: dict[str, int], pairs: list[tuple[str, str]], rules: LinkRules) -> Topology:
-    draft = Draft(links=[Listed(a, b) for a, b in pairs], geographic=False)
+    raw = RawTopology(links=[Listed(a, b) for a, b in pairs], geographic=False)
     for level, (tier, count) in enumerate(tiers.items(), 1):
         for i in range(count):
             point = round((i + 0.5) / count, 6), round(1 - level / (len(tiers) + 1), 6)
-            draft.add_node(f"{tier}{i + 1}", f"{tier}{i + 1}", point, None)
-    return Topology(finish(draft, rules).network, ends=tuple(draft.labels)[-count:])
+            raw.add_node(f"{tier}{i + 1}", f"{tier}{i + 1}", point, None)
+    return Topology(finish(raw, rules).network, ends=tuple(raw.labels)[-count:])

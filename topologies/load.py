@@ -9,11 +9,11 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from topologies.builtin import BUILT_IN
-from topologies.draft import LinkRules, Topology, finish
 from topologies.errors import BadLine, InputError, in_file, quoted, unknown
 from topologies.generators import fat_tree, leaf_spine
 from topologies.network import Network
-from topologies.text import read_text
+from topologies.normalize import LinkRules, Topology, finish
+from topologies.parsing.text import read_text
 
 _TOPOHUB = re.compile(r"(sndlib|topozoo|caida|backbone|gabriel)(/[\w-]+)+", re.IGNORECASE)
 _GENERATORS = ("fat-tree:4", "leaf-spine:4x2")

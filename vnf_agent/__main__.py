@@ -2,7 +2,7 @@
 
 import argparse
 
-from vnf_agent.errors import AgentError
+from vnf_agent.errors import HostError
 from vnf_agent.launch import KEY_FILE_VARIABLE, TOKEN_VARIABLE, read_options, serve
 
 
@@ -21,7 +21,7 @@ def main() -> None:
         parser.exit(2, f"error: {error}\n")
     try:
         serve(options)
-    except AgentError as error:
+    except HostError as error:
         parser.exit(1, f"error: {error}\n")
 
 

@@ -7,20 +7,29 @@ from collections import Counter
 from contextlib import ExitStack, closing
 from typing import NamedTuple
 
-from vnf_agent import functions, instances
-from vnf_agent.control import Address, Control
-from vnf_agent.errors import AgentError
-from vnf_agent.functions import Context
-from vnf_agent.header import ETHERNET_BYTES, HEADER_BYTES, Codec
-from vnf_agent.keys import derive
-from vnf_agent.live import Live
-from vnf_agent.loop import Loop
-from vnf_agent.measurement import Measurement
-from vnf_agent.node import Node
-from vnf_agent.protocol import Arm, Assign, Assigned, Collect, Counters, Drained, Report, Stats
-from vnf_agent.routes import Route
-from vnf_agent.tunnel import Tunnel
-from vnf_agent.wire import Wire
+from vnf_agent import functions
+from vnf_agent.control.connection import Address, Control
+from vnf_agent.control.keys import derive
+from vnf_agent.control.protocol import (
+    Arm,
+    Assign,
+    Assigned,
+    Collect,
+    Counters,
+    Drained,
+    Report,
+    Stats,
+)
+from vnf_agent.datapath.dispatcher import Dispatcher
+from vnf_agent.datapath.header import ETHERNET_BYTES, HEADER_BYTES, Codec
+from vnf_agent.datapath.live import Live
+from vnf_agent.datapath.loop import Loop
+from vnf_agent.datapath.packet_socket import PacketSocket
+from vnf_agent.datapath.routes import LocalRoute
+from vnf_agent.datapath.tunnel import Tunnel
+from vnf_agent.errors import HostError
+from vnf_agent.functions import Context, instances
+from vnf_agent.measurement.batches import Measurement
 
 APPLICATION_MTU = 1500
 _SMALLEST_MTU = 576
@@ -28,7 +37,7 @@ _READS = 64
 """Packets read from one descriptor before timers and requests get their turn."""
 
 
-class Options(NamedTuple):
+class AgentOptions(NamedTuple):
     """How the operator starts an agent."""
 
     node: str
@@ -43,20 +52,22 @@ class Options(NamedTuple):
 class Agent:
     """Requests are prepared on the control thread, and take effect between two packets."""
 
-    def __init__(self, options: Options) -> None:
+    def __init__(self, options: AgentOptions) -> None:
         self._dropped: Counter[str] = Counter()
         self._context = Context("", options.node, options.secret, options.allow_commands)
         self._instances: dict[instances.Key, instances.Instance] = {}
         self._loop = Loop()
         with ExitStack() as stack:
-            self._wire = stack.enter_context(closing(Wire(options.interface, self._dropped)))
+            self._wire = stack.enter_context(
+                closing(PacketSocket(options.interface, self._dropped))
+            )
             stack.enter_context(_claim(self._wire))
             self._tunnel = stack.enter_context(closing(Tunnel(options.interface, self._wire.index)))
             stack.callback(lambda: instances.retire(self._instances, {}))
             self.close = stack.pop_all().close
         self._codec = Codec(derive(options.secret, "frames"), self._wire.address)
         self._live = Live(self._codec, self._wire.send, self._tunnel.write, self._dropped)
-        self._node = Node(self._codec, self._live, self._dropped)
+        self._node = Dispatcher(self._codec, self._live, self._dropped)
         self._loop.readers[self._wire.fileno()] = self._read_wire
         self._control = Control(
             options.controller,
@@ -77,7 +88,7 @@ class Agent:
         self._control.start()
         self._loop.run(self._advance)
         if self._wire.is_gone():
-            raise AgentError(f"the interface {self._wire.interface!r} is gone")
+            raise HostError(f"the interface {self._wire.interface!r} is gone")
 
     def _advance(self) -> float | None:
         live_due = self._live.advance(time.monotonic())
@@ -98,11 +109,11 @@ class Agent:
 
     def _assign(self, request: Assign) -> Assigned:
         dilation, active = _dilation(request), set(request["active"])
-        routes: dict[int, Route] = {}
+        routes: dict[int, LocalRoute] = {}
         for spec in request["routes"]:
             known = self._node.routes.get(spec["id"])
             same = known and known.spec == spec
-            routes[spec["id"]] = known if known and same else Route(spec, self._context.node)
+            routes[spec["id"]] = known if known and same else LocalRoute(spec, self._context.node)
         running, before = self._instances, self._tunnel.matches
         used = instances.equip(routes.values(), running, self._context)
         live = [(route, route.match) for route in routes.values() if route.match]
@@ -130,7 +141,7 @@ class Agent:
         instances.retire(running, used)
         return assigned
 
-    def _mtu_for(self, routes: list[Route]) -> int:
+    def _mtu_for(self, routes: list[LocalRoute]) -> int:
         """Return the largest packet that fits a frame on each hop of the routes."""
         mtu, available = APPLICATION_MTU, self._wire.mtu()
         for route in routes:
@@ -179,12 +190,12 @@ def _dilation(request: Assign | Arm) -> float:
     return request["dilation"]
 
 
-def _claim(wire: Wire) -> socket.socket:
+def _claim(wire: PacketSocket) -> socket.socket:
     """Hold the interface, under a name that ends with the process and is its namespace's own."""
     lock = socket.socket(socket.AF_UNIX)
     try:
         lock.bind(f"\0chainlane-agent-{wire.index}")
     except OSError:
         lock.close()
-        raise AgentError(f"another agent already runs on {wire.interface!r}") from None
+        raise HostError(f"another agent already runs on {wire.interface!r}") from None
     return lock

@@ -1,5 +1,5 @@
 """The agent's own failure, which users see as one message."""
 
 
-class AgentError(Exception):
+class HostError(Exception):
     """The host lacks something that the agent needs."""

@@ -5,8 +5,8 @@ import os
 import signal
 from contextlib import closing
 
-from vnf_agent.agent import Agent, Options
-from vnf_agent.control import parse_address
+from vnf_agent.agent import Agent, AgentOptions
+from vnf_agent.control.connection import parse_address
 
 TOKEN_VARIABLE = "CHAINLANE_AGENT_TOKEN"
 KEY_FILE_VARIABLE = "CHAINLANE_KEY_FILE"
@@ -20,7 +20,7 @@ def read_options(
     token_file: str | None,
     key_file: str | None,
     allow_commands: bool,
-) -> Options:
+) -> AgentOptions:
     """Check the options and read the secrets, or raise ValueError."""
     address = parse_address(controller)
     if token_file:
@@ -34,10 +34,10 @@ def read_options(
     key_file = key_file or os.environ.get(KEY_FILE_VARIABLE)
     if key_file and len(secret := _read(key_file)) < _SHORTEST_KEY:
         raise ValueError(f"{key_file}: a key needs at least {_SHORTEST_KEY} bytes")
-    return Options(node, interface, address, token, secret, allow_commands)
+    return AgentOptions(node, interface, address, token, secret, allow_commands)
 
 
-def serve(options: Options) -> None:
+def serve(options: AgentOptions) -> None:
     """Run an agent in this process until a signal ends it."""
     name = options.node.replace("%", "%%")
     logging.basicConfig(level=logging.INFO, format=f"agent {name}: %(message)s")

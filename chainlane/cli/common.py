@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 from rich.console import Console
 
-from chainlane.saving import write_text
+from chainlane.files.atomic import write_text
 from optimizer import interface, scenario
 
 # Users' names stay text: no markup, emoji codes or highlighting is read into them.

@@ -15,7 +15,7 @@ from chainlane.cli.common import Json, Output, ScenarioFile, emit, note
 from chainlane.cli.options import Dilation, Repeat, State, read, with_planning
 from chainlane.cli.progress import ProgressLine
 from chainlane.cli.tables import print_run, print_table
-from chainlane.saving import require_writable
+from chainlane.files.atomic import require_writable
 from optimizer.scenario import Scenario
 from topologies.errors import InputError
 from topologies.network import Arc
@@ -54,8 +54,8 @@ def run(
     output: Output = None,
 ) -> None:
     """Discover, plan, install and measure on a Mininet network. Needs root."""
+    from chainlane.emulated_runs import measure_once
     from chainlane.files.results import load_plan
-    from chainlane.measuring import measure_once
     from mininet_scripts.emulation import Setup
 
     require_writable(output)
@@ -93,7 +93,7 @@ def up(
     prompt: Annotated[bool, typer.Option(help="Offer the Mininet prompt on a terminal.")] = True,
 ) -> None:
     """Keep an emulated network, its controller and its agents running. Needs root."""
-    from controller.folder import state_folder
+    from controller.state.paths import state_folder
     from mininet_scripts.emulation import Emulation, Setup
 
     loaded, options = resolve(read(scenario), planning)
@@ -135,7 +135,7 @@ def execute(
     state: State = None,
 ) -> None:
     """Run a command on a host of a running `up`, and exit with its status."""
-    from controller.folder import state_folder
+    from controller.state.paths import state_folder
     from mininet_scripts.enter import enter
 
     raise typer.Exit(enter(state_folder(state), node, command))
@@ -143,9 +143,9 @@ def execute(
 
 def doctor(as_json: Json = False) -> None:
     """Say what this machine lacks, and how to get it."""
-    from mininet_scripts import needs
+    from mininet_scripts import prerequisites
 
-    checks = needs.required() + needs.optional()
+    checks = prerequisites.required() + prerequisites.optional()
     ready = all(check.ok or check.optional for check in checks)
     emit({"ok": ready, "checks": [asdict(check) for check in checks]}, as_json)
     if not as_json:

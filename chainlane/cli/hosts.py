@@ -31,7 +31,7 @@ def agent(
     ] = False,
 ) -> None:
     """Send, process and receive this host's packets, as the controller assigns them."""
-    from vnf_agent.errors import AgentError
+    from vnf_agent.errors import HostError
     from vnf_agent.launch import read_options, serve
 
     try:
@@ -40,7 +40,7 @@ def agent(
         raise InputError(str(error)) from error
     try:
         serve(options)
-    except AgentError as error:
+    except HostError as error:
         raise ChainlaneError(str(error)) from error
 
 
@@ -55,8 +55,8 @@ def profile(
     """Measure a function's cost per packet on this machine, to use as its `work`."""
     import yaml
 
-    from vnf_agent.errors import AgentError
-    from vnf_agent.profile import profile as measure
+    from vnf_agent.errors import HostError
+    from vnf_agent.measurement.profile import profile as measure
 
     for flag, value in (("--packets-per-ms", packets_per_ms), ("--seconds", seconds)):
         if not 0 < value < math.inf:
@@ -71,7 +71,7 @@ def profile(
         result = measure(function, given, packet_bytes, seconds)
     except ValueError as error:
         raise InputError(str(error)) from error
-    except AgentError as error:
+    except HostError as error:
         raise ChainlaneError(f"function {function!r}: {error}") from error
     except Exception as error:
         raise ChainlaneError(f"function {function!r} failed: {error!r}") from error

@@ -9,13 +9,13 @@ import typer
 
 from chainlane.cli import common
 from chainlane.cli.common import emit, note, out
-from chainlane.saving import require_writable, write_text
+from chainlane.files.atomic import require_writable, write_text
 from topologies.builtin import BUILT_IN
 from topologies.errors import InputError
 
 if TYPE_CHECKING:
-    from topologies.draft import Topology
     from topologies.network import Network
+    from topologies.normalize import Topology
 
 Source = Annotated[
     str,
@@ -89,7 +89,7 @@ def generate(
     from chainlane.files.writing import scenario_json, scenario_yaml
     from optimizer import generate as generator
     from optimizer.scenario import Rules
-    from topologies.binding import bind_options
+    from topologies.parsing.binding import bind_options
 
     require_writable(output)
     if output and output.exists() and Path(source).exists() and output.samefile(source):
@@ -132,9 +132,9 @@ def schema(as_json: common.Json = False, output: common.Output = None) -> None:
 
 
 def _load(source: str, encoding: str | None, **links: float | None) -> "Topology":
-    from topologies.binding import bind_options
-    from topologies.draft import LinkRules
     from topologies.load import load_topology
+    from topologies.normalize import LinkRules
+    from topologies.parsing.binding import bind_options
 
     found = load_topology(source, rules=bind_options(LinkRules, **links), encoding=encoding)
     if found.notes:
@@ -143,7 +143,7 @@ def _load(source: str, encoding: str | None, **links: float | None) -> "Topology
 
 
 def _show(network: "Network", in_full: bool) -> None:
-    from topologies.draft import counted
+    from topologies.normalize import counted
 
     parts = len(set(network.component.values()))
     hosts = [f"{n.name} ({n.packets_per_ms:g})" for n in network.nodes if n.packets_per_ms]

@@ -19,8 +19,8 @@ from chainlane.cli import (
     sweeping,
 )
 from chainlane.cli.common import note
-from topologies.binding import explain
 from topologies.errors import ChainlaneError, InputError
+from topologies.parsing.binding import explain
 
 app = typer.Typer(
     no_args_is_help=True,

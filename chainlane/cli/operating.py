@@ -9,14 +9,14 @@ import typer
 from chainlane.cli import tables
 from chainlane.cli.common import Json, Output, emit, note
 from chainlane.cli.options import Repeat, State
-from chainlane.saving import require_writable
+from chainlane.files.atomic import require_writable
 from optimizer.interface import SolverName
 from optimizer.scenario import Chain
 from topologies.errors import ChainlaneError, InputError
 from topologies.network import Network
 
 if TYPE_CHECKING:
-    from controller.client import Client
+    from controller.api.client import Client
 
 Api = Annotated[
     str | None,
@@ -27,18 +27,18 @@ Api = Annotated[
 
 
 def _client(api: str | None, state: Path | None) -> "Client":
-    from controller import folder
-    from controller.client import Client
+    from controller.api.client import Client
+    from controller.state import paths
 
-    state = folder.state_folder(state)
+    state = paths.state_folder(state)
     try:
-        url = api or (state / folder.ADDRESS).read_text().strip()
+        url = api or (state / paths.ADDRESS).read_text().strip()
     except OSError as error:
         raise ChainlaneError(
             f"no controller is known in {state} ({error.strerror}): "
             "start one with `chainlane up`, or give its --state or --api"
         ) from None
-    return Client(url, folder.token(state, folder.API_TOKEN))
+    return Client(url, paths.token(state, paths.API_TOKEN))
 
 
 def _show_change(answer: dict[str, Any], as_json: bool, output: Path | None = None) -> None:
@@ -144,7 +144,7 @@ def measure(
     output: Output = None,
 ) -> None:
     """Send every chain's batch, and show predicted and measured times."""
-    from controller.results import Run
+    from optimizer.run import Run
 
     require_writable(output)
     note("measuring")

@@ -10,7 +10,7 @@ from chainlane.cli.common import Json, Output, ScenarioFile, emit, note
 from chainlane.cli.options import Dilation, Repeat, read, with_planning
 from chainlane.cli.progress import ProgressLine
 from chainlane.cli.tables import print_comparison, print_plan
-from chainlane.saving import require_writable
+from chainlane.files.atomic import require_writable
 
 
 @with_planning()

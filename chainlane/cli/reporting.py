@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from chainlane.cli.common import note
-from chainlane.saving import require_writable
+from chainlane.files.atomic import require_writable
 from topologies.errors import InputError
 
 

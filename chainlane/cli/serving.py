@@ -12,7 +12,7 @@ from chainlane.cli.options import State, read, with_planning
 from topologies.errors import InputError
 
 if TYPE_CHECKING:
-    from controller.settings import Tls
+    from controller.runtime.settings import Tls
 
 DEFAULT_API = "127.0.0.1:8080"
 Api = Annotated[str, typer.Option(metavar="HOST:PORT", help="Where the HTTP API listens.")]
@@ -23,8 +23,8 @@ Framework = Annotated[Literal["os-ken", "ryu"], typer.Option(help="What the app 
 
 def tls(flag: str, cert: Path | None, key: Path | None, ca: Path | None = None) -> "Tls | None":
     """Return checked TLS settings, or None if no file is given."""
-    from controller.settings import Tls
-    from controller.tls import server_context
+    from controller.runtime.settings import Tls
+    from controller.runtime.tls import server_context
 
     if not (cert or key or ca):
         return None
@@ -37,7 +37,7 @@ def tls(flag: str, cert: Path | None, key: Path | None, ca: Path | None = None) 
 
 def announce(url: str, state: Path) -> None:
     """Say where the API is, and where its token is."""
-    from controller.folder import API_TOKEN
+    from controller.state.paths import API_TOKEN
 
     variable, file = API_TOKEN
     where = f"${variable}" if os.environ.get(variable) else state / file
@@ -70,10 +70,11 @@ def controller(
     ] = None,
 ) -> None:
     """Run the controller alone, for any OpenFlow 1.3 switches that connect to it."""
-    from controller import folder
-    from controller.settings import Settings
-    from controller.startup import check_scenario, check_state
-    from mininet_scripts.needs import require_framework
+    from controller.runtime import listeners
+    from controller.runtime.settings import Settings
+    from controller.runtime.startup import check_scenario, check_state
+    from controller.state import paths
+    from mininet_scripts.prerequisites import require_framework
     from mininet_scripts.processes import python
 
     loaded, options = resolve(read(scenario), planning)
@@ -81,15 +82,15 @@ def controller(
     require_framework(framework)
     api_tls = tls("--api", api_cert, api_key)
     openflow_tls = tls("--openflow", openflow_cert, openflow_key, openflow_ca)
-    state = folder.state_folder(state)
-    lock = folder.claim(state)
+    state = paths.state_folder(state)
+    lock = paths.claim(state)
     check_state(state, loaded)
-    for which in (folder.API_TOKEN, folder.AGENT_TOKEN):
-        folder.token(state, which, create=True)
+    for which in (paths.API_TOKEN, paths.AGENT_TOKEN):
+        paths.token(state, which, create=True)
     sockets = (
-        folder.listen(api, "--api"),
-        folder.listen(openflow, "--openflow"),
-        folder.listen_for_agents(agents),
+        listeners.listen(api, "--api"),
+        listeners.listen(openflow, "--openflow"),
+        listeners.listen_for_agents(agents),
     )
     settings = Settings(
         scenario=loaded,
@@ -103,7 +104,7 @@ def controller(
         dilation=dilation,
         settle_s=settle,
     )
-    announce(folder.publish(state, sockets[0], secure=bool(api_tls)), state)
+    announce(paths.publish(state, sockets[0], secure=bool(api_tls)), state)
     for descriptor in (lock, *(sock.fileno() for sock in sockets)):
         os.set_inheritable(descriptor, True)
     # A fresh interpreter, because Ryu must patch the standard library before anything uses it.

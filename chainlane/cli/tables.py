@@ -11,8 +11,8 @@ from optimizer.plan import Plan
 from optimizer.timing import replay
 
 if TYPE_CHECKING:
-    from chainlane.comparison import Comparison
-    from controller.results import Run
+    from chainlane.comparisons.results import Comparison
+    from optimizer.run import Run
 
 _STOPS = {"time": "the time limit came", "interrupt": "interrupted", "finished": "the search ended"}
 

@@ -9,12 +9,12 @@ from pydantic import Field
 
 from optimizer.scenario import Chain, check_chains
 from topologies import limits
-from topologies.binding import bind, located
-from topologies.document import Bare, Document, parse
 from topologies.errors import BadLine, Place, in_file
 from topologies.network import Frozen, Network
-from topologies.table import Table, read_table, require_few_rows
-from topologies.text import fold, read_text
+from topologies.parsing.binding import bind, located
+from topologies.parsing.document import Bare, Document, parse
+from topologies.parsing.table import CsvTable, read_table, require_few_rows
+from topologies.parsing.text import fold, read_text
 
 _MATCH = ("protocol", "port", "source_port")
 _OWN = (*(name for name in Chain.model_fields if name != "match"), *_MATCH)
@@ -52,7 +52,7 @@ def load_chains(
         return list(chains)
 
 
-def _table(text: str) -> Table | None:
+def _table(text: str) -> CsvTable | None:
     if re.match(r"(\s*#.*\n)*+\s*([\[{]|---|- )", text) or re.search(
         r"(?im)^(chains|source):", text
     ):
@@ -79,7 +79,7 @@ def _as_chains(document: Document) -> Document:
     )
 
 
-def _from_table(table: Table) -> Document:
+def _from_table(table: CsvTable) -> Document:
     if not table.rows:
         raise BadLine("no chains follow the header", table.header_line)
     chains = []

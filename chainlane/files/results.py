@@ -3,17 +3,17 @@
 from pathlib import Path
 from typing import Any
 
-from chainlane.comparison import Comparison
-from controller.results import Run
+from chainlane.comparisons.results import Comparison
 from optimizer.errors import InvalidPlan
 from optimizer.plan import Plan
+from optimizer.run import Run
 from optimizer.scenario import Scenario
 from optimizer.validate import validate
 from topologies import limits
-from topologies.binding import located
-from topologies.document import Document, parse_json
 from topologies.errors import BadLine, in_file, unknown
-from topologies.text import read_text
+from topologies.parsing.binding import located
+from topologies.parsing.document import Document, parse_json
+from topologies.parsing.text import read_text
 
 Result = Plan | Run | Comparison
 

@@ -9,15 +9,15 @@ from pydantic import Field
 from chainlane.files.chains import load_chains
 from optimizer.scenario import Chain, Rules, Scenario
 from topologies import limits
-from topologies.binding import bind, located
-from topologies.document import Document, parse
-from topologies.draft import LinkRules
 from topologies.errors import BadLine, Misfit, in_file, unknown
+from topologies.formats.inline import WrittenNetwork
 from topologies.hosts import best_connected, has_hosts, with_hosts, with_settings
 from topologies.load import load_topology, with_rules
 from topologies.network import NUMBER, Name, Network, NodeSettings, Positive
-from topologies.text import read_text
-from topologies.written import WrittenNetwork
+from topologies.normalize import LinkRules
+from topologies.parsing.binding import bind, located
+from topologies.parsing.document import Document, parse
+from topologies.parsing.text import read_text
 
 SCENARIO_VERSION = 1
 

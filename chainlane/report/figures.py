@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 from difflib import get_close_matches
 
 from chainlane.report.sections import Section, comparison_chart
-from controller.drawing import charts, gantt, overlays
-from controller.drawing.network import describe
-from controller.drawing.shapes import Figure, side_by_side
+from chainlane_drawing import charts, gantt, overlays
+from chainlane_drawing.network import describe
+from chainlane_drawing.shapes import Figure, side_by_side
 from topologies.errors import InputError
 
 _WIDTH = 720

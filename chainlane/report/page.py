@@ -7,7 +7,7 @@ from importlib.metadata import version
 from markupsafe import Markup
 
 from chainlane.report.sections import Section, comparison_chart
-from controller.drawing import charts, gantt, panels
+from chainlane_drawing import charts, gantt, panels
 
 _START = """
 for (const explorer of document.querySelectorAll(".explorer")) Viewer.attach(explorer);

@@ -16,9 +16,9 @@ from matplotlib.path import Path
 from matplotlib.patheffects import Stroke
 from matplotlib.transforms import Affine2D, Transform
 
-from controller.drawing.palette import PAPER
-from controller.drawing.shapes import Box, Figure, Line, Point, Text, flatten
-from controller.drawing.text import FONTS, printable
+from chainlane_drawing.palette import PAPER
+from chainlane_drawing.shapes import Box, Figure, Line, Point, Text, flatten
+from chainlane_drawing.text import FONTS, printable
 
 _PIXELS_PER_INCH = 96
 _POINTS = 72 / _PIXELS_PER_INCH

@@ -4,14 +4,14 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
-from chainlane.comparison import Comparison
-from controller.drawing.charts import Total, totals_chart
-from controller.drawing.facts import Facts
-from controller.drawing.network import Map
-from controller.drawing.shapes import Figure
-from controller.results import Run
+from chainlane.comparisons.results import Comparison
+from chainlane_drawing.charts import Total, totals_chart
+from chainlane_drawing.facts import Facts
+from chainlane_drawing.network import Map
+from chainlane_drawing.shapes import Figure
 from optimizer.errors import InvalidPlan
 from optimizer.plan import Plan
+from optimizer.run import Run
 from optimizer.validate import validate
 from topologies.errors import InputError
 

@@ -4,15 +4,15 @@ from collections.abc import Iterable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 
-from chainlane.comparison import Comparison
+from chainlane.comparisons.results import Comparison
+from chainlane.files.atomic import require_writable, write_bytes, write_text
 from chainlane.files.results import load_result
 from chainlane.report.figures import figures_of
 from chainlane.report.page import page
 from chainlane.report.sections import Result, Section, sections_of
-from chainlane.saving import require_writable, write_bytes, write_text
-from controller.drawing.svg import to_svg
-from controller.results import Run
+from chainlane_drawing.svg import to_svg
 from optimizer.plan import Plan
+from optimizer.run import Run
 from topologies.errors import InputError
 
 FORMATS = ("svg", "png", "pdf")

@@ -15,9 +15,9 @@ from optimizer.interface import Backend, Options, SolverName
 from optimizer.scenario import Forward, Rules, Scenario, Timing
 from optimizer.solve import solve
 from optimizer.timing import replay
-from topologies.binding import explain
-from topologies.draft import Topology
 from topologies.errors import ChainlaneError
+from topologies.normalize import Topology
+from topologies.parsing.binding import explain
 
 Row = dict[str, Any]
 Range = tuple[int, int]
@@ -57,7 +57,7 @@ class Cell:
 
 
 @dataclass(frozen=True)
-class Job:
+class CellJob:
     """A cell with all that it needs. The key changes with the cell and with its source."""
 
     key: str
@@ -76,7 +76,7 @@ class Done:
     saved: dict[str, Any] | None = None
 
 
-def plan_cell(job: Job) -> Done:
+def plan_cell(job: CellJob) -> Done:
     """Solve one cell. Whatever goes wrong becomes its row."""
     try:
         scenario = _scenario(job)
@@ -111,7 +111,7 @@ def plan_cell(job: Job) -> Done:
     return Done(row, chains, plan.to_json() if job.keep or job.cell.emulate else None)
 
 
-def unfinished(job: Job, why: str, status: str = "failed") -> Done:
+def unfinished(job: CellJob, why: str, status: str = "failed") -> Done:
     """Return the row of a cell that has no result."""
     return Done(_row(job) | {"status": status, "error": why})
 
@@ -124,7 +124,7 @@ def reason(error: BaseException) -> str:
     return " ".join((str(error) if expected else f"{type(error).__name__}: {error}").split())[:500]
 
 
-def _rules(job: Job) -> dict[str, Any]:
+def _rules(job: CellJob) -> dict[str, Any]:
     base = job.source if isinstance(job.source, Scenario) else Rules()
     return {key: getattr(job.cell, key, None) or getattr(base, key) for key in Rules.model_fields}
 
@@ -134,7 +134,7 @@ def _workload(cell: Cell) -> Workload:
     return Workload(**{key: getattr(cell, key) for key in keys if getattr(cell, key) is not None})
 
 
-def _scenario(job: Job) -> Scenario:
+def _scenario(job: CellJob) -> Scenario:
     cell, source = job.cell, job.source
     if isinstance(source, Topology):
         return generate(source, _workload(cell), cell.seed, Rules(**_rules(job)))
@@ -144,7 +144,7 @@ def _scenario(job: Job) -> Scenario:
     return source.replace(chains=chains, **_rules(job))
 
 
-def _row(job: Job) -> Row:
+def _row(job: CellJob) -> Row:
     cell = job.cell
     row = {"cell": job.key, **vars(cell), **_rules(job), "time_limit": cell.options.seconds}
     if isinstance(job.source, Scenario):

@@ -7,7 +7,7 @@ from importlib.metadata import version
 from queue import Empty, SimpleQueue
 from typing import Any
 
-from chainlane.sweeps.cells import Done, Job, reason, unfinished
+from chainlane.sweeps.cells import CellJob, Done, reason, unfinished
 from chainlane.sweeps.workers import Worker
 from topologies.errors import ChainlaneError, InputError
 
@@ -16,7 +16,7 @@ _LOOK_EVERY_S = 3
 _mine = threading.local()
 
 
-def _run(job: Job) -> Done:
+def _run(job: CellJob) -> Done:
     # Each of Dask's threads gets a child, so a cell runs exactly as it does without Dask.
     if not hasattr(_mine, "worker"):
         _mine.worker = Worker()
@@ -25,7 +25,7 @@ def _run(job: Job) -> Done:
 
 
 def run_on_cluster(
-    jobs: Sequence[Job], address: str, note: Callable[[str], None]
+    jobs: Sequence[CellJob], address: str, note: Callable[[str], None]
 ) -> Generator[Done, None, None]:
     """Yield each cell as it ends. Dask gives a lost worker's cells to the others."""
     with _connect(address) as client:

@@ -3,17 +3,17 @@
 from collections.abc import Generator, Sequence
 from contextlib import ExitStack, closing
 
-from chainlane.measuring import QUICK, measure_watched, require_measurable
-from chainlane.sweeps.cells import Done, Job, reason, unfinished
+from chainlane.emulated_runs import QUICK, measure_watched, require_measurable
+from chainlane.sweeps.cells import CellJob, Done, reason, unfinished
 from chainlane.sweeps.workers import Worker
-from controller.results import Run
 from mininet_scripts.emulation import Emulation, Setup
 from optimizer.plan import Plan
+from optimizer.run import Run
 
 _OF_THE_PLAN = ("timing", "forward", "window", "lanes", "solver", "backend", "time_limit", "repeat")
 
 
-def run_emulated(jobs: Sequence[Job]) -> Generator[Done, None, None]:
+def run_emulated(jobs: Sequence[CellJob]) -> Generator[Done, None, None]:
     """Yield each cell. Cells with the same network and chains share one emulation."""
     with closing(Worker()) as worker, ExitStack() as running:
         serves: object = None
@@ -41,9 +41,9 @@ def run_emulated(jobs: Sequence[Job]) -> Generator[Done, None, None]:
             yield done
 
 
-def _by_network(jobs: Sequence[Job]) -> list[Job]:
+def _by_network(jobs: Sequence[CellJob]) -> list[CellJob]:
     """Bring together the cells that differ only in how they are planned."""
-    groups: dict[object, list[Job]] = {}
+    groups: dict[object, list[CellJob]] = {}
     for job in jobs:
         shape = tuple(value for key, value in vars(job.cell).items() if key not in _OF_THE_PLAN)
         groups.setdefault(shape, []).append(job)

@@ -12,18 +12,18 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, StrictBool
 
 from chainlane.files.scenario import Count, Source, load_scenario
-from chainlane.sweeps.cells import Cell, Job
+from chainlane.sweeps.cells import Cell, CellJob
 from optimizer.generate import PAPER_LINKS, Workload, span
 from optimizer.interface import Backend, SolverName
 from optimizer.scenario import Forward, Lanes, Packets, Scenario, Timing
 from topologies import limits
-from topologies.binding import bind, bind_options, located
-from topologies.document import Document, parse
-from topologies.draft import LinkRules, Topology
 from topologies.errors import BadLine, InputError, Misfit, Place, in_file
 from topologies.load import load_topology
 from topologies.network import NUMBER, Frozen, Name, Positive
-from topologies.text import fold, read_text
+from topologies.normalize import LinkRules, Topology
+from topologies.parsing.binding import bind, bind_options, located
+from topologies.parsing.document import Document, parse
+from topologies.parsing.text import fold, read_text
 
 SWEEP_VERSION = 1
 MOST_CELLS = 200_000
@@ -65,7 +65,7 @@ class SweepFile(Grid):
     grids: tuple[Grid, ...] = Field(default=(Grid(),), min_length=1)
 
 
-def load_sweep(path: Path, note: Callable[[str], None] = lambda _: None) -> list[Job]:
+def load_sweep(path: Path, note: Callable[[str], None] = lambda _: None) -> list[CellJob]:
     """Return a sweep's cells, each once, with the topology or scenario that it needs."""
     with in_file(path):
         document = parse(read_text(path))
@@ -74,7 +74,7 @@ def load_sweep(path: Path, note: Callable[[str], None] = lambda _: None) -> list
             raise BadLine(f"the sweep's format is version {version}, which needs a newer Chainlane")
         written = bind(SweepFile, Document(_listed(document.data), document.lines))
         sources = _Sources(path.parent, written.encoding, note)
-        jobs: dict[str, Job] = {}
+        jobs: dict[str, CellJob] = {}
         with located(document):
             for i, grid in enumerate(written.grids):
                 axes = _Axes(written, grid, i)
@@ -163,7 +163,7 @@ class _Sources:
         self.folder, self.encoding, self.note = folder, encoding, note
         self.known: dict[object, tuple[Topology | Scenario, str]] = {}
 
-    def job(self, cell: Cell, place: Place) -> Job:
+    def job(self, cell: Cell, place: Place) -> CellJob:
         name = cell.topology, cell.scenario, cell.links
         if name not in self.known:
             try:
@@ -171,7 +171,7 @@ class _Sources:
             except BadLine as error:
                 raise Misfit(str(error), *place) from None
         source, digest = self.known[name]
-        return Job(_digest([digest, vars(cell)]), cell, source)
+        return CellJob(_digest([digest, vars(cell)]), cell, source)
 
     def _read(self, cell: Cell) -> tuple[Topology | Scenario, str]:
         if cell.scenario:

@@ -8,13 +8,13 @@ from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from chainlane.saving import require_writable, write_text
-from chainlane.sweeps.cells import Done, Job, Row, unfinished
+from chainlane.files.atomic import require_writable, write_text
+from chainlane.sweeps.cells import CellJob, Done, Row, unfinished
 from chainlane.sweeps.journal import Journal
 from chainlane.sweeps.tables import CELL_COLUMNS, CHAIN_COLUMNS, write_csv
 from chainlane.sweeps.workers import run_locally
-from topologies.draft import counted
 from topologies.errors import InputError
+from topologies.normalize import counted
 
 _SAVE_EVERY_S = 10.0
 
@@ -34,7 +34,7 @@ class Runner:
     progress: Callable[[int, int, int], None] = lambda done, failed, total: None
 
 
-def run_sweep(jobs: Sequence[Job], output: Path, runner: Runner) -> list[Row]:
+def run_sweep(jobs: Sequence[CellJob], output: Path, runner: Runner) -> list[Row]:
     """Return a row for each cell, in the grid's order. The CSV is written even if interrupted."""
     require_writable(output)
     journal_path, chains_path = (output.with_suffix(s) for s in (".journal", ".chains.csv"))
@@ -69,9 +69,9 @@ def make_folder(path: Path) -> None:
 
 
 def _run_the_rest(
-    jobs: Sequence[Job], journal: Journal, runner: Runner, save: Callable[[], object]
+    jobs: Sequence[CellJob], journal: Journal, runner: Runner, save: Callable[[], object]
 ) -> None:
-    def is_done(job: Job) -> bool:
+    def is_done(job: CellJob) -> bool:
         wanted = runner.plans and not (runner.plans / f"{job.key}.json").exists()
         return (
             job.key in journal.done and journal.done[job.key].row["status"] == "ok" and not wanted
@@ -95,7 +95,7 @@ def _run_the_rest(
                 save_at = began + max(_SAVE_EVERY_S, 20 * (time.monotonic() - began))
 
 
-def _results(jobs: Sequence[Job], runner: Runner) -> Generator[Done, None, None]:
+def _results(jobs: Sequence[CellJob], runner: Runner) -> Generator[Done, None, None]:
     planned = [job for job in jobs if not job.cell.emulate]
     emulated = [job for job in jobs if job.cell.emulate]
     if planned and runner.scheduler:
@@ -106,7 +106,7 @@ def _results(jobs: Sequence[Job], runner: Runner) -> Generator[Done, None, None]
         yield from run_locally(planned, min(len(planned), runner.workers or _processors()))
     if not emulated:
         return
-    from mininet_scripts.needs import required
+    from mininet_scripts.prerequisites import required
 
     if lack := next((check for check in required() if not check.ok), None):
         why = lack.fix if lack.name == "root" else f"the emulation lacks {lack.name}: {lack.fix}"

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from chainlane.saving import write_text
+from chainlane.files.atomic import write_text
 from chainlane.sweeps.cells import Row
 
 CELL_COLUMNS = (

@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from multiprocessing.connection import Connection
 from queue import SimpleQueue
 
-from chainlane.sweeps.cells import Done, Job, plan_cell, unfinished
+from chainlane.sweeps.cells import CellJob, Done, plan_cell, unfinished
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 GRACE_S = 60.0
@@ -25,7 +25,7 @@ class Worker:
         self._closed = False
         self._lock = threading.Lock()
 
-    def run(self, job: Job) -> Done:
+    def run(self, job: CellJob) -> Done:
         """Solve a cell. It gets two tries, as a child may be killed from outside."""
         patience_s = 2 * job.cell.options.seconds + GRACE_S
         status = None
@@ -78,14 +78,14 @@ class Worker:
         return process.wait()
 
 
-def run_locally(jobs: Sequence[Job], count: int) -> Generator[Done, None, None]:
+def run_locally(jobs: Sequence[CellJob], count: int) -> Generator[Done, None, None]:
     """Yield each cell as it ends, from `count` children."""
     workers = [Worker() for _ in range(count)]
     idle: SimpleQueue[Worker] = SimpleQueue()
     for worker in workers:
         idle.put(worker)
 
-    def run(job: Job) -> Done:
+    def run(job: CellJob) -> Done:
         worker = idle.get()
         try:
             return worker.run(job)
@@ -103,7 +103,7 @@ def run_locally(jobs: Sequence[Job], count: int) -> Generator[Done, None, None]:
 
 
 def _serve(pipe: Connection) -> None:
-    jobs: SimpleQueue[Job] = SimpleQueue()
+    jobs: SimpleQueue[CellJob] = SimpleQueue()
 
     def listen() -> None:
         try:

@@ -16,10 +16,10 @@ from werkzeug.exceptions import HTTPException, RequestEntityTooLarge
 from controller import dashboard
 from controller.api import metrics, schemas
 from controller.api.openapi import DEFAULT_LIMIT, MAX_BODY_BYTES, MAX_LIMIT, description
-from controller.api.routes import ROUTES, Route
+from controller.api.routes import ROUTES, Endpoint
 from controller.errors import NotFound
-from topologies.binding import explain
 from topologies.errors import ChainlaneError, InputError
+from topologies.parsing.binding import explain
 
 if TYPE_CHECKING:
     from controller.service import Service
@@ -78,7 +78,7 @@ def create_app(service: Service, token: str) -> Flask:
     return app
 
 
-def _view(service: Service, route: Route) -> Callable[..., Response]:
+def _view(service: Service, route: Endpoint) -> Callable[..., Response]:
     takes = TypeAdapter(route.takes) if route.takes else None
     gives = TypeAdapter(route.gives)
 

@@ -22,7 +22,7 @@ def registry(service: Service) -> CollectorRegistry:
     solves = Histogram(
         "chainlane_solve_seconds", "Time to solve", buckets=buckets, registry=metrics
     )
-    service.planner.on_solved = lambda plan: solves.observe(plan.solve_s)
+    service.coordinator.on_solved = lambda plan: solves.observe(plan.solve_s)
     metrics.register(_Snapshot(service))
     return metrics
 
@@ -56,7 +56,7 @@ class _Snapshot(Collector):
             ("draining_versions", "Old versions of chains that are still installed", now.draining),
         ):
             yield _family(gauge, name, text, (), {(): value})
-        failovers = {(): service.keeper.failovers}
+        failovers = {(): service.reconciler.failovers}
         yield _family(counter, "failovers", "Failures of links that carried lanes", (), failovers)
         sent = {
             (step,): service.deployer.installer.sent[step] for step in ("add", "redirect", "remove")

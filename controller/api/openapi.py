@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
-from controller.api.routes import ROUTES, Route
+from controller.api.routes import ROUTES, Endpoint
 from controller.api.schemas import Accepted, Error, Health
 
 MAX_BODY_BYTES = 32 * 2**20
@@ -65,7 +65,7 @@ def description() -> dict[str, Any]:
     }
 
 
-def _parameters(route: Route) -> list[dict[str, Any]]:
+def _parameters(route: Endpoint) -> list[dict[str, Any]]:
     kinds = {"id": {"type": "integer", "minimum": 1}, "name": {"type": "string", "minLength": 1}}
     found = [
         {"name": name, "in": "path", "required": True, "schema": kinds[name]}

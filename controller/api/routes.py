@@ -7,15 +7,15 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from controller import emulator
 from controller.api import schemas, status
 from controller.api.schemas import Accepted, ChangedPlan, StoredRun
 from controller.errors import NotFound
-from controller.planner import Request, Result
+from controller.planning.coordinator import Request, Result
 from controller.planning.intent import Intent
-from controller.results import Run
-from controller.threads import spawn
+from controller.runtime import emulator
+from controller.runtime.threads import spawn
 from optimizer.plan import Plan
+from optimizer.run import Run
 from optimizer.scenario import Chain
 from topologies.errors import ChainlaneError
 from topologies.network import Network
@@ -28,7 +28,7 @@ Handler = Callable[..., Any]
 
 
 @dataclass(frozen=True)
-class Route:
+class Endpoint:
     """A handler gets the service, the path's parameters, `body` if it takes one, and `limit`."""
 
     method: str
@@ -39,14 +39,14 @@ class Route:
     paged: bool = False
 
 
-ROUTES: list[Route] = []
+ROUTES: list[Endpoint] = []
 
 
 def _route(
     method: str, path: str, gives: Any, takes: Any = None, paged: bool = False
 ) -> Callable[[Handler], Handler]:
     def register(handler: Handler) -> Handler:
-        ROUTES.append(Route(method, path, handler, gives, takes, paged))
+        ROUTES.append(Endpoint(method, path, handler, gives, takes, paged))
         return handler
 
     return register
@@ -54,12 +54,14 @@ def _route(
 
 def _require_ready(service: Service) -> None:
     if not service.ready:
-        raise ChainlaneError(f"the controller is not ready yet: it is {service.planner.activity}")
+        raise ChainlaneError(
+            f"the controller is not ready yet: it is {service.coordinator.activity}"
+        )
 
 
 def _changed(service: Service, request: Request) -> ChangedPlan:
     _require_ready(service)
-    result: Result = service.planner.submit(request).result()
+    result: Result = service.coordinator.submit(request).result()
     return ChangedPlan(**dict(result.plan), id=result.id, change=result.change)
 
 
@@ -98,7 +100,7 @@ def get_plan(service: Service) -> Plan:
 def install_plan(service: Service, body: ChangedPlan) -> ChangedPlan:
     """Install exactly this plan, such as the result of a dry run."""
     plan = Plan(**{name: getattr(body, name) for name in Plan.model_fields})
-    return _changed(service, Request("install", alone=lambda: service.planner.install(plan)))
+    return _changed(service, Request("install", alone=lambda: service.coordinator.install(plan)))
 
 
 @_route("POST", "/v1/reoptimize", ChangedPlan, schemas.Reoptimize)
@@ -107,23 +109,23 @@ def reoptimize(service: Service, body: schemas.Reoptimize) -> ChangedPlan | Acce
     _require_ready(service)
     asked = body.model_dump(exclude_none=True, exclude={"dry_run", "wait"})
     settings = {name: asked.pop(name) for name in ("lanes", "window") if name in asked}
-    options = service.planner.options.replace(**asked)
+    options = service.coordinator.options.replace(**asked)
 
     def edit(intent: Intent) -> Intent:
         return intent.changed(**settings)
 
     request = Request("reoptimize", edit, options)
     if body.dry_run:
-        request.alone = lambda: service.planner.dry_run(edit, options)
+        request.alone = lambda: service.coordinator.dry_run(edit, options)
     elif not body.wait:
-        return _in_background(service.planner.submit(request).result)
+        return _in_background(service.coordinator.submit(request).result)
     return _changed(service, request)
 
 
 @_route("POST", "/v1/rollback", ChangedPlan)
 def roll_back(service: Service) -> ChangedPlan:
     """Undo the last change of plan, with the chains and drained nodes that it changed."""
-    return _changed(service, Request("rollback", alone=service.planner.roll_back))
+    return _changed(service, Request("rollback", alone=service.coordinator.roll_back))
 
 
 @_route("GET", "/v1/chains", list[Chain])
@@ -186,8 +188,8 @@ def measure(service: Service, body: schemas.Measure) -> StoredRun | Accepted:
     """Send every chain's batch, and measure."""
     _require_ready(service)
     if not body.wait:
-        return _in_background(lambda: service.measurer.measure(body.repeat))
-    number, run = service.measurer.measure(body.repeat)
+        return _in_background(lambda: service.measurements.measure(body.repeat))
+    number, run = service.measurements.measure(body.repeat)
     return StoredRun(**dict(run), id=number)
 
 

@@ -5,9 +5,9 @@ from typing import Any, Literal
 from pydantic import ConfigDict, Field
 
 from controller.planning.changes import Change
-from controller.results import MOST_REPEATS, Run
 from optimizer.interface import Backend, SolverName
 from optimizer.plan import Plan
+from optimizer.run import MOST_REPEATS, Run
 from topologies.network import Frozen
 
 

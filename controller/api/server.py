@@ -6,10 +6,10 @@ from typing import Any
 from cheroot import wsgi
 from cheroot.ssl.builtin import BuiltinSSLAdapter
 
-from controller import folder
 from controller.api.app import create_app
+from controller.runtime.threads import inherited_socket
 from controller.service import Service
-from controller.threads import inherited_socket
+from controller.state import paths
 
 
 class _Server(wsgi.Server):
@@ -24,7 +24,7 @@ class _Server(wsgi.Server):
 def serve_api(service: Service) -> None:
     """Answer requests for ever."""
     settings = service.settings
-    app = create_app(service, folder.token(settings.state, folder.API_TOKEN))
+    app = create_app(service, paths.token(settings.state, paths.API_TOKEN))
     listener = inherited_socket(settings.api_fd)
     # Requests that wait for a solve each hold a thread, and must not shut out `status`.
     server = _Server(listener.getsockname()[:2], app, numthreads=64, request_queue_size=512)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from controller.api.schemas import ChainStatus, LinkStatus, NodeStatus, Status
 from controller.planning.target import target
-from controller.store import Store
+from controller.state.database import Store
 from optimizer.plan import ChainPlan
 from optimizer.timing import replay
 from topologies.network import Network
@@ -18,8 +18,8 @@ if TYPE_CHECKING:
 
 def topology(service: Service) -> Network:
     """Return the network as discovered, each node with its host's address."""
-    wiring, address = service.keeper.world.wiring, service.directory.address
-    network = wiring.network(service.directory.network)
+    wiring, address = service.reconciler.world.wiring, service.addresses.address
+    network = wiring.network(service.addresses.network)
     nodes = (node for node in network.nodes if node.name in wiring.switches)
     # Before any switch connects there are no nodes, which a scenario's network may not have.
     return Network.model_construct(
@@ -34,14 +34,14 @@ def _predictions(store: Store, plan_id: int | None) -> dict[str, ChainPlan]:
 
 def status(service: Service) -> Status:
     """Return a snapshot of everything."""
-    deployer, planner = service.deployer, service.planner
-    state, plan, world = deployer.state, deployer.plan, service.keeper.world
+    deployer, coordinator = service.deployer, service.coordinator
+    state, plan, world = deployer.state, deployer.plan, service.reconciler.world
     agents, wiring, dilation = service.agents.connected(), world.wiring, deployer.dilation
-    network = service.directory.network
+    network = service.addresses.network
     nodes = tuple(
         NodeStatus(
             **node.model_dump(include={"name", "x", "y", "packets_per_ms"}),
-            address=service.directory.address[node.name],
+            address=service.addresses.address[node.name],
             switch=node.name in wiring.switches,
             agent=node.name in agents,
             drained=node.name in state.intent.drained,
@@ -59,7 +59,7 @@ def status(service: Service) -> Status:
         for link in network.links
     )
     warnings = []
-    if service.keeper.settled:
+    if service.reconciler.settled:
         missing = (link for link in links if not link.up)
         warnings += [
             f"link {x.a}–{x.b} is missing on the wire: planning without it" for x in missing
@@ -75,13 +75,13 @@ def status(service: Service) -> Status:
         if chain.match and (types := [function.type for function in chain.functions])
         if types.count("encrypt") > types.count("decrypt")
     ]
-    warnings += filter(None, (service.keeper.trouble, planner.trouble))
-    idle = planner.activity == "idle"
+    warnings += filter(None, (service.reconciler.trouble, coordinator.trouble))
+    idle = coordinator.activity == "idle"
     return Status(
         ready=service.ready,
-        activity=(idle and service.measurer.activity) or planner.activity,
+        activity=(idle and service.measurements.activity) or coordinator.activity,
         progress=service.solver.progress,
-        error=planner.trouble,
+        error=coordinator.trouble,
         emulated=service.settings.emulated,
         dilation=dilation,
         plan_id=state.plan_id,
@@ -96,8 +96,8 @@ def status(service: Service) -> Status:
 
 
 def _chains(service: Service) -> list[ChainStatus]:
-    state, latest = service.deployer.state, service.measurer.latest
-    down = target(state.intent, service.keeper.world).down | service.planner.refused
+    state, latest = service.deployer.state, service.measurements.latest
+    down = target(state.intent, service.reconciler.world).down | service.coordinator.refused
     predicted = _predictions(service.store, state.plan_id)
     plan = service.deployer.plan
     current = latest and plan and latest.plan.chains == plan.chains

@@ -11,12 +11,12 @@ from pathlib import PurePath
 from flask import Blueprint, Response, abort, jsonify, request
 from pydantic import ConfigDict, Field, ValidationError
 
-from controller.drawing import panels
-from controller.drawing.facts import Facts
-from controller.drawing.network import Map
-from controller.results import Run
+from chainlane_drawing import panels
+from chainlane_drawing.facts import Facts
+from chainlane_drawing.network import Map
 from optimizer.errors import InvalidPlan
 from optimizer.plan import Plan
+from optimizer.run import Run
 from optimizer.validate import validate
 from topologies.network import Frozen, Network
 

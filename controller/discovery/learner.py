@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from controller.directory import Directory
 from controller.discovery import frames
+from controller.discovery.addresses import Addresses
 from controller.discovery.damping import Damper
 from controller.discovery.wiring import Wiring
 from topologies.network import Arc
@@ -28,8 +28,8 @@ class _Port:
 class Learner:
     """A link exists while each of its ends hears the other's LLDP, and neither is a host port."""
 
-    def __init__(self, directory: Directory, secret: bytes) -> None:
-        self._directory, self._secret = directory, secret
+    def __init__(self, addresses: Addresses, secret: bytes) -> None:
+        self._addresses, self._secret = addresses, secret
         self._switches: set[str] = set()
         self._up: dict[End, _Port] = {}
         self._hosts: dict[str, int] = {}
@@ -65,7 +65,7 @@ class Learner:
         here = node, port
         if here not in self._up or self._is_host(here):
             return False
-        if frames.arp_answerer(frame) == self._directory.address[node]:
+        if frames.arp_answerer(frame) == self._addresses.address[node]:
             if node in self._live_hosts:
                 return False
             self._unlink(here, now)
@@ -75,7 +75,7 @@ class Learner:
         origin = frames.lldp_origin(self._secret, frame)
         if not origin:
             return False
-        there = self._directory.node_of[origin[0]], origin[1]
+        there = self._addresses.node_of[origin[0]], origin[1]
         sender = self._up.get(there)
         if not sender or there[0] == node or self._is_host(there):
             return False
@@ -100,15 +100,15 @@ class Learner:
             eager = not port.leads_to and now - port.up_since < EAGER_FOR_S
             port.due = now + (EAGER_PROBE_S if eager else PROBE_S)
             if node not in self._live_hosts:
-                due.append((node, number, frames.arp_probe(self._directory.address[node])))
+                due.append((node, number, frames.arp_probe(self._addresses.address[node])))
             due.append(
-                (node, number, frames.lldp(self._secret, self._directory.dpid[node], number))
+                (node, number, frames.lldp(self._secret, self._addresses.dpid[node], number))
             )
         return due
 
     def wiring(self, now: float) -> Wiring:
         """Return what is known, less the links that have flapped too recently."""
-        declared = self._directory.network.arcs
+        declared = self._addresses.network.arcs
         steady = self._damper.steady(self._arcs, now)
         return Wiring(
             switches=frozenset(self._switches),

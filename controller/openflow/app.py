@@ -1,9 +1,9 @@
-"""The Ryu app: a thin shell that hands OpenFlow events to the fabric."""
+"""The Ryu app: a thin shell that hands OpenFlow events to discovery."""
 
 import logging
 from typing import Any
 
-from controller.fabric import Fabric
+from controller.discovery.switches import Discovery
 from controller.openflow.framework import App, events, handler, ofp
 from controller.openflow.switch import Switch
 
@@ -20,9 +20,9 @@ class ChainlaneApp(App):
 
     OFP_VERSIONS = (ofp.OFP_VERSION,)
 
-    def __init__(self, fabric: Fabric) -> None:
+    def __init__(self, discovery: Discovery) -> None:
         super().__init__()
-        self.fabric = fabric
+        self.discovery = discovery
         self.switches: dict[Any, Switch] = {}
         self.strangers: set[int] = set()
 
@@ -32,12 +32,12 @@ class ChainlaneApp(App):
         if event.state == _DEAD:
             if switch := self.switches.pop(datapath, None):
                 switch.on_close()
-                self.fabric.switch_left(switch)
-        elif node := self.fabric.directory.node_of.get(datapath.id):
+                self.discovery.switch_left(switch)
+        elif node := self.discovery.addresses.node_of.get(datapath.id):
             switch = self.switches[datapath] = Switch(node, datapath)
             ports = list(datapath.ports.values())
             up = [port.port_no for port in ports if port.port_no < ofp.OFPP_MAX and _is_up(port)]
-            self.fabric.switch_joined(switch, up)
+            self.discovery.switch_joined(switch, up)
         elif datapath.id not in self.strangers:
             self.strangers.add(datapath.id)
             log.warning("ignoring a switch: no node of the scenario has dpid %d", datapath.id)
@@ -47,12 +47,12 @@ class ChainlaneApp(App):
         port = event.msg.desc
         if (switch := self.switches.get(event.msg.datapath)) and port.port_no < ofp.OFPP_MAX:
             up = event.msg.reason != ofp.OFPPR_DELETE and _is_up(port)
-            self.fabric.port_changed(switch, port.port_no, up)
+            self.discovery.port_changed(switch, port.port_no, up)
 
     @handler.set_ev_cls(events.EventOFPPacketIn, _MAIN)
     def _frame_came(self, event: Any) -> None:
         if switch := self.switches.get(event.msg.datapath):
-            self.fabric.frame_came(switch, event.msg.match["in_port"], bytes(event.msg.data))
+            self.discovery.frame_came(switch, event.msg.match["in_port"], bytes(event.msg.data))
 
     @handler.set_ev_cls(
         [

@@ -5,10 +5,10 @@ import socket
 import ssl
 from typing import Any
 
-from controller.fabric import Fabric
+from controller.discovery.switches import Discovery
 from controller.openflow.app import ChainlaneApp
 from controller.openflow.framework import App, app_manager, connection, handshake
-from controller.threads import serve_connections
+from controller.runtime.threads import serve_connections
 
 log = logging.getLogger(__name__)
 
@@ -39,10 +39,12 @@ class _EndsOnTlsError:
             raise (TimeoutError if "timed out" in str(error) else ConnectionError) from error
 
 
-def serve_switches(fabric: Fabric, listener: socket.socket, tls: ssl.SSLContext | None) -> None:
+def serve_switches(
+    discovery: Discovery, listener: socket.socket, tls: ssl.SSLContext | None
+) -> None:
     """Accept switches from now on, in the background."""
     manager = app_manager.AppManager.get_instance()
-    app = manager.instantiate(ChainlaneApp, fabric)
+    app = manager.instantiate(ChainlaneApp, discovery)
     # The handler's own start() would open the framework's default ports on every address.
     App.start(manager.instantiate(handshake.OFPHandler))
     app.start()

@@ -6,9 +6,9 @@ from pydantic import ValidationError
 
 from controller.errors import NotFound
 from optimizer.scenario import Chain, Rules, Scenario
-from topologies.binding import explain
 from topologies.errors import ChainlaneError, InputError
 from topologies.network import Frozen
+from topologies.parsing.binding import explain
 from vnf_agent.functions import check
 
 SETTINGS = tuple(Rules.model_fields)

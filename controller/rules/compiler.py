@@ -3,7 +3,8 @@
 from collections import defaultdict
 from collections.abc import Iterable
 
-from controller.directory import Directory
+from controller.deployment.versions import Version
+from controller.discovery.addresses import Addresses
 from controller.discovery.frames import ARP, CONTROLLER_MAC, LLDP
 from controller.discovery.wiring import Wiring
 from controller.rules.numbers import Numbers
@@ -19,9 +20,8 @@ from controller.rules.table import (
     Table,
     Tables,
 )
-from controller.versions import Version
 from optimizer.scenario import Chain, Match
-from vnf_agent.protocol import ETHERTYPE, LABEL_PREFIX
+from vnf_agent.control.protocol import ETHERTYPE, LABEL_PREFIX
 
 IPV4 = 0x0800
 _PROBES, _LANES, _GUARDS, _PLAIN = 40000, 30000, 20000, 10000
@@ -46,7 +46,7 @@ def discovery_rules() -> Table:
 
 
 def compile_rules(
-    directory: Directory,
+    addresses: Addresses,
     wiring: Wiring,
     paths: Paths,
     versions: Iterable[Version],
@@ -54,7 +54,7 @@ def compile_rules(
     numbers: Numbers,
 ) -> Tables:
     """Return every switch's table: lanes with their detours, guards, and plain forwarding."""
-    compiler = _Compiler(directory, wiring, paths, numbers)
+    compiler = _Compiler(addresses, wiring, paths, numbers)
     for version in versions:
         for h, lanes in enumerate(version.lanes):
             for i, lane in enumerate(lanes):
@@ -71,9 +71,9 @@ def compile_rules(
 
 class _Compiler:
     def __init__(
-        self, directory: Directory, wiring: Wiring, paths: Paths, numbers: Numbers
+        self, addresses: Addresses, wiring: Wiring, paths: Paths, numbers: Numbers
     ) -> None:
-        self.directory, self.wiring, self.paths, self.numbers = directory, wiring, paths, numbers
+        self.addresses, self.wiring, self.paths, self.numbers = addresses, wiring, paths, numbers
         self.tables: Tables = defaultdict(discovery_rules)
         self.detours: dict[Path, int] = {}
 
@@ -93,7 +93,7 @@ class _Compiler:
     def _detour_bucket(self, path: Path, entry: int) -> Bucket:
         # A detour is a simple path with a label of its own and no further backup: it cannot loop.
         if path not in self.detours:
-            route = " ".join(str(self.directory.dpid[node]) for node in path)
+            route = " ".join(str(self.addresses.dpid[node]) for node in path)
             label = self.detours[path] = self.numbers[f"detour {route}"]
             for node, (came, goes) in list(zip(path, self._ports(path), strict=True))[1:]:
                 if came is not None and goes is not None:
@@ -115,7 +115,7 @@ class _Compiler:
 
     def add_guard(self, source: str, destination: str, match: Match) -> None:
         """Drop matching traffic that reaches the switch bare, so that none goes round its chain."""
-        address = self.directory.address
+        address = self.addresses.address
         between: dict[str, int | str] = {
             "eth_type": IPV4,
             "ipv4_src": address[source],
@@ -132,7 +132,7 @@ class _Compiler:
 
     def add_plain(self, destination: str) -> None:
         """Route IP by address over equal-cost paths. ARP is routed too, and never flooded."""
-        address = self.directory.address[destination]
+        address = self.addresses.address[destination]
         for node, hops in self.paths.next_hops(destination).items():
             ports = sorted(self.wiring.ports[node, hop] for hop in hops)
             outputs = [Action("output", port) for port in ports or [self.wiring.hosts[node]]]

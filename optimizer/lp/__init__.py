@@ -4,13 +4,13 @@ import threading
 from collections.abc import Callable
 
 from optimizer.interface import Backend
-from optimizer.lp.model import INF, WORKER, BackendError, Model, Search, Solution, Sparse
+from optimizer.lp.model import INF, WORKER, BackendError, MipOptions, Model, Solution, Sparse
 
 __all__ = [
     "INF",
     "BackendError",
+    "MipOptions",
     "Model",
-    "Search",
     "Solution",
     "Sparse",
     "load_backend",

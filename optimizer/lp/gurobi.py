@@ -14,8 +14,8 @@ from optimizer.lp.model import (
     Floats,
     Ints,
     Method,
+    MipOptions,
     Model,
-    Search,
     Solution,
     Status,
 )
@@ -141,7 +141,7 @@ class GurobiModel(Model):
         values, reduced = self._read("X", self._columns), self._read("RC", self._columns)
         return Solution(status, objective, objective, values, self._read("Pi", self._rows), reduced)
 
-    def _solve_mip(self, watch: Watch, search: Search) -> Solution:
+    def _solve_mip(self, watch: Watch, search: MipOptions) -> Solution:
         model = self._model
         self._set(
             Method=-1,

@@ -16,8 +16,8 @@ from optimizer.lp.model import (
     Floats,
     Ints,
     Method,
+    MipOptions,
     Model,
-    Search,
     Solution,
     Status,
 )
@@ -143,7 +143,7 @@ class HighsModel(Model):
         arrays = map(np.array, (found.col_value, found.row_dual, found.col_dual))
         return Solution(status, objective, objective, *arrays)
 
-    def _solve_mip(self, watch: Watch, search: Search) -> Solution:
+    def _solve_mip(self, watch: Watch, search: MipOptions) -> Solution:
         highs, news = self._highs, _News()
         if not self.columns:
             return self._solve_empty()
@@ -170,7 +170,7 @@ class HighsModel(Model):
         values = np.array(highs.getSolution().col_value)
         return Solution(status, info.objective_function_value, bound, values)
 
-    def _configure(self, search: Search, watch: Watch) -> None:
+    def _configure(self, search: MipOptions, watch: Watch) -> None:
         self._set(
             threads=1,
             solver="choose",

@@ -45,7 +45,7 @@ class Sparse(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Search:
+class MipOptions:
     """How to search for an integer solution."""
 
     start: ArrayLike | None = None
@@ -139,9 +139,9 @@ class Model(ABC):
         """Solve a model with no integer columns. `primal` suits new columns, `dual` new bounds."""
         return Solution("stopped") if watch.expired() else self._solve_lp(watch, method)
 
-    def solve_mip(self, watch: Watch, search: Search | None = None) -> Solution:
+    def solve_mip(self, watch: Watch, search: MipOptions | None = None) -> Solution:
         """Solve to a proof, or return the best solution and bound when stopped."""
-        search = search or Search()
+        search = search or MipOptions()
         if watch.expired():
             return Solution("stopped")
         found = self._solve_mip(watch, search)
@@ -189,7 +189,7 @@ class Model(ABC):
     def _solve_lp(self, watch: Watch, method: Method) -> Solution: ...
 
     @abstractmethod
-    def _solve_mip(self, watch: Watch, search: Search) -> Solution: ...
+    def _solve_mip(self, watch: Watch, search: MipOptions) -> Solution: ...
 
 
 def _ints(given: ArrayLike) -> Ints:

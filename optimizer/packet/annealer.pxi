@@ -4,7 +4,7 @@ cdef enum:
     COOLINGS = 64
 
 
-cdef inline bint beats(Draft one, Draft other) noexcept:
+cdef inline bint beats(Solution one, Solution other) noexcept:
     if fabs(one.overload_mbps - other.overload_mbps) > NOISE:
         return one.overload_mbps < other.overload_mbps
     return one.total_ms < other.total_ms - EPS / 10
@@ -16,27 +16,27 @@ cdef class Annealer:
     cdef Evaluator evaluator
     cdef Mover mover
     cdef Tuner tuner
-    cdef Dice dice
+    cdef Rng rng
     cdef double fine, least_fine  # For each Mbit/s of overload.
 
     def __init__(self, Workspace space):
-        self.space, self.evaluator, self.dice = space, space.evaluator, space.router.dice
+        self.space, self.evaluator, self.rng = space, space.evaluator, space.router.rng
         self.mover, self.tuner = Mover(space), Tuner(space)
         rate = max(chain.rate_mbps for chain in space.model.scenario.chains)
         self.fine = self.least_fine = 2 * space.scale / (rate or 1)
 
     def run(
-        self, Draft draft, list donors, int64_t work, double hot, double cold, double enough, stop
+        self, Solution solution, list donors, int64_t work, double hot, double cold, double enough, stop
     ):
-        """Cool from `hot` to `cold` ms, borrowing chains from the donors. Return the best draft.
+        """Cool from `hot` to `cold` ms, borrowing chains from the donors. Return the best solution.
 
         It ends early at a total of `enough`, or when `stop(best)` says so.
         """
         cdef Workspace space = self.space
-        cdef Draft best = draft
+        cdef Solution best = solution
         cdef int64_t began = self.evaluator.work, done = 0, look = 0, cool = 0
         cdef double allowed, cost, now = 0, heat = hot
-        space.load(draft)
+        space.load(solution)
         while done < work and (best.overload_mbps or best.total_ms > enough):
             done = self.evaluator.work - began
             if done >= look:
@@ -47,7 +47,7 @@ cdef class Annealer:
                 heat, cool = hot * pow(cold / hot, <double>done / work), done + work // COOLINGS
                 self.adapt_fine()
                 now = self.cost(space.current, space.times)
-            allowed = -heat * log(self.dice.unit())
+            allowed = -heat * log(self.rng.unit())
             if self.propose(donors, allowed):
                 space.judge()
                 cost = self.cost(space.trial, self.evaluator.times)
@@ -63,14 +63,14 @@ cdef class Annealer:
     cdef inline bint propose(self, list donors, double allowed) noexcept:
         """Change the trial, and say whether it is worth a run."""
         cdef Workspace space = self.space
-        cdef double pick = self.dice.unit()
+        cdef double pick = self.rng.unit()
         cdef int chain
         self.evaluator.work += 15
         if pick < 0.24 or space.model.functions.empty():
             return self.tuner.retune()
         if pick < 0.36 and donors:
-            chain = self.dice.below(space.model.first_hop.size() - 1)
-            if not self.mover.adopt(<Draft>donors[self.dice.below(len(donors))], chain, 0.92):
+            chain = self.rng.below(space.model.first_hop.size() - 1)
+            if not self.mover.adopt(<Solution>donors[self.rng.below(len(donors))], chain, 0.92):
                 return False
             return self.promising(allowed)
         self.mover.rearrange()
@@ -84,17 +84,17 @@ cdef class Annealer:
         cdef Workspace space = self.space
         cdef double loss = space.relaxed() - space.current_bound
         cdef double queueing = min(space.current.total_ms - space.current_bound, 2.5 * space.scale)
-        if space.model.reserving and (space.current.overload_mbps or self.dice.chance(0.1)):
+        if space.model.reserving and (space.current.overload_mbps or self.rng.chance(0.1)):
             return True
-        return loss <= allowed + queueing * self.dice.unit() * self.dice.unit() + NOISE
+        return loss <= allowed + queueing * self.rng.unit() * self.rng.unit() + NOISE
 
-    cdef inline double cost(self, Draft draft, vector[Times]& times) noexcept:
+    cdef inline double cost(self, Solution solution, vector[Times]& times) noexcept:
         """Charge a little for detours and holds, or they pile up wherever there is slack."""
-        cdef double cost = draft.total_ms + self.fine * draft.overload_mbps
+        cdef double cost = solution.total_ms + self.fine * solution.overload_mbps
         cdef size_t h
         for h in range(times.size()):
             cost += 0.004 * (times[h].landed - times[h].ready)
-            if draft.hold[h]:
+            if solution.hold[h]:
                 cost += 0.005 * self.space.scale
         return cost
 

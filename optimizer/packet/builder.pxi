@@ -57,9 +57,9 @@ cdef void blend(vector[double]& prices, vector[double]& used, double weight) noe
 
 @cython.final
 cdef class Builder:
-    cdef Model model
-    cdef Router router
-    cdef Draft draft
+    cdef Instance model
+    cdef LaneProposer router
+    cdef Solution solution
     cdef vector[vector[Span]] links, nodes
     cdef vector[vector[Step]] steps  # By the chain's hop, and node.
     cdef vector[vector[double]] starts
@@ -68,13 +68,13 @@ cdef class Builder:
     cdef double link_toll, node_toll, fit, patience
     cdef vector[double] link_price, node_price  # They scale the tolls.
 
-    def __init__(self, Model model, Router router):
+    def __init__(self, Instance model, LaneProposer router):
         self.model, self.router = model, router
         self.link_price.assign(model.arcs.size(), 1.0)
         self.node_price.assign(model.nodes, 1.0)
 
     def build(self, chains, double link_toll, double node_toll, double fit, double patience):
-        """Return a draft with one lane a hop. It may overload links.
+        """Return a solution with one lane a hop. It may overload links.
 
         The tolls price the link and node time that a chain takes from those after it. A train of
         packets needs a gap of `fit` times its length. Hops are held for the share `patience` of
@@ -95,35 +95,35 @@ cdef class Builder:
         return self.finish()
 
     def follow(self, nodes, starts_ms):
-        """Return a draft that has each function on this node, in this order of starts."""
-        cdef Model model = self.model
+        """Return a solution that has each function on this node, in this order of starts."""
+        cdef Instance model = self.model
         cdef int h
         self.begin()
         for h, node, start in zip(list(model.functions), nodes, starts_ms, strict=True):
-            self.draft.node[h] = node
+            self.solution.node[h] = node
             if not model.hops[h].first:
                 start = max(start, self.started.back().first)
             self.started.push_back(Label(start, h))
         for h in range(<int>model.hops.size()):
             if model.hops[h].last:
-                self.draft.node[h] = model.hops[h].destination
-            self.router.reroute(self.draft, h, min(model.lanes, model.hops[h].packets), -INFINITY)
-            self.router.reserve(self.draft, h, 1)
+                self.solution.node[h] = model.hops[h].destination
+            self.router.reroute(self.solution, h, min(model.lanes, model.hops[h].packets), -INFINITY)
+            self.router.reserve(self.solution, h, 1)
         return self.finish()
 
-    def learn(self, Draft draft, double weight):
-        """Move the prices towards a built draft's use. Return what each chain's part costs."""
-        cdef Model model = self.model
+    def learn(self, Solution solution, double weight):
+        """Move the prices towards a built solution's use. Return what each chain's part costs."""
+        cdef Instance model = self.model
         cdef vector[double] links = vector[double](model.arcs.size(), 0.0)
         cdef vector[double] nodes = vector[double](model.nodes, 0.0)
         cdef vector[double] bills = vector[double](model.first_hop.size() - 1, 0.0)
         cdef int h, step, a, node
         cdef Hop* hop
         for h in range(<int>model.hops.size()):
-            hop, node = &model.hops[h], draft.node[h]
+            hop, node = &model.hops[h], solution.node[h]
             nodes[node] += not hop.last
             bills[hop.chain] += self.node_price[node] * model.processing(h, node, hop.packets)
-            step = draft.path[hop.parcel]
+            step = solution.path[hop.parcel]
             while model.paths[step] != END:
                 a = model.paths[step]
                 links[a] += hop.packets * model.arcs[a].send
@@ -134,20 +134,20 @@ cdef class Builder:
         return bills
 
     cdef void begin(self):
-        self.draft = Draft(self.model)
+        self.solution = Solution(self.model)
         self.started.clear()
-        self.router.reserve_all(self.draft)
+        self.router.reserve_all(self.solution)
 
-    cdef Draft finish(self):
+    cdef Solution finish(self):
         cdef Label label
         sort(self.started.begin(), self.started.end())
         for label in self.started:
-            self.draft.order.push_back(label.second)
-        self.draft.overload_mbps = self.router.overload()
-        return self.router.evaluator.time(self.draft)
+            self.solution.order.push_back(label.second)
+        self.solution.overload_mbps = self.router.overload()
+        return self.router.evaluator.time(self.solution)
 
     cdef void explore(self, int chain) noexcept:
-        cdef Model model = self.model
+        cdef Instance model = self.model
         cdef int first = model.first_hop[chain], count = model.first_hop[chain + 1] - first
         cdef int f, h, node
         cdef double took, start, lead, tolls
@@ -214,7 +214,7 @@ cdef class Builder:
                     frontier.push(Label(-there.cost, arc.head))
 
     cdef void commit(self, int chain) noexcept:
-        cdef Model model = self.model
+        cdef Instance model = self.model
         cdef int first = model.first_hop[chain]
         cdef int h, parcel, path, node = model.hops[first].destination
         cdef double waited
@@ -223,7 +223,7 @@ cdef class Builder:
         cdef Hop* hop
         for h in range(model.first_hop[chain + 1] - 1, first - 1, -1):
             hop, steps = &model.hops[h], self.steps[h - first].data()
-            self.draft.node[h] = node
+            self.solution.node[h] = node
             if not hop.last:
                 self.started.push_back(Label(self.starts[h - first][node], h))
                 occupy(
@@ -240,10 +240,10 @@ cdef class Builder:
                 node = model.arcs[step.via].tail
                 waited += step.slot - steps[node].time
             if waited * self.patience > NOISE:
-                self.draft.hold[h] = self.router.evaluator.on_grid(
+                self.solution.hold[h] = self.router.evaluator.on_grid(
                     steps[node].time + waited * self.patience
                 )
             path = model.path_of(self.backwards)
             for parcel in range(hop.parcel, hop.parcel + hop.packets):
-                self.draft.path[parcel] = path
-            self.router.reserve(self.draft, h, 1)
+                self.solution.path[parcel] = path
+            self.router.reserve(self.solution, h, 1)

@@ -10,6 +10,8 @@ from libcpp.unordered_map cimport unordered_map
 from libcpp.utility cimport pair
 from libcpp.vector cimport vector
 
+from optimizer.rng cimport below, mix, uniform
+
 from collections import deque
 from itertools import pairwise
 
@@ -30,12 +32,12 @@ cdef enum:
 ctypedef pair[double, int] Label
 ctypedef priority_queue[Label] Frontier
 
-include "dice.pxi"
-include "model.pxi"
-include "draft.pxi"
+include "random_stream.pxi"
+include "instance.pxi"
+include "solution.pxi"
 include "evaluator.pxi"
-include "lags.pxi"
-include "router.pxi"
+include "lag_bounds.pxi"
+include "lane_proposer.pxi"
 include "builder.pxi"
 include "workspace.pxi"
 include "mover.pxi"

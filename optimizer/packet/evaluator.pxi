@@ -40,8 +40,8 @@ cdef inline double tidy(double value) noexcept:
 
 @cython.final
 cdef class Evaluator:
-    cdef Model model
-    cdef Draft draft
+    cdef Instance model
+    cdef Solution solution
     cdef readonly int64_t work       # So far. It stands in for time wherever a seed must repeat.
     cdef readonly int64_t crossings  # In the last run.
     cdef vector[Times] times
@@ -59,7 +59,7 @@ cdef class Evaluator:
     cdef vector[int] step, missing, sizes, next_window, successor, running, woken
     cdef vector[int] called, left  # Only with reversed ties: by parcel, and by hop.
 
-    def __init__(self, Model model, double tick):
+    def __init__(self, Instance model, double tick):
         cdef int parcel
         self.model = model
         self.tick, self.ticks_per_ms = tick, 1 / tick
@@ -76,37 +76,37 @@ cdef class Evaluator:
         for parcel in range(model.parcels):
             self.sizes[model.window_of[parcel]] += 1
 
-    def time(self, Draft draft):
-        """Fill in the draft's times and total, and return it."""
-        draft.total_ms = self.run(draft)
-        draft.times = self.times
-        return draft
+    def time(self, Solution solution):
+        """Fill in the solution's times and total, and return it."""
+        solution.total_ms = self.run(solution)
+        solution.times = self.times
+        return solution
 
-    def completions_ms(self, Draft draft, bint reverse_ties=False):
+    def completions_ms(self, Solution solution, bint reverse_ties=False):
         """Return each chain's completion time."""
         self.reverse = reverse_ties
-        self.run(draft)
+        self.run(solution)
         self.reverse = False
         return [self.times[h - 1].end for h in list(self.model.first_hop)[1:]]
 
     cdef inline double on_grid(self, double time) noexcept:
         return tidy(rint(time * self.ticks_per_ms) * self.tick)
 
-    cdef void survey(self, Draft draft) noexcept:
-        """Run the draft and note who uses each arc when."""
+    cdef void survey(self, Solution solution) noexcept:
+        """Run the solution and note who uses each arc when."""
         cdef size_t a
         for a in range(self.spells.size()):
             self.spells[a].clear()
         self.rivals.clear()
         self.recording = True
-        self.run(draft)
+        self.run(solution)
         self.recording = False
 
-    cdef double run(self, Draft draft) noexcept:
-        cdef Model model = self.model
+    cdef double run(self, Solution solution) noexcept:
+        cdef Instance model = self.model
         cdef int i, h
         cdef double total = 0
-        self.draft = draft
+        self.solution = solution
         self.link_free.assign(model.arcs.size(), 0.0)
         self.node_free.assign(model.nodes, 0.0)
         self.running.assign(model.nodes, -1)
@@ -117,10 +117,10 @@ cdef class Evaluator:
         if self.reverse:
             self.called.assign(model.parcels, 0)
             self.left.assign(model.hops.size(), 0)
-        for i in range(<int>draft.order.size() - 1, -1, -1):
-            h = draft.order[i]
-            self.successor[h] = self.running[draft.node[h]]
-            self.running[draft.node[h]] = h
+        for i in range(<int>solution.order.size() - 1, -1, -1):
+            h = solution.order[i]
+            self.successor[h] = self.running[solution.node[h]]
+            self.running[solution.node[h]] = h
         for i in range(<int>model.first_hop.size() - 1):
             h = model.first_hop[i]
             self.depart(h, 0, model.hops[h].packets, model.hops[h].release)
@@ -230,22 +230,22 @@ cdef class Evaluator:
         if self.missing[window]:
             return False
         h = self.model.hop_of[parcel]
-        if self.running[self.draft.node[h]] != h:
+        if self.running[self.solution.node[h]] != h:
             return False
-        self.woken.push_back(self.draft.node[h])
+        self.woken.push_back(self.solution.node[h])
         return True
 
     cdef void depart(self, int h, int first, int stop, double ready) noexcept:
         cdef int parcel, base = self.model.hops[h].parcel
-        cdef double hold = self.draft.hold[h]
+        cdef double hold = self.solution.hold[h]
         cdef double when = hold if hold != 0 and hold >= ready - EPS else ready
         if first == 0:
             self.times[h].ready, self.times[h].depart = ready, when
         for parcel in range(base + first, base + stop):
-            if self.draft.path[parcel] == NO_PATH:
+            if self.solution.path[parcel] == NO_PATH:
                 self.arrive(parcel, when)
             else:
-                self.step[parcel], self.at[parcel] = self.draft.path[parcel], when
+                self.step[parcel], self.at[parcel] = self.solution.path[parcel], when
                 self.book(self.rank_of(parcel), when)
 
     cdef void process(self) noexcept:

@@ -4,27 +4,27 @@
 @cython.final
 cdef class Mover:
     cdef Workspace space
-    cdef Model model
-    cdef Draft trial
-    cdef Dice dice
+    cdef Instance model
+    cdef Solution trial
+    cdef Rng rng
     cdef bint together  # A function takes along the neighbours in its chain that share its node.
     cdef vector[int] adopted
 
     def __init__(self, Workspace space):
         self.space, self.model, self.trial = space, space.model, space.trial
-        self.dice = space.router.dice
+        self.rng = space.router.rng
 
     cdef void rearrange(self) noexcept:
         """Move one or more functions. Their hops get lanes later, from `Tuner.connect`."""
         self.shake()
-        while self.dice.chance(0.18):
+        while self.rng.chance(0.18):
             self.shake()
         self.space.sort_order()
 
     cdef void shake(self) noexcept:
-        cdef int h = self.model.functions[self.dice.below(self.model.functions.size())]
-        cdef double pick = self.dice.unit()
-        self.together = self.dice.chance(0.5)
+        cdef int h = self.model.functions[self.rng.below(self.model.functions.size())]
+        cdef double pick = self.rng.unit()
+        self.together = self.rng.chance(0.5)
         if pick < 0.25:
             self.relocate(h)
         elif pick < 0.37:
@@ -37,7 +37,7 @@ cdef class Mover:
     cdef void relocate(self, int h) noexcept:
         cdef int node = self.any_host(h)
         cdef double key = self.space.key[h]
-        if self.dice.chance(0.5):
+        if self.rng.chance(0.5):
             key = self.space.times[h].ready
             key += self.space.lags.of(h, self.trial.origin(h), node).through
         self.place(h, node, key + 0.6 * self.jitter())
@@ -60,35 +60,35 @@ cdef class Mover:
                 return
             self.place(h, self.trial.node[other], self.space.key[other])
             h = other
-            if not self.dice.chance(0.15):
+            if not self.rng.chance(0.15):
                 break
-        if self.model.hosted[self.model.hops[h].kind][node] and self.dice.chance(0.55):
+        if self.model.hosted[self.model.hops[h].kind][node] and self.rng.chance(0.55):
             self.place(h, node, key)
         else:
             self.relocate(h)
 
     cdef void relocate_chain(self, int chain) noexcept:
         """Move a run of the chain's functions in time, and mostly to new nodes, often one."""
-        cdef Model model = self.model
+        cdef Instance model = self.model
         cdef int first = model.first_hop[chain], stop = model.first_hop[chain + 1] - 1
         cdef int h, node = -1
-        cdef bint stay = self.dice.chance(0.3)
+        cdef bint stay = self.rng.chance(0.3)
         cdef double key, shift = self.jitter()
         if stop - first > 2 and not stay:
-            first += self.dice.below(stop - first - 1)
-            stop = first + 2 + self.dice.below(stop - first - 1)
+            first += self.rng.below(stop - first - 1)
+            stop = first + 2 + self.rng.below(stop - first - 1)
         for h in range(first, stop):
             key = self.space.times[h].start + shift
             if stay:
                 node = self.trial.node[h]
-            elif node >= 0 and model.hosted[model.hops[h].kind][node] and self.dice.chance(0.6):
+            elif node >= 0 and model.hosted[model.hops[h].kind][node] and self.rng.chance(0.6):
                 key = self.space.key[h - 1] + nudge(self.space.key[h - 1])
             else:
                 node = self.any_host(h)
             self.place_one(h, node, key)
 
-    cdef bint adopt(self, Draft donor, int chain, double spread) noexcept:
-        """Copy a chain from another draft, and with chance `spread` each chain then in its way."""
+    cdef bint adopt(self, Solution donor, int chain, double spread) noexcept:
+        """Copy a chain from another solution, and with chance `spread` each chain then in its way."""
         cdef Workspace space = self.space
         cdef size_t done = 0
         cdef int h, other
@@ -112,7 +112,7 @@ cdef class Mover:
                         and space.times[other].start < donor.times[h].end
                         and space.times[other].end > donor.times[h].start
                         and not contains(self.adopted, self.model.hops[other].chain)
-                        and self.dice.chance(spread)
+                        and self.rng.chance(spread)
                     ):
                         self.adopted.push_back(self.model.hops[other].chain)
         space.sort_order()
@@ -121,14 +121,14 @@ cdef class Mover:
     cdef inline int any_host(self, int h) noexcept:
         """Pick a host. Among many, prefer those near the chain's way."""
         cdef vector[int]* hosts = &self.model.hosts[self.model.hops[h].kind]
-        cdef int node, _, best = hosts[0][self.dice.below(hosts.size())]
+        cdef int node, _, best = hosts[0][self.rng.below(hosts.size())]
         cdef double* before
         cdef double* after
         if hosts.size() >= 8:
             before = self.model.distance_to(self.trial.origin(h))
             after = self.model.distance_to(self.trial.node[h + 1])
-            for _ in range(self.dice.below(hosts.size() // 3)):
-                node = hosts[0][self.dice.below(hosts.size())]
+            for _ in range(self.rng.below(hosts.size() // 3)):
+                node = hosts[0][self.rng.below(hosts.size())]
                 if before[node] + after[node] < before[best] + after[best]:
                     best = node
         return best
@@ -145,7 +145,7 @@ cdef class Mover:
         return found
 
     cdef inline double jitter(self) noexcept:
-        return self.space.scale * log(self.dice.unit() / self.dice.unit())
+        return self.space.scale * log(self.rng.unit() / self.rng.unit())
 
     cdef void place(self, int h, int node, double key) noexcept:
         cdef int first = h, last = h

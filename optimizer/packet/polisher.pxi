@@ -1,4 +1,4 @@
-# Choose among drafts with the same total.
+# Choose among solutions with the same total.
 
 cdef enum:
     # What counts, the most important first. Less is better.
@@ -8,12 +8,12 @@ cdef enum:
 @cython.final
 cdef class Polisher:
     cdef Workspace space
-    cdef Model model
+    cdef Instance model
     cdef Evaluator evaluator
-    cdef Router router
+    cdef LaneProposer router
     cdef Mover mover
     cdef Tuner tuner
-    cdef Draft trial, start
+    cdef Solution trial, start
     cdef object expired
     cdef bint over
     cdef int64_t look
@@ -22,20 +22,20 @@ cdef class Polisher:
     cdef vector[int] lanes
     cdef vector[Times] times
 
-    def __init__(self, Workspace space, Draft start, expired):
+    def __init__(self, Workspace space, Solution start, expired):
         """Chains keep their routes from `start`, which may be None, where that costs nothing."""
         self.space, self.model, self.trial = space, space.model, space.trial
         self.evaluator, self.router = space.evaluator, space.router
         self.mover, self.tuner = Mover(space), Tuner(space)
         self.start, self.expired = start, expired
 
-    def run(self, Draft draft, int64_t work, uint64_t seed):
-        """Return a draft whose total is no higher. The result does not depend on earlier work."""
-        self.router.dice.state = mix(seed)
-        self.space.load(draft)
+    def run(self, Solution solution, int64_t work, uint64_t seed):
+        """Return a solution whose total is no higher. The result does not depend on earlier work."""
+        self.router.rng.state = mix(seed)
+        self.space.load(solution)
         self.enforce(LANES + 1)
         self.sweep()
-        # The later criteria would pin the draft down before it has found its way around the ties.
+        # The later criteria would pin the solution down before it has found its way around the ties.
         self.enforce(FRAGILITY + 1)
         self.wander(work * 3 // 4)
         self.enforce(CRITERIA)
@@ -58,18 +58,18 @@ cdef class Polisher:
 
     cdef int wander(self, int64_t work) except -1:
         cdef Workspace space = self.space
-        cdef Dice dice = self.router.dice
+        cdef Rng rng = self.router.rng
         cdef int64_t end = self.evaluator.work + work
         cdef bint changed
         while self.evaluator.work < end and not self.stopped():
             if self.criteria < CRITERIA and self.marks[FRAGILITY] < EPS:
                 end -= 1000  # Only the earlier criteria are left to gain, so hurry.
             self.evaluator.work += 15
-            if self.marks[CHANGED] and dice.chance(0.1):
+            if self.marks[CHANGED] and rng.chance(0.1):
                 changed = self.mover.adopt(
-                    self.start, dice.below(self.model.first_hop.size() - 1), dice.unit()
+                    self.start, rng.below(self.model.first_hop.size() - 1), rng.unit()
                 )
-            elif self.model.functions.empty() or dice.chance(0.5):
+            elif self.model.functions.empty() or rng.chance(0.5):
                 changed = self.tuner.retune()
             else:
                 self.mover.rearrange()

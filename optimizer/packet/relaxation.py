@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from optimizer.cg.shop import Floats, Ints, Job, Shop, build_shop, floats, ints
-from optimizer.packet.engine import Lags
+from optimizer.jobshop.shop import Floats, Ints, Job, Shop, build_shop, floats, ints
+from optimizer.packet.engine import LagBounds
 from optimizer.scenario import Scenario
 
 
-def relaxed_shop(scenario: Scenario, lags: Lags, expired: Callable[[], bool]) -> Shop | None:
+def relaxed_shop(scenario: Scenario, lags: LagBounds, expired: Callable[[], bool]) -> Shop | None:
     """Return the shop, with nodes numbered as in the scenario, or None if time runs out."""
     network = scenario.topology
     speeds = floats([node.packets_per_ms or 1 for node in network.nodes])

@@ -1,4 +1,4 @@
-"""The search: first drafts, then rounds of annealing over a small population.
+"""The search: first solutions, then rounds of annealing over a small population.
 
 Every step is bounded by counted work. The clock only ends the search.
 """
@@ -10,7 +10,7 @@ from statistics import median
 from optimizer.choices import Choices
 from optimizer.interface import Options, Watch
 from optimizer.packet import engine
-from optimizer.packet.engine import Draft
+from optimizer.packet.engine import Solution
 from optimizer.packet.grid import common_step, link_times, tick_ms
 from optimizer.plan import EPS
 from optimizer.scenario import Scenario
@@ -23,21 +23,21 @@ _LEAST_POPULATION = 4
 _ROUNDS_PER_MEMBER = 4
 
 
-def _rank(draft: Draft) -> tuple[float, float]:
-    return round(draft.overload_mbps, 7), draft.total_ms
+def _rank(solution: Solution) -> tuple[float, float]:
+    return round(solution.overload_mbps, 7), solution.total_ms
 
 
 class Search:
-    """The best draft so far, and the means to find a better one."""
+    """The best solution so far, and the means to find a better one."""
 
     def __init__(self, scenario: Scenario, options: Options, watch: Watch) -> None:
         self.scenario, self.watch, self.seed = scenario, watch, options.seed
         self.budget = int(options.seconds * WORK_PER_SECOND)
         self.random = random.Random(options.seed)
-        self.model = engine.Model(scenario)
+        self.model = engine.Instance(scenario)
         self.evaluator = engine.Evaluator(self.model, tick_ms(scenario))
-        self.lags = engine.Lags(self.model, common_step(link_times(scenario)))
-        router = engine.Router(self.model, self.evaluator, engine.Dice(options.seed))
+        self.lags = engine.LagBounds(self.model, common_step(link_times(scenario)))
+        router = engine.LaneProposer(self.model, self.evaluator, engine.Rng(options.seed))
         self.builder = engine.Builder(self.model, router)
         self.alone_ms = [
             self.lags.direct_ms(c) if watch.expired() else self.lags.alone_ms(c)
@@ -59,38 +59,38 @@ class Search:
         self.run_work = self.crossings + 4 * sum(
             len(scenario.windows(chain)) * len(chain.functions) + 10 for chain in scenario.chains
         )
-        self.seeds: list[Draft] = []
+        self.seeds: list[Solution] = []
         self.offer(self.best)
 
     @property
     def feasible(self) -> bool:
-        """Whether the best draft keeps the reservations."""
+        """Whether the best solution keeps the reservations."""
         return not self.best.overload_mbps
 
     @property
     def proved(self) -> bool:
-        """Whether the best draft is optimal."""
+        """Whether the best solution is optimal."""
         return self.feasible and self.best.total_ms <= self.bound_ms + EPS / 2
 
     def over(self) -> bool:
         """Say whether to stop, leaving `spare_s` for what follows the search."""
         return self.proved or self.watch.left() <= self.spare_s
 
-    def draft(self, choices: Choices) -> Draft:
-        """Return valid choices as a timed draft."""
-        return self.evaluator.time(Draft.of(self.model, choices))
+    def solution(self, choices: Choices) -> Solution:
+        """Return valid choices as a timed solution."""
+        return self.evaluator.time(Solution.of(self.model, choices))
 
-    def offer(self, draft: Draft) -> Draft:
-        """Keep the draft if it is strictly the best so far, and return it."""
+    def offer(self, solution: Solution) -> Solution:
+        """Keep the solution if it is strictly the best so far, and return it."""
         overload, total = _rank(self.best)
-        if _rank(draft) < (overload, total - EPS / 10):
-            self.best = draft
+        if _rank(solution) < (overload, total - EPS / 10):
+            self.best = solution
         if self.feasible:
             self.watch.report(self.best.total_ms, min(self.bound_ms, self.best.total_ms))
-        return draft
+        return solution
 
     def construct(self) -> None:
-        """Build drafts, each with the prices and the order of chains that the last ones suggest."""
+        """Build solutions, each with the prices and chain order that the last ones suggest."""
         keys, began = list(self.alone_ms), self.evaluator.work
         crowd = min(1.0, len(keys) / 100)
         for built in range(max(4, len(keys) // 4)):
@@ -98,20 +98,20 @@ class Search:
                 break
             uniform = self.random.uniform
             tolls = uniform(1, 4) * crowd, uniform(0.5, 3) * crowd
-            draft = self.offer(self._build(keys, *tolls, uniform(0.2, 0.6), uniform(0.75, 1)))
-            bills = self.builder.learn(draft, 1 / min(built + 2, 8))
+            solution = self.offer(self._build(keys, *tolls, uniform(0.2, 0.6), uniform(0.75, 1)))
+            bills = self.builder.learn(solution, 1 / min(built + 2, 8))
             share = 1 / min(built + 1, 8)
             keys = [
                 key + share * (alone + crowd * bill - key)
                 for key, alone, bill in zip(keys, self.alone_ms, bills, strict=True)
             ]
 
-    def begin_with(self, draft: Draft) -> None:
-        """Take a valid draft in. Gains close to it come first, since they change the least."""
-        if not self.feasible or draft.total_ms <= self.best.total_ms + EPS:
-            self.best = draft
+    def begin_with(self, solution: Solution) -> None:
+        """Take a valid solution in. Gains close to it come first, since they change the least."""
+        if not self.feasible or solution.total_ms <= self.best.total_ms + EPS:
+            self.best = solution
         work = min(self._round_work(), self.budget // 20)
-        self.seeds.append(self._anneal(self.offer(draft), [], work, self.cold_ms / 2))
+        self.seeds.append(self._anneal(self.offer(solution), [], work, self.cold_ms / 2))
 
     def follow(self, nodes: Sequence[int], starts_ms: Sequence[float]) -> None:
         """Take in a schedule that gives each function's node and start."""
@@ -127,7 +127,7 @@ class Search:
 
     def epochs(self) -> Iterator[None]:
         """Search until it is over or has stalled. Yield after each epoch."""
-        champions: list[Draft] = []
+        champions: list[Solution] = []
         idle = 0
         while not self.over() and idle < max(6, self.hops // 2):
             before = self.best
@@ -140,8 +140,8 @@ class Search:
             idle = idle + 1 if self.best is before else 0
             yield
 
-    def polish(self, start: Draft | None, reserve_s: float) -> Draft:
-        """Return the plainest and steadiest draft found with the best total."""
+    def polish(self, start: Solution | None, reserve_s: float) -> Solution:
+        """Return the plainest and steadiest solution found with the best total."""
         # Even a late plan gets a moment, or every chain's rules would change for nothing.
         grace = Watch(min(0.05, self.watch.seconds / 10))
         polisher = engine.Polisher(
@@ -160,41 +160,43 @@ class Search:
         """Return the size of the largest population whose epoch fits the time limit."""
         return min(_POPULATION, self.budget // (self._round_work() * (_ROUNDS_PER_MEMBER + 1)))
 
-    def _build(self, keys: Sequence[float], *settings: float) -> Draft:
+    def _build(self, keys: Sequence[float], *settings: float) -> Solution:
         return self.builder.build(sorted(range(len(keys)), key=keys.__getitem__), *settings)
 
-    def _anneal(self, draft: Draft, donors: list[Draft], work: int, hot_ms: float) -> Draft:
-        def stop(best: Draft) -> bool:
+    def _anneal(
+        self, solution: Solution, donors: list[Solution], work: int, hot_ms: float
+    ) -> Solution:
+        def stop(best: Solution) -> bool:
             self.offer(best)
             return self.over()
 
         if self.over():
-            return draft
+            return solution
         cold_ms, enough = min(self.cold_ms, hot_ms / 3), self.bound_ms + EPS / 2
-        return self.offer(self.annealer.run(draft, donors, work, hot_ms, cold_ms, enough, stop))
+        return self.offer(self.annealer.run(solution, donors, work, hot_ms, cold_ms, enough, stop))
 
     def _climb(self) -> None:
-        """Improve the best draft alone. With little time for each hop, heat only does harm."""
+        """Improve the best solution alone. With little time for each hop, heat only does harm."""
         # One long cooling, then short ones for whatever time this machine has left.
         work = max(self.budget * 3 // 4 - self.evaluator.work, self.budget // 10)
         hot_ms = self.scale_ms * max(0.02, 0.07 * (work / self._round_work()) ** 0.5)
         self._anneal(self.best, [], work, hot_ms)
 
-    def _population(self) -> list[Draft]:
+    def _population(self) -> list[Solution]:
         members = []
         for _ in range(self._members()):
             if self.seeds:
-                draft, heat = self.seeds.pop(), 0.15
+                solution, heat = self.seeds.pop(), 0.15
             else:
                 keys = [ms * self.random.uniform(0.7, 1.3) for ms in self.alone_ms]
-                draft = self._build(keys, self.random.random(), self.random.random(), 1, 0)
+                solution = self._build(keys, self.random.random(), self.random.random(), 1, 0)
                 heat = 0.28
-            members.append(self._anneal(draft, [], self._round_work(), heat * self.scale_ms))
+            members.append(self._anneal(solution, [], self._round_work(), heat * self.scale_ms))
             if self.over():
                 break
         return members
 
-    def _evolve(self, members: list[Draft], rounds: int | None = None) -> Draft:
+    def _evolve(self, members: list[Solution], rounds: int | None = None) -> Solution:
         """Reheat members, which borrow chains from each other. The worst drop out over time."""
         members, size = list(members), len(members)
         rounds = rounds or size * _ROUNDS_PER_MEMBER

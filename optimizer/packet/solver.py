@@ -15,7 +15,7 @@ _SHOP_SHARE = 0.2
 def solve(scenario: Scenario, options: Options, watch: Watch, start: Choices | None) -> Outcome:
     """Return the best choices found within the watch, and a bound on every valid plan."""
     search = Search(scenario, options, watch)
-    given = search.draft(start) if start else None
+    given = search.solution(start) if start else None
     if given:
         search.begin_with(given)
     # The caller still has to time and check the plan, with the slower reference simulator.
@@ -23,7 +23,7 @@ def solve(scenario: Scenario, options: Options, watch: Watch, start: Choices | N
     search.spare_s = reserve_s + min(2 * search.polish_work() / WORK_PER_SECOND, watch.seconds / 10)
     search.construct()
     if not search.feasible and not search.repair():
-        search.begin_with(search.draft(_any_feasible(scenario, options, watch)))
+        search.begin_with(search.solution(_any_feasible(scenario, options, watch)))
     open_ms = _relax(search, rounds=1)
     for _ in search.epochs():
         if search.best.total_ms <= open_ms + EPS:
@@ -50,7 +50,7 @@ def _relax(search: Search, rounds: int | None) -> float:
     if search.over() or search.hops == len(search.scenario.chains):
         return -math.inf
     # Not imported earlier: a plan that is proved at once does not wait for numpy.
-    from optimizer.cg.engine import solve_shop
+    from optimizer.jobshop.engine import solve_shop
     from optimizer.packet.relaxation import relaxed_shop
 
     watch = search.watch.part(_SHOP_SHARE * search.watch.left())
@@ -67,7 +67,7 @@ def _relax(search: Search, rounds: int | None) -> float:
 
 def _any_feasible(scenario: Scenario, options: Options, watch: Watch) -> Choices:
     """Ask the batch solver, which raises NoPlan. Reservations do not depend on the timing."""
-    from optimizer.cg.solver import solve as solve_batch
+    from optimizer.batch.solver import solve as solve_batch
 
     inner = watch.part(watch.left())
     inner.interrupted = lambda: inner.total_ms is not None or watch.interrupted()

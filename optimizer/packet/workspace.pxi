@@ -1,16 +1,16 @@
-# A draft under change. Changes are made on `trial`, and then kept or undone.
+# A solution under change. Changes are made on `trial`, and then kept or undone.
 
 
 @cython.final
 cdef class Workspace:
-    cdef Model model
+    cdef Instance model
     cdef Evaluator evaluator
-    cdef Lags lags
-    cdef Router router
-    cdef Draft current, trial
+    cdef LagBounds lags
+    cdef LaneProposer router
+    cdef Solution current, trial
     cdef double scale               # A typical time for one hop or function.
-    cdef vector[Times] times        # Of the current draft.
-    cdef vector[int] touched        # The hops in which the two drafts may differ.
+    cdef vector[Times] times        # Of the current solution.
+    cdef vector[int] touched        # The hops in which the two solutions may differ.
     cdef bint settled               # Their reservations are back on.
     cdef vector[int] moved          # The functions that got a new place in the order.
     cdef vector[double] key         # By function: the trial's order follows these.
@@ -20,34 +20,34 @@ cdef class Workspace:
     cdef vector[double] free
     cdef vector[int] latest
     cdef uint64_t signature         # Of its placements and its order on each node.
-    # The same, for the current draft.
+    # The same, for the current solution.
     cdef vector[Flow] current_flows
     cdef uint64_t current_signature
     cdef double current_bound
     cdef int stale                  # Changes since the last survey.
 
-    def __init__(self, Lags lags, Router router, double scale):
+    def __init__(self, LagBounds lags, LaneProposer router, double scale):
         self.model, self.evaluator = router.model, router.evaluator
         self.lags, self.router, self.scale = lags, router, scale
-        self.current, self.trial = Draft(self.model), Draft(self.model)
+        self.current, self.trial = Solution(self.model), Solution(self.model)
         self.key.resize(self.model.hops.size())
         self.lag.resize(self.model.hops.size())
         self.flows.resize(self.model.hops.size())
 
-    cdef void load(self, Draft draft) noexcept:
+    cdef void load(self, Solution solution) noexcept:
         cdef int h
-        self.trial.become(draft)
-        self.current.become(draft)
-        self.router.reserve_all(draft)
+        self.trial.become(solution)
+        self.current.become(solution)
+        self.router.reserve_all(solution)
         for h in range(<int>self.model.hops.size()):
             self.refresh_lag(h)
-        self.evaluator.survey(draft)
+        self.evaluator.survey(solution)
         self.keep()
         self.note_relaxed()
         self.stale = 0
 
-    cdef Draft snapshot(self):
-        """Return a copy of the current draft."""
+    cdef Solution snapshot(self):
+        """Return a copy of the current solution."""
         self.current.times = self.times
         return self.current.copy()
 
@@ -66,14 +66,14 @@ cdef class Workspace:
             self.touched.push_back(h)
             self.router.reserve(self.trial, h, -1)
 
-    cdef inline void copy_hop(self, Draft source, Draft target, int h) noexcept:
+    cdef inline void copy_hop(self, Solution source, Solution target, int h) noexcept:
         cdef int parcel, first = self.model.hops[h].parcel
         target.node[h], target.hold[h] = source.node[h], source.hold[h]
         for parcel in range(first, first + self.model.hops[h].packets):
             target.path[parcel] = source.path[parcel]
 
     cdef void keep(self) noexcept:
-        """Make the trial, which the evaluator ran last, the current draft."""
+        """Make the trial, which the evaluator ran last, the current solution."""
         cdef int h
         self.times = self.evaluator.times
         for h in range(<int>self.times.size()):
@@ -137,7 +137,7 @@ cdef class Workspace:
 
     cdef double relaxed(self) noexcept:
         """Bound the total of the trial's chains with functions, whatever their lanes and holds."""
-        cdef Model model = self.model
+        cdef Instance model = self.model
         cdef int h, node
         cdef double total = 0
         self.free.assign(model.nodes, 0.0)

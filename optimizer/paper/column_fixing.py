@@ -6,8 +6,8 @@ from contextlib import suppress
 from optimizer.choices import Choices
 from optimizer.interface import Options, Outcome, Watch
 from optimizer.paper.first_plan import first_plan
-from optimizer.paper.master import Column, Master, Relaxation, Span, choices_from
-from optimizer.paper.pricing import Pricer
+from optimizer.paper.master import Column, MasterSolution, RestrictedMaster, Span, choices_from
+from optimizer.paper.pricing import MilpPricer
 from optimizer.paper.program import Expired
 from optimizer.paper.routes import capacities, total_ms
 from optimizer.scenario import Scenario
@@ -26,7 +26,9 @@ def solve(scenario: Scenario, options: Options, watch: Watch, start: Choices | N
     with suppress(Expired):
         run.generate()
     last_watch = Watch(_LAST_CHOICE_S) if watch.expired() else watch
-    run.keep(list(Master(scenario, options, list(run.columns)).choose(last_watch, run.best)))
+    run.keep(
+        list(RestrictedMaster(scenario, options, list(run.columns)).choose(last_watch, run.best))
+    )
     return Outcome(choices_from(run.best), run.bound_ms)
 
 
@@ -45,7 +47,7 @@ def distance(options: Options, completion_ms: float, share: float, evaluation: f
 class _Run:
     def __init__(self, scenario: Scenario, options: Options, watch: Watch) -> None:
         self.scenario, self.options, self.watch = scenario, options, watch
-        self.pricer = Pricer(scenario, options, watch)
+        self.pricer = MilpPricer(scenario, options, watch)
         first = first_plan(scenario, options, watch)  # Line 1
         timed = enumerate(zip(first.routes, simulate(scenario, first), strict=True))
         self.best = [Column.of(scenario, c, route, trace) for c, (route, trace) in timed]
@@ -93,8 +95,10 @@ class _Run:
         self.watch.report(bound_ms=self.bound_ms)
         return optima
 
-    def _relax(self) -> Relaxation:
-        relaxation = Master(self.scenario, self.options, list(self.columns)).relax(self.watch)
+    def _relax(self) -> MasterSolution:
+        relaxation = RestrictedMaster(self.scenario, self.options, list(self.columns)).relax(
+            self.watch
+        )
         if relaxation is None:
             raise Expired
         selected = [column for column, _ in relaxation.selected]
@@ -102,7 +106,7 @@ class _Run:
             self.keep(selected)
         return relaxation
 
-    def _fix(self, relaxation: Relaxation, evaluations: list[float]) -> list[Column]:
+    def _fix(self, relaxation: MasterSolution, evaluations: list[float]) -> list[Column]:
         """Return C_k."""
         passed = [
             (column, share)
@@ -130,7 +134,7 @@ class _Run:
                 room[arc] -= mbps
         return kept
 
-    def _price_others(self, relaxation: Relaxation, fixed: list[Column]) -> bool:
+    def _price_others(self, relaxation: MasterSolution, fixed: list[Column]) -> bool:
         """Price the chains that are not fixed. Say whether any has a negative objective."""
         prices, taken, negative = relaxation.link_prices, {column.chain for column in fixed}, False
         for c, dual in enumerate(relaxation.chain_duals):

@@ -5,7 +5,7 @@ from contextlib import suppress
 from optimizer.choices import Choices
 from optimizer.errors import NoPlan
 from optimizer.interface import Options, Watch
-from optimizer.lp import INF, Search, Solution
+from optimizer.lp import INF, MipOptions, Solution
 from optimizer.paper.chain_model import ChainModel, limit_reservations
 from optimizer.paper.greedy import greedy_choices
 from optimizer.paper.program import TOLERANCE, Expired, Program
@@ -22,7 +22,7 @@ def first_plan(scenario: Scenario, options: Options, watch: Watch) -> Choices:
     try:
         chains = [ChainModel(program, scenario, chain) for chain in scenario.chains]
         limit_reservations(program, chains, capacities(scenario))
-        found = program.model().solve_mip(watch, Search(gap=INF, tolerance=TOLERANCE))
+        found = program.model().solve_mip(watch, MipOptions(gap=INF, tolerance=TOLERANCE))
     except Expired:
         found = Solution("stopped")
     if found.values is not None:

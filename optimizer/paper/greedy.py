@@ -25,7 +25,7 @@ def solve(scenario: Scenario, options: Options, watch: Watch, start: Choices | N
 
 def greedy_choices(scenario: Scenario, watch: Watch) -> Choices:
     """Route the chains in their order, each over the links that still have room for it."""
-    router, room = _Router(scenario.topology), capacities(scenario)
+    router, room = _LaneFinder(scenario.topology), capacities(scenario)
     routes: list[Route] = []
     deadline = watch.elapsed() + _GRACE_S
     for chain in scenario.chains:
@@ -39,7 +39,7 @@ def greedy_choices(scenario: Scenario, watch: Watch) -> Choices:
     return first_come_first_served(scenario, routes)
 
 
-class _Router:
+class _LaneFinder:
     def __init__(self, network: Network) -> None:
         self.network = network
         # Whole numbers make ties exact: the delay in nanoseconds, then the number of links.

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from optimizer.choices import Choices, Route, order_by_start
 from optimizer.interface import Options, Watch
-from optimizer.lp import INF, Search, Sparse, new_model
+from optimizer.lp import INF, MipOptions, Sparse, new_model
 from optimizer.paper.program import TOLERANCE
 from optimizer.paper.routes import capacities, reservations
 from optimizer.scenario import Scenario
@@ -64,7 +64,7 @@ def choices_from(columns: Sequence[Column]) -> Choices:
 
 
 @dataclass(frozen=True)
-class Relaxation:
+class MasterSolution:
     """What the algorithm reads from the master's LP."""
 
     selected: list[tuple[Column, float]]
@@ -75,7 +75,7 @@ class Relaxation:
     """Of (27), negated: the cost of one Mbit/s. Only those above 0."""
 
 
-class Master:
+class RestrictedMaster:
     """The choice of one column for each chain."""
 
     def __init__(self, scenario: Scenario, options: Options, columns: Sequence[Column]) -> None:
@@ -95,13 +95,13 @@ class Master:
         rows = self.model.add_rows(-INF, limits, Sparse.of(list(by_arc.values())))  # (27)
         self.link_rows = dict(zip(by_arc, rows, strict=True))
 
-    def relax(self, watch: Watch) -> Relaxation | None:
+    def relax(self, watch: Watch) -> MasterSolution | None:
         """Solve the LP, unless the watch runs out."""
         found = self.model.solve_lp(watch)
         if found.values is None:
             return None
         prices = {arc: round(-found.duals[row], 9) for arc, row in self.link_rows.items()}
-        return Relaxation(
+        return MasterSolution(
             self._largest(found.values.tolist()),
             found.duals[: self.chains].tolist(),
             {arc: price for arc, price in prices.items() if price > 0},
@@ -112,7 +112,7 @@ class Master:
         self.model.set_integer(range(len(self.columns)))
         chosen = set(known)
         start = [float(column in chosen) for column in self.columns]
-        found = self.model.solve_mip(watch, Search(start=start, tolerance=TOLERANCE))
+        found = self.model.solve_mip(watch, MipOptions(start=start, tolerance=TOLERANCE))
         if found.values is None:
             return known
         return [column for column, _ in self._largest(found.values.tolist())]

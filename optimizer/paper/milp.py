@@ -9,7 +9,7 @@ import numpy as np
 
 from optimizer.choices import Choices, Task, order_by_start
 from optimizer.interface import Options, Outcome, Watch
-from optimizer.lp import Search
+from optimizer.lp import MipOptions
 from optimizer.lp.model import Floats
 from optimizer.paper.chain_model import ChainModel, limit_reservations
 from optimizer.paper.first_plan import first_plan
@@ -37,7 +37,7 @@ def solve(scenario: Scenario, options: Options, watch: Watch, start: Choices | N
             best, best_ms = choices, total
             watch.report(total)
 
-    search = Search(
+    search = MipOptions(
         start=whole.write(best),
         tolerance=TOLERANCE,
         on_solution=keep,

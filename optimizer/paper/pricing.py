@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from optimizer.choices import Choices, Route, order_by_start
 from optimizer.interface import Options, Watch
-from optimizer.lp import Search
+from optimizer.lp import MipOptions
 from optimizer.lp.model import Floats
 from optimizer.paper.chain_model import ChainModel, limit_reservations
 from optimizer.paper.master import Column, Span
@@ -23,7 +23,7 @@ class Priced(NamedTuple):
     bound: float
 
 
-class Pricer:
+class MilpPricer:
     """Solves pricing problems, and none of them twice."""
 
     def __init__(self, scenario: Scenario, options: Options, watch: Watch) -> None:
@@ -48,7 +48,7 @@ class Pricer:
         limit_reservations(program, [model], room, prices)  # (36, 43)
         busy = [span for column in fixed for span in column.spans]
         waits = _avoid(program, model, busy)
-        found = program.model().solve_mip(self.watch, Search(tolerance=TOLERANCE))
+        found = program.model().solve_mip(self.watch, MipOptions(tolerance=TOLERANCE))
         if found.values is None:
             if found.status == "stopped":
                 raise Expired

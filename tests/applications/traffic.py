@@ -13,8 +13,8 @@ from typing import NamedTuple
 from chainlane.files.scenario import load_scenario
 from mininet_scripts.emulation import Emulation, Setup
 from optimizer.interface import Options
-from vnf_agent.header import HEADER_BYTES
-from vnf_agent.protocol import ETHERTYPE
+from vnf_agent.control.protocol import ETHERTYPE
+from vnf_agent.datapath.header import HEADER_BYTES
 
 EXAMPLE = Path(__file__).parents[2] / "examples/applications.yaml"
 MARKER = b"plain text, line"

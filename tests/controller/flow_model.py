@@ -2,7 +2,7 @@
 
 from types import SimpleNamespace
 
-from controller.directory import Directory
+from controller.discovery.addresses import Addresses
 from controller.discovery.wiring import Wiring
 from controller.errors import SwitchError
 from controller.openflow import messages
@@ -89,7 +89,7 @@ def _groups(flow):
 
 class ModelFabric:
     def __init__(self, network):
-        self.directory, self.network = Directory(network), network
+        self.addresses, self.network = Addresses(network), network
         self.ports = {
             (node, there): port
             for node, neighbours in network.neighbours.items()

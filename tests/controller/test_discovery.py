@@ -1,8 +1,8 @@
 import pytest
 from os_ken.lib.packet import arp, ethernet, lldp, packet
 
-from controller.directory import Directory
 from controller.discovery import frames
+from controller.discovery.addresses import Addresses
 from controller.discovery.damping import Damper
 from controller.discovery.learner import MISSES, Learner
 from topologies.builtin import small
@@ -26,7 +26,7 @@ def announce(learner, one, other, now=0, secret=SECRET):
 
 @pytest.fixture
 def learner():
-    learner = Learner(Directory(small()), SECRET)
+    learner = Learner(Addresses(small()), SECRET)
     for node in small().node:
         learner.switch_joined(node, [1, 2, 3], 0)
     return learner

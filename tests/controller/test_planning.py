@@ -7,12 +7,12 @@ from types import SimpleNamespace
 import pytest
 
 import chainlane
-from controller.deployer import Deployer
-from controller.planner import Planner, Request
+from controller.deployment.deployer import Deployer
+from controller.planning.coordinator import Coordinator, Request
 from controller.planning.intent import Intent
 from controller.planning.replan import replan
 from controller.planning.target import World, target
-from controller.store import FORMAT, State, Store
+from controller.state.database import FORMAT, State, Store
 from optimizer.interface import Options
 from tests.commands import EXAMPLES
 from tests.controller.flow_model import ModelFabric
@@ -28,21 +28,21 @@ def chain(name, **fields):
 
 class Bed:
     def __init__(self, folder):
-        self.fabric, self.store = ModelFabric(SMALL.topology), Store(folder / "state.db")
+        self.discovery, self.store = ModelFabric(SMALL.topology), Store(folder / "state.db")
         self.solves, self.during_solve = 0, lambda: None
         agents = SimpleNamespace(assign=lambda _: {}, connected=dict)
         state = State(intent=Intent(scenario=SMALL, file=SMALL))
-        self.deployer = Deployer(self.fabric, agents, self.store, state)
-        self.keeper = SimpleNamespace(settled=True, world=World())
-        self.restart_planner()
+        self.deployer = Deployer(self.discovery, agents, self.store, state)
+        self.reconciler = SimpleNamespace(settled=True, world=World())
+        self.restart_coordinator()
 
-    def restart_planner(self):
+    def restart_coordinator(self):
         solver = SimpleNamespace(solve=self._solve, interrupt=lambda: None)
-        self.planner = Planner(
-            self.keeper, self.deployer, self.store, solver, Options(time_limit=1)
+        self.coordinator = Coordinator(
+            self.reconciler, self.deployer, self.store, solver, Options(time_limit=1)
         )
         self.see()
-        self.planner.step()
+        self.coordinator.step()
 
     def _solve(self, *arguments):
         self.solves += 1
@@ -51,19 +51,19 @@ class Bed:
         return replan(*arguments)
 
     def see(self, down=(), no_agent=()):
-        self.fabric.down = set(map(frozenset, down))
-        before = self.keeper.world
-        self.keeper.world = World(
-            self.fabric.wiring(), frozenset(SMALL.topology.node) - {*no_agent}
+        self.discovery.down = set(map(frozenset, down))
+        before = self.reconciler.world
+        self.reconciler.world = World(
+            self.discovery.wiring(), frozenset(SMALL.topology.node) - {*no_agent}
         )
-        self.planner.world_changed(before, self.keeper.world)
+        self.coordinator.world_changed(before, self.reconciler.world)
 
     def add(self, added):
-        return self.planner.submit(Request("add", lambda intent: intent.with_chains((added,))))
+        return self.coordinator.submit(Request("add", lambda intent: intent.with_chains((added,))))
 
     def do(self, request):
-        self.planner.submit(request)
-        self.planner.step()
+        self.coordinator.submit(request)
+        self.coordinator.step()
         return request.result.result(0)
 
     def names(self):
@@ -87,7 +87,7 @@ def test_requests_that_come_during_a_solve_share_the_next(bed):
 
 def test_a_refused_chain_takes_no_other_request_with_it(bed):
     futures = [bed.add(chain("a")), bed.add(chain("greedy", rate_mbps=99)), bed.add(chain("b"))]
-    bed.planner.step()
+    bed.coordinator.step()
     assert "'greedy' could not run" in str(futures[1].exception(0))
     assert bed.names() == ["s1", "s2", "s3", "a", "b"]
     assert bed.store.state().intent.scenario.chains == bed.deployer.plan.scenario.chains
@@ -109,22 +109,22 @@ def test_rollbacks_walk_back_through_real_changes(bed):
     first = bed.deployer.plan
     for name in "ab":
         bed.add(chain(name))
-        bed.planner.step()
+        bed.coordinator.step()
     bed.do(Request("reoptimize", options=Options()))
-    back = [bed.do(Request("rollback", alone=bed.planner.roll_back)).plan for _ in range(2)]
+    back = [bed.do(Request("rollback", alone=bed.coordinator.roll_back)).plan for _ in range(2)]
     assert [len(plan.chains) for plan in back] == [4, 3]
     assert (back[-1], bed.deployer.state.intent.scenario) == (first, SMALL)
     with pytest.raises(chainlane.ChainlaneError, match="no earlier plan"):
-        bed.do(Request("rollback", alone=bed.planner.roll_back))
+        bed.do(Request("rollback", alone=bed.coordinator.roll_back))
 
 
 def test_a_rollback_skips_repairs_and_fits_the_network_as_it_is(bed):
     bed.add(chain("a"))
-    bed.planner.step()
+    bed.coordinator.step()
     for failure in ({"no_agent": ["n5"]}, {}, {"down": [("n3", "n6")]}):
         bed.see(**failure)
-        bed.planner.step()
-    plan = bed.do(Request("rollback", alone=bed.planner.roll_back)).plan
+        bed.coordinator.step()
+    plan = bed.do(Request("rollback", alone=bed.coordinator.roll_back)).plan
     assert bed.names() == ["s1", "s2", "s3"]
     assert ("n3", "n6") not in plan.scenario.topology.arcs
 
@@ -132,7 +132,7 @@ def test_a_rollback_skips_repairs_and_fits_the_network_as_it_is(bed):
 def test_a_chain_that_a_rollback_brings_back_leaves_the_others_their_versions(bed):
     before = bed.deployer.state.rollout.active()
     bed.do(Request("remove", lambda intent: intent.without_chain("s1")))
-    bed.do(Request("rollback", alone=bed.planner.roll_back))
+    bed.do(Request("rollback", alone=bed.coordinator.roll_back))
     after = bed.deployer.state.rollout.active()
     assert (after[0].stream, after[1:]) == (before[0].stream, before[1:])
 
@@ -140,7 +140,7 @@ def test_a_chain_that_a_rollback_brings_back_leaves_the_others_their_versions(be
 def test_a_stored_plan_whose_versions_are_gone_is_installed_again(bed):
     state = bed.deployer.state
     bed.deployer.state = state.replace(rollout=state.rollout.replace(versions=()))
-    bed.restart_planner()
+    bed.restart_coordinator()
     assert len(bed.deployer.state.rollout.active()) == 3
 
 
@@ -164,16 +164,16 @@ def test_a_repair_that_a_second_failure_breaks_is_made_again_at_once(bed):
 
     install, bed.deployer.switch_to = bed.deployer.switch_to, fail
     bed.see(no_agent=["n3"])
-    bed.planner.step()
+    bed.coordinator.step()
     nodes = {placed.node for planned in bed.deployer.plan.chains for placed in planned.functions}
-    assert (nodes, bed.planner.trouble) == ({"n4"}, None)
+    assert (nodes, bed.coordinator.trouble) == ({"n4"}, None)
 
 
 def test_a_plan_that_needs_a_dead_link_is_not_installed(bed):
     first = bed.deployer.plan
     bed.see(down=[first.chains[0].hops[0].lanes[0].path[:2]])
     with pytest.raises(chainlane.ChainlaneError, match="does not fit the network"):
-        bed.do(Request("install", alone=lambda: bed.planner.install(first)))
+        bed.do(Request("install", alone=lambda: bed.coordinator.install(first)))
 
 
 def test_a_link_that_dies_during_a_solve_is_not_in_its_plan(bed):
@@ -184,17 +184,17 @@ def test_a_link_that_dies_during_a_solve_is_not_in_its_plan(bed):
 
 def test_a_cut_off_chain_is_down_and_comes_back(bed):
     bed.see(down=[("n5", there) for there in SMALL.topology.neighbours["n5"]])
-    bed.planner.step()
+    bed.coordinator.step()
     assert bed.names() == ["s2", "s3"]
-    assert "no path" in target(bed.deployer.state.intent, bed.keeper.world).down["s1"]
+    assert "no path" in target(bed.deployer.state.intent, bed.reconciler.world).down["s1"]
     bed.see()
-    bed.planner.step()
+    bed.coordinator.step()
     assert (bed.names(), bed.deployer.plan.total_ms) == (["s1", "s2", "s3"], 43)
 
 
 def test_functions_leave_a_dead_agent(bed):
     bed.see(no_agent=["n3"])
-    bed.planner.step()
+    bed.coordinator.step()
     nodes = {placed.node for planned in bed.deployer.plan.chains for placed in planned.functions}
     assert nodes == {"n2", "n4"}
 
@@ -202,10 +202,10 @@ def test_functions_leave_a_dead_agent(bed):
 def test_reservations_that_no_longer_fit_take_down_only_what_they_must(bed):
     for name in "ab":
         bed.add(chain(name, rate_mbps=9))
-    bed.planner.step()
+    bed.coordinator.step()
     bed.see(down=[("n1", "n2"), ("n1", "n3")])
-    bed.planner.step()
-    assert len(bed.planner.refused) == 1
+    bed.coordinator.step()
+    assert len(bed.coordinator.refused) == 1
     assert len(bed.names()) == 4
 
 

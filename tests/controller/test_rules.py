@@ -8,22 +8,22 @@ import networkx as nx
 import pytest
 
 import chainlane
-from controller.deployer import Deployer
+from controller.deployment.deployer import Deployer
 from controller.planning.intent import Intent
 from controller.rules.compiler import label_address
 from controller.rules.numbers import Numbers
 from controller.rules.table import PutFlow, PutGroup
-from controller.store import State, Store
+from controller.state.database import State, Store
 from tests.commands import EXAMPLES
 from tests.controller.flow_model import ModelFabric
-from vnf_agent.protocol import ETHERTYPE
+from vnf_agent.control.protocol import ETHERTYPE
 
 ATLANTA = chainlane.load_scenario(EXAMPLES / "atlanta.yaml").replace(timing="batch")
 
 
 class Bed:
     def __init__(self, scenario, folder):
-        self.fabric, self.folder = ModelFabric(scenario.topology), folder
+        self.discovery, self.folder = ModelFabric(scenario.topology), folder
         self.intent = Intent(scenario=scenario, file=scenario)
         self.on_assign, self.refusals = lambda: None, {}
         self.restart()
@@ -32,7 +32,7 @@ class Bed:
         store = Store(self.folder / "state.db")
         agents = SimpleNamespace(assign=self._assign, connected=dict)
         self.deployer = Deployer(
-            self.fabric, agents, store, store.state() or State(intent=self.intent)
+            self.discovery, agents, store, store.state() or State(intent=self.intent)
         )
 
     def _assign(self, assignments):
@@ -56,14 +56,14 @@ class Bed:
         ]
 
     def trace(self, node, label, dead=()):
-        return self.fabric.trace(node, dead, eth_type=ETHERTYPE, eth_dst=label_address(label))
+        return self.discovery.trace(node, dead, eth_type=ETHERTYPE, eth_dst=label_address(label))
 
     def paths(self):
         return sorted(self.trace(*start) for start in self.labels())
 
     def received(self):
-        changes = [c for switch in self.fabric.by_node.values() for c in switch.received]
-        for switch in self.fabric.by_node.values():
+        changes = [c for switch in self.discovery.by_node.values() for c in switch.received]
+        for switch in self.discovery.by_node.values():
             switch.received = []
         return changes
 
@@ -122,7 +122,7 @@ def test_two_dead_links_never_make_a_loop(bed):
 
 def test_detours_avoid_a_link_that_is_known_to_be_down(bed):
     known = ("N8", "N9")
-    bed.fabric.down.add(frozenset(known))
+    bed.discovery.down.add(frozenset(known))
     bed.deployer.refresh()
     for node, label in bed.labels():
         lane, _ = bed.trace(node, label)
@@ -153,10 +153,10 @@ def test_whatever_senders_use_works_at_each_step_of_an_update(bed, good, greedy)
 
 
 def test_update_and_revert_leave_no_rule_over(bed, good, greedy):
-    sizes = {node: len(table) for node, table in bed.fabric.tables().items()}
+    sizes = {node: len(table) for node, table in bed.discovery.tables().items()}
     bed.install(greedy)
     bed.install(good)
-    assert {node: len(table) for node, table in bed.fabric.tables().items()} == sizes
+    assert {node: len(table) for node, table in bed.discovery.tables().items()} == sizes
 
 
 def test_chains_that_did_not_change_keep_their_rules(bed, good):
@@ -172,11 +172,11 @@ def test_chains_that_did_not_change_keep_their_rules(bed, good):
 
 
 def test_a_refused_rule_rolls_the_update_back(bed, good, greedy):
-    before = bed.fabric.tables()
-    bed.fabric.by_node["N8"].capacity = len(before["N8"].flows) + 1
+    before = bed.discovery.tables()
+    bed.discovery.by_node["N8"].capacity = len(before["N8"].flows) + 1
     with pytest.raises(chainlane.ChainlaneError, match=r"N8 refused.*rolled back"):
         bed.install(greedy)
-    assert bed.fabric.tables() == before
+    assert bed.discovery.tables() == before
     assert bed.paths() == lanes_of(good)
     bed.restart()
     assert bed.deployer.plan == good
@@ -187,7 +187,7 @@ def test_a_restart_sends_only_the_difference(bed):
     bed.restart()
     bed.deployer.refresh()
     assert bed.received() == []
-    bed.fabric.by_node["N8"].flows.popitem()
+    bed.discovery.by_node["N8"].flows.popitem()
     bed.restart()
     bed.deployer.refresh()
     assert len(bed.received()) == 1
@@ -196,9 +196,11 @@ def test_a_restart_sends_only_the_difference(bed):
 def test_a_restart_keeps_the_detours_round_a_link_that_it_never_sees(bed):
     node, label = bed.labels()[0]
     lane, _ = bed.trace(node, label)
-    whole = bed.fabric.wiring()
+    whole = bed.discovery.wiring()
     arcs = whole.arcs - {lane[:2], lane[1::-1]}
-    bed.fabric.wiring = lambda: replace(whole, arcs=arcs, ports={a: whole.ports[a] for a in arcs})
+    bed.discovery.wiring = lambda: replace(
+        whole, arcs=arcs, ports={a: whole.ports[a] for a in arcs}
+    )
     bed.restart()
     bed.deployer.refresh()
     assert bed.trace(node, label, dead=[lane[:2]])[1] == "host"
@@ -225,12 +227,14 @@ def test_a_measurement_keeps_its_version_through_an_update(bed, good, greedy):
 
 
 def test_plain_traffic_and_arp_take_shortest_paths(bed):
-    graph, address = nx.Graph(list(ATLANTA.topology.arcs)), bed.fabric.directory.address
+    graph, address = nx.Graph(list(ATLANTA.topology.arcs)), bed.discovery.addresses.address
     spread = 0
     for a, b in permutations(graph, 2):
-        taken = {bed.fabric.trace(a, (), n, eth_type=0x0800, ipv4_dst=address[b]) for n in (0, 1)}
+        taken = {
+            bed.discovery.trace(a, (), n, eth_type=0x0800, ipv4_dst=address[b]) for n in (0, 1)
+        }
         spread += len(taken) > 1
-        taken.add(bed.fabric.trace(a, eth_type=0x0806, arp_tpa=address[b]))
+        taken.add(bed.discovery.trace(a, eth_type=0x0806, arp_tpa=address[b]))
         assert taken <= {(tuple(path), "host") for path in nx.all_shortest_paths(graph, a, b)}
     assert spread
 
@@ -242,9 +246,9 @@ def test_matching_traffic_cannot_go_round_a_chain_that_is_down(tmp_path):
     bed.install(chainlane.plan(ATLANTA.replace(chains=())))
 
     def end(a, b, **ports):
-        address = bed.fabric.directory.address
+        address = bed.discovery.addresses.address
         packet = {"ipv4_src": address[a], "ipv4_dst": address[b], "ip_proto": 6}
-        return bed.fabric.trace(a, eth_type=0x0800, **packet, **ports)[1]
+        return bed.discovery.trace(a, eth_type=0x0800, **packet, **ports)[1]
 
     a, b = chain.source, chain.destination
     assert end(a, b, tcp_src=999, tcp_dst=80) == end(b, a, tcp_src=80, tcp_dst=999) == "dropped"

@@ -12,7 +12,7 @@ from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 
-from mininet_scripts.needs import UNSHARE, search_path
+from mininet_scripts.prerequisites import UNSHARE, search_path
 from tests.commands import EXAMPLES, error_of
 
 PRELUDE = """

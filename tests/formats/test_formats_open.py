@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 
 import chainlane
-from controller.startup import opening_state
-from controller.store import Store
+from controller.runtime.startup import opening_state
+from controller.state.database import Store
 
 FIRST = Path(__file__).parent / "1"
 

@@ -1,5 +1,5 @@
 from mininet_scripts.calibration import Overhead, choose_dilation
-from mininet_scripts.fifo import QUEUE_FRAMES, Fifo, Frame, Pace
+from mininet_scripts.fifo import QUEUE_FRAMES, Fifo, Pace, QueuedFrame
 from mininet_scripts.pcap import capture_name
 
 MS = 10**6
@@ -8,23 +8,23 @@ DATA = bytes(1250)
 
 def test_frames_are_sent_one_at_a_time_and_then_delayed():
     link = Fifo(10, 3, Pace(dilation=2))
-    due = [link.accept(Frame(at * MS, None, DATA)) for at in (0, 0, 1, 50)]
+    due = [link.accept(QueuedFrame(at * MS, None, DATA)) for at in (0, 0, 1, 50)]
     assert due == [8 * MS, 10 * MS, 12 * MS, 58 * MS]
 
 
 def test_a_tie_goes_by_rank_and_nothing_else_does():
     link = Fifo(10, 1, Pace(dilation=10, tie_ns=MS))
     for at, rank in ((0, (2, 0, 0)), (MS // 2, (1, 0, 0)), (3 * MS, (0, 0, 0)), (3 * MS, None)):
-        link.accept(Frame(at, rank, DATA))
+        link.accept(QueuedFrame(at, rank, DATA))
     assert [frame.rank for frame in link.frames] == [(1, 0, 0), (2, 0, 0), (0, 0, 0), None]
 
 
 def test_a_full_queue_drops_only_what_is_not_measured():
     link = Fifo(10, 1, Pace())
-    taken = [link.accept(Frame(0, None, DATA)) for _ in range(QUEUE_FRAMES + 1)]
+    taken = [link.accept(QueuedFrame(0, None, DATA)) for _ in range(QUEUE_FRAMES + 1)]
     assert [due is None for due in taken[-2:]] == [False, True]
-    assert link.accept(Frame(0, (0, 0, 0), DATA))
-    assert link.accept(Frame(2 * MS, None, DATA))
+    assert link.accept(QueuedFrame(0, (0, 0, 0), DATA))
+    assert link.accept(QueuedFrame(2 * MS, None, DATA))
 
 
 def test_a_slower_machine_gets_more_dilation_until_a_run_would_take_too_long():

@@ -4,9 +4,9 @@ import pytest
 
 from optimizer.generate import Workload, generate
 from optimizer.validate import obstacle
-from topologies.draft import Draft, LinkRules, Listed, Topology, finish
 from topologies.errors import InputError
 from topologies.load import load_topology
+from topologies.normalize import LinkRules, Listed, RawTopology, Topology, finish
 
 ATLANTA = load_topology("atlanta")
 
@@ -34,10 +34,10 @@ def test_one_parameter_changes_one_thing():
 
 
 def test_every_chain_has_a_route_in_a_broken_network():
-    draft = Draft(labels={"alone": "alone"})
+    raw = RawTopology(labels={"alone": "alone"})
     for a, b in ("ab", "bc", "bd", "xy"):
-        draft.add_link(Listed(a, b), new_nodes=True)
-    scenario = generate(finish(draft, LinkRules()), Workload(chains=50, hosts=1))
+        raw.add_link(Listed(a, b), new_nodes=True)
+    scenario = generate(finish(raw, LinkRules()), Workload(chains=50, hosts=1))
     assert not any(obstacle(scenario.topology, chain) for chain in scenario.chains)
 
 

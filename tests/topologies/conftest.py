@@ -1,7 +1,7 @@
 import pytest
 
-from topologies.draft import LinkRules
 from topologies.load import load_topology
+from topologies.normalize import LinkRules
 
 
 @pytest.fixture

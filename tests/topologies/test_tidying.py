@@ -1,6 +1,6 @@
 import pytest
 
-from topologies.draft import great_circle_km
+from topologies.normalize import great_circle_km
 
 
 def gml(nodes, edges, head=""):

@@ -11,8 +11,8 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
 from tests.vnf_agent.specs import address_of, arm, ends_of
-from vnf_agent import channel
-from vnf_agent.protocol import LABEL_PREFIX
+from vnf_agent.control import channel
+from vnf_agent.control.protocol import LABEL_PREFIX
 
 TOKEN = "the test's token"
 

@@ -7,13 +7,13 @@ import struct
 from collections import Counter
 
 from tests.vnf_agent.specs import address_of, ends_of
-from vnf_agent import instances, ip
-from vnf_agent.functions import Context
-from vnf_agent.header import Codec
-from vnf_agent.live import Live
-from vnf_agent.measurement import Measurement
-from vnf_agent.node import Node
-from vnf_agent.routes import Route
+from vnf_agent.datapath import ip
+from vnf_agent.datapath.dispatcher import Dispatcher
+from vnf_agent.datapath.header import Codec
+from vnf_agent.datapath.live import Live
+from vnf_agent.datapath.routes import LocalRoute
+from vnf_agent.functions import Context, instances
+from vnf_agent.measurement.batches import Measurement
 
 CODEC = Codec(b"k" * 32)
 CONTEXT = Context("web", "B", b"secret")
@@ -46,7 +46,7 @@ class Host:
             return True
 
         self.live = Live(CODEC, network.send, deliver, self.dropped)
-        self.node = Node(CODEC, self.live, self.dropped)
+        self.node = Dispatcher(CODEC, self.live, self.dropped)
 
     @property
     def numbers(self):
@@ -78,7 +78,7 @@ class Network:
         marks = {}
         for name, host in self.hosts.items():
             routes = {
-                spec["id"]: host.node.routes.get(spec["id"]) or Route(spec, name)
+                spec["id"]: host.node.routes.get(spec["id"]) or LocalRoute(spec, name)
                 for spec in specs
                 if name in spec["stops"]
             }

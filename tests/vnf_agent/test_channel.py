@@ -7,9 +7,9 @@ from importlib.util import find_spec
 
 import pytest
 
-from vnf_agent import channel
-from vnf_agent.channel import ChannelError
-from vnf_agent.control import parse_address
+from vnf_agent.control import channel
+from vnf_agent.control.channel import ChannelError
+from vnf_agent.control.connection import parse_address
 
 
 class Tap(socket.socket):
@@ -94,7 +94,7 @@ def test_closing_wakes_the_reader(ends):
 UNDER_EVENTLET = """
 import eventlet; eventlet.monkey_patch()
 import socket
-from vnf_agent import channel
+from vnf_agent.control import channel
 ours, theirs = socket.socketpair()
 agent = eventlet.spawn(channel.connect, theirs, "token")
 controller = channel.accept(ours, "token")

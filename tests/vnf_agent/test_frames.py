@@ -6,8 +6,17 @@ from hypothesis import strategies as st
 
 from tests.vnf_agent.model import CODEC, Network, udp
 from tests.vnf_agent.specs import arm, route
-from vnf_agent.header import GAP, GENERATED, HEADER_BYTES, LAST, BadFrame, Codec, Frame, tie_key
-from vnf_agent.routes import Route
+from vnf_agent.datapath.header import (
+    GAP,
+    GENERATED,
+    HEADER_BYTES,
+    LAST,
+    BadFrame,
+    Codec,
+    Frame,
+    tie_key,
+)
+from vnf_agent.datapath.routes import LocalRoute
 
 FRAME = Frame(LAST, 1, 2, 3, 4, 5, 6, b"payload")
 
@@ -107,4 +116,4 @@ def test_authentic_frames_with_fuzzed_fields_never_raise(seed):
 )
 def test_an_inconsistent_route_is_refused(change, message):
     with pytest.raises(ValueError, match=f"chain 'web': .*{message}"):
-        Route({**route(1, "ABC"), **change}, "A")
+        LocalRoute({**route(1, "ABC"), **change}, "A")

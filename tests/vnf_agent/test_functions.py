@@ -8,8 +8,10 @@ from hypothesis import strategies as st
 
 from tests.vnf_agent.model import CONTEXT, fragments, tcp, udp
 from tests.vnf_agent.specs import route
-from vnf_agent import functions, instances, ip
-from vnf_agent.routes import Route
+from vnf_agent import functions
+from vnf_agent.datapath import ip
+from vnf_agent.datapath.routes import LocalRoute
+from vnf_agent.functions import instances
 
 
 def make(type, context=CONTEXT, **settings):
@@ -154,7 +156,7 @@ def test_a_built_in_check_has_a_message_for_any_json(settings):
 def test_commands_need_the_operators_consent(tmp_path):
     touch = {"type": "linux", "settings": {"command": ["touch", str(tmp_path / "ran")]}}
     with pytest.raises(ValueError, match=r"chain 'web': function 'linux' .* --allow-commands"):
-        instances.equip([Route(route(1, "ABC", [touch]), "B")], {}, CONTEXT)
+        instances.equip([LocalRoute(route(1, "ABC", [touch]), "B")], {}, CONTEXT)
     assert not (tmp_path / "ran").exists()
 
 
@@ -195,7 +197,9 @@ def test_a_users_function_is_found_and_its_faults_cost_only_packets(plugin):
 
 @pytest.mark.parametrize(("type", "message"), [("absent", "cannot be loaded"), ("odd", "subclass")])
 def test_a_failed_assignment_closes_only_the_instances_that_it_made(plugin, type, message):
-    running = instances.equip([Route(route(1, "ABC", ["moody"]), "B")], {}, CONTEXT)
+    running = instances.equip([LocalRoute(route(1, "ABC", ["moody"]), "B")], {}, CONTEXT)
     with pytest.raises(ValueError, match=message):
-        instances.equip([Route(route(2, "ABBBC", ["moody", "moody", type]), "B")], running, CONTEXT)
+        instances.equip(
+            [LocalRoute(route(2, "ABBBC", ["moody", "moody", type]), "B")], running, CONTEXT
+        )
     assert len(sys.modules["moody_plugin"].closed) == 1

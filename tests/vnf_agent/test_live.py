@@ -6,7 +6,7 @@ import pytest
 
 from tests.vnf_agent.model import CODEC, Network, fragments, udp
 from tests.vnf_agent.specs import replies, route
-from vnf_agent.header import GAP, PACKET, Frame
+from vnf_agent.datapath.header import GAP, PACKET, Frame
 
 UDP = {"protocol": "udp"}
 DENY = {"type": "firewall", "settings": {"rules": [{"action": "deny", "port": 23}]}}

@@ -2,7 +2,7 @@ import pytest
 
 from tests.vnf_agent.model import CODEC, Network
 from tests.vnf_agent.specs import arm, route
-from vnf_agent.header import tie_key
+from vnf_agent.datapath.header import tie_key
 
 EPOCH = 1_100_000_000
 

@@ -12,7 +12,7 @@ import pytest
 
 from tests.vnf_agent.bed import Bed, Refused
 from tests.vnf_agent.specs import replies, route
-from vnf_agent.protocol import ETHERTYPE
+from vnf_agent.control.protocol import ETHERTYPE
 
 pytestmark = pytest.mark.emulation
 

@@ -4,9 +4,9 @@ import re
 from collections.abc import Mapping
 from contextlib import suppress
 
-from topologies.draft import KM_PER_MS, Draft, Listed, Point, amount, signed
 from topologies.errors import BadLine
-from topologies.text import decimal_mark, fold, number
+from topologies.normalize import KM_PER_MS, Listed, Point, RawTopology, amount, signed
+from topologies.parsing.text import decimal_mark, fold, number
 
 _RATE_UNITS = {"bps": 1e-6, "kbps": 1e-3, "mbps": 1.0, "gbps": 1e3, "tbps": 1e6}
 _RATE_UNITS |= {
@@ -52,23 +52,23 @@ def folded(attributes: Mapping[str, str], line: int | None) -> dict[str, str]:
     return result
 
 
-def add_node(draft: Draft, key: str, attributes: Mapping[str, str], line: int | None) -> None:
+def add_node(raw: RawTopology, key: str, attributes: Mapping[str, str], line: int | None) -> None:
     """Add a node, with its label, its place and its speed."""
     has_label = any(name.casefold() in ("label", "name") for name in attributes)
     values = folded(attributes, line)
     label = values.get("label") or values.get("name") or ("" if has_label else key)
-    draft.add_node(key, label, _point(draft, values, line), line)
+    raw.add_node(key, label, _point(raw, values, line), line)
     if speed := values.get("packets_per_ms"):
-        draft.speeds[key] = amount(speed, "packets_per_ms", line)
+        raw.speeds[key] = amount(speed, "packets_per_ms", line)
 
 
-def _point(draft: Draft, values: Mapping[str, str], line: int | None) -> Point | None:
+def _point(raw: RawTopology, values: Mapping[str, str], line: int | None) -> Point | None:
     for x, y in _PLACES:
         if x in values and y in values:
             if x == "x":
-                draft.geographic = False
-            elif draft.geographic is None and x == "longitude":
-                draft.geographic = True
+                raw.geographic = False
+            elif raw.geographic is None and x == "longitude":
+                raw.geographic = True
             return _coordinate(values[x], x, line), _coordinate(values[y], y, line)
     return None
 
@@ -79,16 +79,21 @@ def _coordinate(text: str, what: str, line: int | None) -> float:
 
 
 def link(
-    draft: Draft, a: str, b: str, values: Mapping[str, str], line: int | None, decimal: str = "."
+    raw: RawTopology,
+    a: str,
+    b: str,
+    values: Mapping[str, str],
+    line: int | None,
+    decimal: str = ".",
 ) -> Listed:
     """Return a link with the rate and the delay that its folded attributes give."""
-    mbps = _quantity(draft, values, RATES, _RATE_UNITS, "Mbit/s", line, decimal)
-    delay_ms = _quantity(draft, values, DELAYS, _DELAY_UNITS, "ms", line, decimal)
+    mbps = _quantity(raw, values, RATES, _RATE_UNITS, "Mbit/s", line, decimal)
+    delay_ms = _quantity(raw, values, DELAYS, _DELAY_UNITS, "ms", line, decimal)
     return Listed(a, b, mbps, delay_ms, line)
 
 
 def _quantity(
-    draft: Draft,
+    raw: RawTopology,
     values: Mapping[str, str],
     keys: Mapping[str, float | None],
     units: Mapping[str, float],
@@ -105,8 +110,8 @@ def _quantity(
     # A capital B may mean bytes, so it is left for the number's own complaint.
     if stated and fold(stated[2]) in units and not re.search("B/|Bp", stated[2]):
         text, factor = stated[1], units[fold(stated[2])]
-    if factor is None and (remark := f"read {key!r} as {assumed}") not in draft.notes:
-        draft.notes.append(remark)
+    if factor is None and (remark := f"read {key!r} as {assumed}") not in raw.notes:
+        raw.notes.append(remark)
     return float(f"{amount(text, key, line, decimal) * (factor or 1):.12g}")
 
 

@@ -5,20 +5,20 @@ from typing import Any
 from unicodedata import normalize
 
 from topologies import limits
-from topologies.binding import bind, located
-from topologies.document import Document, parse
-from topologies.draft import Draft, LinkRules
 from topologies.errors import BadLine
 from topologies.formats import edgelist, gml, graphml, nodelink, repetita, sndlib, xml
+from topologies.formats.inline import WrittenNetwork
 from topologies.network import Network
-from topologies.table import require_few_rows
-from topologies.written import WrittenNetwork
+from topologies.normalize import LinkRules, RawTopology
+from topologies.parsing.binding import bind, located
+from topologies.parsing.document import Document, parse
+from topologies.parsing.table import require_few_rows
 
 _COMMENTS = re.compile(r"(?:\s*+#[^\n]*+)*+\s*+")
 
 
-def read_any(text: str, rules: LinkRules) -> Draft | Network:
-    """Return a draft, or a network if the text is in our own form, which needs no tidying."""
+def read_any(text: str, rules: LinkRules) -> RawTopology | Network:
+    """Return a raw topology, or a network if the text is in our own form, and so is tidy."""
     text = normalize("NFC", text)
     comments = _COMMENTS.match(text)
     head = text[comments.end() if comments else 0 :][:20_000]
@@ -40,7 +40,7 @@ def read_any(text: str, rules: LinkRules) -> Draft | Network:
     return edgelist.read_csv(text) or edgelist.read_bare(text)
 
 
-def _from_xml(root: xml.Element) -> Draft:
+def _from_xml(root: xml.Element) -> RawTopology:
     if root.tag == "graphml":
         return graphml.read(root)
     if root.tag == "network":
@@ -48,7 +48,7 @@ def _from_xml(root: xml.Element) -> Draft:
     raise BadLine(f"XML that starts with <{root.tag}> is neither GraphML nor SNDlib", root.line)
 
 
-def _from_document(document: Document, rules: LinkRules) -> Draft | Network:
+def _from_document(document: Document, rules: LinkRules) -> RawTopology | Network:
     data = document.data
     keys = _keys(data)
     if "topology" in keys:

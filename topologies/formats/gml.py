@@ -10,9 +10,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from topologies import limits
-from topologies.draft import Draft
 from topologies.errors import BadLine, quoted
 from topologies.formats import attributes
+from topologies.normalize import RawTopology
 
 _TOKEN = re.compile(r'"[^"]*+"?|[\[\]\n]|#[^\n]*+|[^\s\[\]"]++')
 _ENTITY = re.compile(r"&(#[0-9]{1,7}|#[xX][0-9a-fA-F]{1,6}|\w{1,32});")
@@ -27,24 +27,24 @@ class _Block:
     values: dict[str, str] = field(default_factory=dict)
 
 
-def read(text: str) -> Draft:
+def read(text: str) -> RawTopology:
     """Read the file's one graph."""
-    draft, graphs = Draft(y_down=True), 0
+    raw, graphs = RawTopology(y_down=True), 0
     for *holders, block in _blocks(text):
         path = [holder.key for holder in holders[1:]] + [block.key]
         if path == ["graph", "node", "graphics"]:
             holders[-1].values |= {k: v for k, v in block.values.items() if k in ("x", "y")}
         elif path == ["graph", "node"]:
-            attributes.add_node(draft, _required(block, "id"), block.values, block.line)
+            attributes.add_node(raw, _required(block, "id"), block.values, block.line)
         elif path == ["graph", "edge"]:
             a, b = _required(block, "source"), _required(block, "target")
             values = attributes.folded(block.values, block.line)
-            draft.add_link(attributes.link(draft, a, b, values, block.line))
+            raw.add_link(attributes.link(raw, a, b, values, block.line))
         elif path == ["graph"]:
-            draft.undirected = block.values.get("directed", "0") == "0"
+            raw.undirected = block.values.get("directed", "0") == "0"
             if (graphs := graphs + 1) > 1:
                 raise BadLine("a second graph starts here; a file holds one", block.line)
-    return draft
+    return raw
 
 
 def _required(block: _Block, key: str) -> str:

@@ -1,12 +1,12 @@
 """GraphML, as the Topology Zoo, networkx, Gephi and yEd write it."""
 
-from topologies.draft import Draft
 from topologies.errors import BadLine, unknown
 from topologies.formats import attributes
 from topologies.formats.xml import Element
+from topologies.normalize import RawTopology
 
 
-def read(root: Element) -> Draft:
+def read(root: Element) -> RawTopology:
     """Read the file's one graph. The nodes of yEd's groups count as its own."""
     graphs = list(root.all("graph"))
     if len(graphs) != 1:
@@ -15,20 +15,22 @@ def read(root: Element) -> Draft:
         raise BadLine("a hyperedge is not a link between two nodes", hyperedge.line)
     keys = {key.required("id"): key for key in root.all("key")}
     names = {k: key.attributes.get("attr.name", k) for k, key in keys.items()}
-    draft = Draft(undirected=graphs[0].attributes.get("edgedefault", "").casefold() != "directed")
+    raw = RawTopology(
+        undirected=graphs[0].attributes.get("edgedefault", "").casefold() != "directed"
+    )
     defaults = _defaults(keys, names, "node")
     for node in graphs[0].below("node"):
         if not any(node.all("graph")):
-            values = _drawn(node, draft) | defaults | _data(node, names)
-            attributes.add_node(draft, node.required("id"), values, node.line)
+            values = _drawn(node, raw) | defaults | _data(node, names)
+            attributes.add_node(raw, node.required("id"), values, node.line)
     defaults = _defaults(keys, names, "edge")
     for edge in graphs[0].below("edge"):
         if edge.attributes.get("directed", "").casefold() == "true":
-            draft.undirected = False
+            raw.undirected = False
         values = attributes.folded(defaults | _data(edge, names), edge.line)
         a, b = edge.required("source"), edge.required("target")
-        draft.add_link(attributes.link(draft, a, b, values, edge.line))
-    return draft
+        raw.add_link(attributes.link(raw, a, b, values, edge.line))
+    return raw
 
 
 def _defaults(keys: dict[str, Element], names: dict[str, str], kind: str) -> dict[str, str]:
@@ -51,12 +53,12 @@ def _data(element: Element, names: dict[str, str]) -> dict[str, str]:
     return values
 
 
-def _drawn(node: Element, draft: Draft) -> dict[str, str]:
+def _drawn(node: Element, raw: RawTopology) -> dict[str, str]:
     """Return the label and the place that yEd keeps in a node's shape."""
     values = {}
     if labels := [label.text for label in node.below("nodelabel") if label.text]:
         values["name"] = labels[0]
     for geometry in node.below("geometry"):
         values |= {key: geometry.attributes.get(key, "") for key in ("x", "y")}
-        draft.y_down = True
+        raw.y_down = True
     return values

@@ -5,35 +5,35 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from topologies.document import require_short
-from topologies.draft import Draft, Listed, amount
 from topologies.errors import BadLine, Misfit, quoted, unknown
 from topologies.formats import attributes
+from topologies.normalize import Listed, RawTopology, amount
+from topologies.parsing.document import require_short
 
 
-def read(data: dict[str, Any]) -> Draft:
+def read(data: dict[str, Any]) -> RawTopology:
     """Raises Misfit. Finding a JSON value's line takes a second pass, which only errors get."""
     top = _caseless(data)
     graph = _caseless(top["graph"]) if isinstance(top.get("graph"), dict) else {}
-    draft = Draft(undirected=str(top.get("directed")).casefold() != "true", y_down="stats" in graph)
+    raw = RawTopology(
+        undirected=str(top.get("directed")).casefold() != "true", y_down="stats" in graph
+    )
     for i, node in _entries(top, "nodes"):
         with _at("nodes", i):
-            _add_node(draft, node, str(i))
+            _add_node(raw, node, str(i))
     kinds = [key for key in ("edges", "links") if key in top]
     if len(kinds) != 1:
         raise Misfit("expected one list of links, under either `edges` or `links`")
     for i, edge in _entries(top, kinds[0]):
         with _at(kinds[0], i):
-            a, b = (_end(draft, edge, key) for key in ("source", "target"))
-            draft.add_link(
-                attributes.link(draft, a, b, attributes.folded(_texts(edge), None), None)
-            )
+            a, b = (_end(raw, edge, key) for key in ("source", "target"))
+            raw.add_link(attributes.link(raw, a, b, attributes.folded(_texts(edge), None), None))
     demands = graph.get("demands")
     with _at("graph", "demands"):
         for a, row in demands.items() if isinstance(demands, dict) else ():
             for b, value in _texts(row).items() if isinstance(row, dict) else ():
-                draft.demands.append(Listed(a, b, amount(value, "demand", None)))
-    return draft
+                raw.demands.append(Listed(a, b, amount(value, "demand", None)))
+    return raw
 
 
 @contextmanager
@@ -75,18 +75,18 @@ def _id(value: Any) -> str:
     return value.strip() if isinstance(value, str) else json.dumps(value)
 
 
-def _add_node(draft: Draft, node: dict[str, Any], position: str) -> None:
+def _add_node(raw: RawTopology, node: dict[str, Any], position: str) -> None:
     values = _texts(node)
     if isinstance(pos := node.get("pos"), list) and len(pos) >= 2:
         # Only TopoHub says that its `pos` may be longitude and latitude.
-        keys = ("lon", "lat") if draft.y_down else ("x", "y")
+        keys = ("lon", "lat") if raw.y_down else ("x", "y")
         values = dict(zip(keys, map(str, pos), strict=False)) | values
-    attributes.add_node(draft, _id(node.get("id", position)), values, None)
+    attributes.add_node(raw, _id(node.get("id", position)), values, None)
 
 
-def _end(draft: Draft, edge: dict[str, Any], key: str) -> str:
+def _end(raw: RawTopology, edge: dict[str, Any], key: str) -> str:
     if key not in edge:
         raise BadLine(f"the link has no {key}")
-    if (end := _id(edge[key])) not in draft.labels:
-        raise BadLine(unknown("node", end, draft.labels))
+    if (end := _id(edge[key])) not in raw.labels:
+        raise BadLine(unknown("node", end, raw.labels))
     return end

@@ -2,25 +2,25 @@
 
 from collections.abc import Iterator
 
-from topologies.draft import Draft, Listed, amount, signed
 from topologies.errors import BadLine, quoted
-from topologies.table import Row, spaced_rows
+from topologies.normalize import Listed, RawTopology, amount, signed
+from topologies.parsing.table import Row, spaced_rows
 
 
-def read(text: str) -> Draft:
+def read(text: str) -> RawTopology:
     """Read the nodes, then the directed links between their positions."""
     lines = spaced_rows(text)
     edges = next((i for i, (_, w) in enumerate(lines) if w[0].upper() == "EDGES" and not w[2:]), 0)
     if not edges:
         raise BadLine("the REPETITA file has no EDGES section")
-    draft = Draft(notes=["read rates as kbit/s and delays as microseconds"])
+    raw = RawTopology(notes=["read rates as kbit/s and delays as microseconds"])
     for position, (line, row) in enumerate(_section(lines[:edges], ("label", "x", "y"))):
         point = signed(row["x"], "x", line), signed(row["y"], "y", line)
-        draft.add_node(str(position), row["label"], point, line)
+        raw.add_node(str(position), row["label"], point, line)
     for line, row in _section(lines[edges:], ("src", "dest", "bw", "delay")):
         mbps, delay_ms = (amount(row[key], key, line) / 1000 for key in ("bw", "delay"))
-        draft.add_link(Listed(row["src"], row["dest"], mbps, delay_ms, line))
-    return draft
+        raw.add_link(Listed(row["src"], row["dest"], mbps, delay_ms, line))
+    return raw
 
 
 def _section(lines: list[Row], needed: tuple[str, ...]) -> Iterator[tuple[int, dict[str, str]]]:

@@ -7,25 +7,25 @@ counted.
 import re
 from collections.abc import Iterator
 
-from topologies.draft import Draft, Listed, amount, signed
 from topologies.errors import BadLine, quoted, unknown
 from topologies.formats.xml import Element
+from topologies.normalize import Listed, RawTopology, amount, signed
 
 _SECTIONS = ("META", "NODES", "LINKS", "DEMANDS", "ADMISSIBLE_PATHS")
 _NODE = re.compile(r"([^\s()]+)\s*(?:\(\s*(?:([^\s()]+?),?\s+([^\s()]+)\s*)?\))?")
 _PAIR = re.compile(r"[^\s()]+\s*\(\s*([^\s()]+)\s+([^\s()]+)\s*\)([^()]*)(?:\([^()]*\))?")
 
 
-def read_native(text: str) -> Draft:
+def read_native(text: str) -> RawTopology:
     """Read the text format."""
-    draft = Draft(y_down=True)
+    raw = RawTopology(y_down=True)
     for section, line, entry in _entries(text):
         if section == "NODES":
             node = _NODE.fullmatch(entry)
             if not node:
                 raise BadLine(f"expected `name ( x y )`, but found {quoted(entry)}", line)
             point = (signed(node[2], "x", line), signed(node[3], "y", line)) if node[2] else None
-            draft.add_node(node[1], node[1], point, line)
+            raw.add_node(node[1], node[1], point, line)
         elif section in ("LINKS", "DEMANDS"):
             pair = _PAIR.fullmatch(entry)
             if not pair:
@@ -34,13 +34,13 @@ def read_native(text: str) -> Draft:
             numbers = pair[3].split()
             if section == "LINKS":
                 mbps = amount(numbers[0], "capacity", line) if numbers else None
-                draft.add_link(Listed(pair[1], pair[2], mbps, line=line))
+                raw.add_link(Listed(pair[1], pair[2], mbps, line=line))
             elif numbers[1:]:
                 value = amount(numbers[1], "demand", line)
-                draft.demands.append(Listed(pair[1], pair[2], value, line=line))
+                raw.demands.append(Listed(pair[1], pair[2], value, line=line))
             else:
                 raise BadLine("the demand has no value", line)
-    return draft
+    return raw
 
 
 def _entries(text: str) -> Iterator[tuple[str, int, str]]:
@@ -64,22 +64,22 @@ def _entries(text: str) -> Iterator[tuple[str, int, str]]:
         raise BadLine(f"the file ends before {section} is closed", opened)
 
 
-def read_xml(root: Element) -> Draft:
+def read_xml(root: Element) -> RawTopology:
     """Read the XML format."""
-    draft = Draft(y_down=True)
+    raw = RawTopology(y_down=True)
     for nodes in root.all("networkstructure", "nodes"):
         kind = nodes.attributes.get("coordinatestype")
-        draft.geographic = kind.casefold() == "geographical" if kind else None
+        raw.geographic = kind.casefold() == "geographical" if kind else None
         for node in nodes.all("node"):
             x, y = node.value("coordinates", "x"), node.value("coordinates", "y")
             point = (signed(x, "x", node.line), signed(y, "y", node.line)) if x and y else None
-            draft.add_node(node.required("id"), node.required("id"), point, node.line)
+            raw.add_node(node.required("id"), node.required("id"), point, node.line)
     for link in root.all("networkstructure", "links", "link"):
         capacity = link.value("preinstalledmodule", "capacity")
-        draft.add_link(_listed(link, capacity, "capacity"))
+        raw.add_link(_listed(link, capacity, "capacity"))
     for demand in root.all("demands", "demand"):
-        draft.demands.append(_listed(demand, demand.required("demandvalue"), "demand"))
-    return draft
+        raw.demands.append(_listed(demand, demand.required("demandvalue"), "demand"))
+    return raw
 
 
 def _listed(element: Element, value: str | None, what: str) -> Listed:

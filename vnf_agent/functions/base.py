@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import Any, ClassVar, NamedTuple
 
-from vnf_agent.keys import derive
+from vnf_agent.control.keys import derive
 
 Settings = Mapping[str, Any]
 

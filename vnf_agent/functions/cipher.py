@@ -10,10 +10,10 @@ import os
 from itertools import count
 from typing import ClassVar
 
-from vnf_agent import ip
+from vnf_agent.control.keys import derive
+from vnf_agent.datapath import ip
 from vnf_agent.functions.base import Context, Function, Settings
 from vnf_agent.functions.settings import only, text
-from vnf_agent.keys import derive
 
 _SALT_END = ip.HEADER_BYTES + 16
 _COUNTER_END = _SALT_END + 8

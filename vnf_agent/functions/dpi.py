@@ -1,8 +1,8 @@
 """`dpi`: looks for signatures in payloads."""
 
+from vnf_agent.datapath.ip import Flow, Flows, Recent, payload_of
 from vnf_agent.functions.base import Context, Function, Settings
 from vnf_agent.functions.settings import choice, only, texts
-from vnf_agent.ip import Flow, Flows, Recent, payload_of
 
 _LONGEST = 1024
 

@@ -5,9 +5,9 @@ from collections.abc import Collection
 from ipaddress import IPv4Network
 from typing import NamedTuple
 
+from vnf_agent.datapath.ip import PROTOCOLS, Flow, Flows
 from vnf_agent.functions.base import Context, Function, Settings
 from vnf_agent.functions.settings import choice, only, text
-from vnf_agent.ip import PROTOCOLS, Flow, Flows
 
 _ACTIONS = ("allow", "deny")
 _ALL_PORTS = range(1 << 16)

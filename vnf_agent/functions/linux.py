@@ -9,8 +9,8 @@ import re
 from collections.abc import Callable
 from contextlib import ExitStack
 
-from vnf_agent import system
-from vnf_agent.errors import AgentError
+from vnf_agent.datapath import system
+from vnf_agent.errors import HostError
 from vnf_agent.functions.base import Context, Function, Settings
 from vnf_agent.functions.settings import only, text, texts
 
@@ -18,7 +18,7 @@ _CLONE_NEWNET = 0x40000000
 _SOURCE_SIDE, _DESTINATION_SIDE = "source", "destination"
 
 
-class _Router(Function):
+class _KernelFunction(Function):
     """The kernel forwards a packet within the write, so its verdict is known straight after."""
 
     def __init__(self, settings: Settings, context: Context, set_up: Callable[[], None]) -> None:
@@ -34,7 +34,7 @@ class _Router(Function):
 
         if ctypes.CDLL(None, use_errno=True).unshare(_CLONE_NEWNET):
             cause = os.strerror(ctypes.get_errno())
-            raise AgentError(f"cannot make a network namespace ({cause}); it needs CAP_SYS_ADMIN")
+            raise HostError(f"cannot make a network namespace ({cause}); it needs CAP_SYS_ADMIN")
         for scope in ("all", "default"):
             system.write_setting(f"ipv4/conf/{scope}/rp_filter", 0)
         system.write_setting("ipv4/ip_forward", 1)
@@ -76,7 +76,7 @@ def _drain(descriptor: int) -> list[bytes]:
         return packets
 
 
-class Nftables(_Router):
+class Nftables(_KernelFunction):
     """Loads a rule set with the host's `nft`."""
 
     def __init__(self, settings: Settings, context: Context) -> None:
@@ -92,12 +92,12 @@ class Nftables(_Router):
             raise ValueError("rules may not have the word `include`; give the whole rule set")
 
 
-class Linux(_Router):
+class Linux(_KernelFunction):
     """Runs the user's command to set the namespace up, if the agent's operator allows that."""
 
     def __init__(self, settings: Settings, context: Context) -> None:
         if not context.allow_commands:
-            raise AgentError("it runs a command, so this node's agent needs --allow-commands")
+            raise HostError("it runs a command, so this node's agent needs --allow-commands")
         # In a PID namespace, whatever the command starts ends with it.
         command = ["unshare", "--pid", "--fork", "--kill-child", "--", *settings["command"]]
         super().__init__(settings, context, lambda: system.run(command))

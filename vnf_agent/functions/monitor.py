@@ -4,9 +4,9 @@ import heapq
 import socket
 from typing import Any
 
+from vnf_agent.datapath.ip import PROTOCOLS, Flow, Flows, Recent
 from vnf_agent.functions.base import Context, Function, Settings
 from vnf_agent.functions.settings import only, whole
-from vnf_agent.ip import PROTOCOLS, Flow, Flows, Recent
 
 _NAMES = {number: name for name, number in PROTOCOLS.items()}
 

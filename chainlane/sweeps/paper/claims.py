@@ -17,7 +17,7 @@ from chainlane.sweeps.paper.estimates import (
     where,
 )
 from chainlane.sweeps.paper.experiments import LONG_BATCH, WINDOWS, WORKS
-from topologies.draft import counted
+from topologies.normalize import counted
 
 Results = Mapping[str, Sequence[Row]]
 

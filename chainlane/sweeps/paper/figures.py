@@ -10,7 +10,7 @@ from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from chainlane.saving import write_bytes
+from chainlane.files.atomic import write_bytes
 from chainlane.sweeps.cells import Row
 from chainlane.sweeps.paper.claims import GREEDY, ONE_LANE, Results
 from chainlane.sweeps.paper.estimates import (
@@ -21,8 +21,8 @@ from chainlane.sweeps.paper.estimates import (
     reduction,
     where,
 )
-from controller.drawing.palette import BLUE, GREEN, GRID, INK, MUTED, ORANGE, PURPLE, VERMILION
-from topologies.draft import counted
+from chainlane_drawing.palette import BLUE, GREEN, GRID, INK, MUTED, ORANGE, PURPLE, VERMILION
+from topologies.normalize import counted
 
 FORMATS = ("png", "svg", "pdf")
 Style = tuple[str, str, str]

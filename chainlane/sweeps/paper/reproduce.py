@@ -6,7 +6,7 @@ from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 
-from chainlane.saving import write_text
+from chainlane.files.atomic import write_text
 from chainlane.sweeps.cells import Row
 from chainlane.sweeps.grid import SWEEP_VERSION, load_sweep
 from chainlane.sweeps.paper.claims import Claim, Results, claims

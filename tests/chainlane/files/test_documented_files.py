@@ -9,9 +9,9 @@ from chainlane.sweeps.grid import SweepFile, load_sweep
 from optimizer.scenario import Chain, Function, Match
 from optimizer.solve import require_routable
 from topologies import limits
-from topologies.draft import LinkRules
 from topologies.load import load_topology
 from topologies.network import Node
+from topologies.normalize import LinkRules
 
 DOCS = Path(__file__).parents[3] / "docs"
 

@@ -2,11 +2,11 @@ import json
 
 import pytest
 
-from chainlane.comparison import Comparison, Entry
+from chainlane.comparisons.results import Comparison, Entry
 from chainlane.files.results import load_plan, load_result
-from controller.results import Run
 from optimizer.choices import Choices, Route
 from optimizer.plan import Lane
+from optimizer.run import Run
 from optimizer.scenario import Scenario
 from optimizer.timing import replay, timed
 from topologies.builtin import small

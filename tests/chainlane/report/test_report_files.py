@@ -8,17 +8,17 @@ import pytest
 from PIL import Image
 
 from chainlane.cli.main import main
-from chainlane.comparison import Comparison, Entry
+from chainlane.comparisons.results import Comparison, Entry
 from chainlane.report import write_figures, write_report
 from chainlane.report.figures import figures_of
 from chainlane.report.painting import MissingLetters, paint
 from chainlane.report.sections import sections_of
-from controller.drawing import palette
-from controller.drawing.shapes import Box, Figure, Group, Text
+from chainlane_drawing import palette
+from chainlane_drawing.shapes import Box, Figure, ShapeGroup, Text
 from optimizer.choices import Choices, Route
 from optimizer.scenario import Chain, Scenario
 from optimizer.timing import replay, timed
-from tests.controller.drawing.samples import AWKWARD, awkward, run_of, seeded, worked
+from tests.chainlane_drawing.samples import AWKWARD, awkward, run_of, seeded, worked
 from topologies.builtin import small
 from topologies.errors import InputError
 
@@ -143,7 +143,7 @@ def test_dollars_are_not_read_as_mathematics_whatever_the_users_settings():
 
 
 def test_png_puts_a_shape_where_svg_does(tmp_path):
-    figure = Figure("t", 96, 96, [Group([Box(0, 0, 32, 32, palette.BLUE)], shift=(64, 0))])
+    figure = Figure("t", 96, 96, [ShapeGroup([Box(0, 0, 32, 32, palette.BLUE)], shift=(64, 0))])
     (tmp_path / "f.png").write_bytes(paint(figure, "png"))
     image = Image.open(tmp_path / "f.png").convert("RGB")
     assert image.getpixel((250, 50)) == tuple(bytes.fromhex(palette.BLUE[1:]))

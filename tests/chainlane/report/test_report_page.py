@@ -4,10 +4,10 @@ import pytest
 from PIL import Image
 from playwright.sync_api import expect
 
-from chainlane.comparison import Comparison, Entry
+from chainlane.comparisons.results import Comparison, Entry
 from chainlane.report import write_report
-from tests.controller.drawing.browser import checked_page, chromium
-from tests.controller.drawing.samples import AWKWARD, awkward, run_of, seeded, worked
+from tests.chainlane_drawing.browser import checked_page, chromium
+from tests.chainlane_drawing.samples import AWKWARD, awkward, run_of, seeded, worked
 from topologies.builtin import atlanta
 
 

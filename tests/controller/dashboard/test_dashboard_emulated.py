@@ -8,8 +8,8 @@ from playwright.sync_api import expect
 
 import chainlane
 from optimizer.scenario import Chain, Scenario
-from tests.controller.drawing.browser import checked_page, chromium
-from tests.controller.drawing.samples import AWKWARD
+from tests.chainlane_drawing.browser import checked_page, chromium
+from tests.chainlane_drawing.samples import AWKWARD
 from topologies.builtin import small
 
 pytestmark = pytest.mark.emulation

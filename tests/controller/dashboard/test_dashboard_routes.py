@@ -5,7 +5,7 @@ from unittest.mock import MagicMock
 import pytest
 
 from controller.api.app import create_app
-from tests.controller.drawing.samples import worked
+from tests.chainlane_drawing.samples import worked
 from topologies.builtin import atlanta, small
 
 SIGNED = {"Authorization": "Bearer token"}

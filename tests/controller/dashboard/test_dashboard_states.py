@@ -5,9 +5,9 @@ from playwright.sync_api import expect
 
 from controller.api.schemas import ChangedPlan
 from optimizer.timing import replay
+from tests.chainlane_drawing.browser import checked_page, chromium
+from tests.chainlane_drawing.samples import AWKWARD, awkward, run_of, worked
 from tests.controller.dashboard.stand_in import TOKEN, StandIn
-from tests.controller.drawing.browser import checked_page, chromium
-from tests.controller.drawing.samples import AWKWARD, awkward, run_of, worked
 from topologies.builtin import small
 
 

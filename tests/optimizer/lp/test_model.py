@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from optimizer.interface import Watch
-from optimizer.lp import INF, BackendError, Search, Sparse, new_model
+from optimizer.lp import INF, BackendError, MipOptions, Sparse, new_model
 
 
 @pytest.fixture(params=["highs", "gurobi"])
@@ -79,15 +79,15 @@ def test_integrality_comes_and_goes(model):
 
 def test_a_cutoff_below_the_optimum_is_a_bound(model):
     knapsack(model)
-    found = model.solve_mip(Watch(10), Search(cutoff=-21.5, start=[1, 1, 0, 0]))
+    found = model.solve_mip(Watch(10), MipOptions(cutoff=-21.5, start=[1, 1, 0, 0]))
     assert (found.status, found.bound, found.values) == ("infeasible", -21.5, None)
-    assert model.solve_mip(Watch(10), Search(cutoff=-20.5)).objective == pytest.approx(-21)
+    assert model.solve_mip(Watch(10), MipOptions(cutoff=-20.5)).objective == pytest.approx(-21)
 
 
 def test_a_node_limit_keeps_the_start(model):
     market_split(model)
-    good = model.solve_mip(Watch(10), Search(node_limit=200))
-    search = Search(start=good.values, node_limit=1, heuristics=False)
+    good = model.solve_mip(Watch(10), MipOptions(node_limit=200))
+    search = MipOptions(start=good.values, node_limit=1, heuristics=False)
     fresh = type(model)(0)
     market_split(fresh)
     found = fresh.solve_mip(Watch(10), search)
@@ -103,7 +103,7 @@ def test_a_watch_stops_the_search_with_its_best(model, by):
         end = time.perf_counter() + 0.3
         late = lambda end=end: time.perf_counter() > end  # noqa: E731
         watch = Watch(0.3) if by == "time" else Watch(1000, late)
-        found = model.solve_mip(watch, Search(on_solution=heard.append))
+        found = model.solve_mip(watch, MipOptions(on_solution=heard.append))
         assert found.status == "stopped"
         assert time.perf_counter() > end - 0.1
     assert found.bound < found.objective <= heard[-1][50:].sum() + 1e-6

@@ -4,9 +4,9 @@ from itertools import combinations, product
 
 import pytest
 
-from optimizer.cg.engine import solve_shop
 from optimizer.choices import Choices, Route
 from optimizer.interface import Options, Watch
+from optimizer.jobshop.engine import solve_shop
 from optimizer.packet import engine
 from optimizer.packet.grid import common_step, link_times, tick_ms
 from optimizer.packet.relaxation import relaxed_shop
@@ -16,12 +16,14 @@ from tests.optimizer.packet.cases import chain, lanes_of, network, random_scenar
 
 
 def alone_ms(scenario):
-    return engine.Lags(engine.Model(scenario), common_step(link_times(scenario))).alone_ms(0)
+    return engine.LagBounds(engine.Instance(scenario), common_step(link_times(scenario))).alone_ms(
+        0
+    )
 
 
 def best_single_hop(scenario):
     """Try every set of paths, and every way of dealing the packets to them."""
-    (only,), model = scenario.chains, engine.Model(scenario)
+    (only,), model = scenario.chains, engine.Instance(scenario)
     evaluator = engine.Evaluator(model, tick_ms(scenario))
     paths = simple_paths(scenario, (only.source,), only.destination)
     deals = {
@@ -32,7 +34,9 @@ def best_single_hop(scenario):
     nodes = (only.destination,) * len(only.functions)
     order = {only.destination: [(0, 0)]} if nodes else {}
     routes = (Route(nodes, (lanes_of(deal), *[()] * len(nodes))) for deal in deals)
-    return min(evaluator.time(engine.Draft.of(model, Choices([r], order))).total_ms for r in routes)
+    return min(
+        evaluator.time(engine.Solution.of(model, Choices([r], order))).total_ms for r in routes
+    )
 
 
 @pytest.mark.parametrize("on_grid", [True, False])

@@ -1,0 +1,1 @@
+"""Several ways to plan one scenario, side by side."""

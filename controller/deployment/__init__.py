@@ -1,0 +1,1 @@
+"""Put plans in force on the switches and the agents, and keep them there."""

@@ -1,0 +1,162 @@
+"""The connected agents: requests to them, their answers, and their heartbeats."""
+
+import logging
+import socket
+import time
+from collections.abc import Callable, Collection, Mapping
+from concurrent.futures import Future
+from contextlib import suppress
+from itertools import count
+from threading import Lock
+from typing import Any
+
+from controller.errors import AgentError
+from controller.runtime.threads import repeat, serve_connections
+from vnf_agent.control.channel import Channel, ChannelError, accept
+from vnf_agent.control.protocol import Assign, Counters
+
+log = logging.getLogger(__name__)
+_TIMEOUT_S = 10.0
+_HEARTBEAT_S, _MISSED_HEARTBEATS = 1.0, 4
+
+
+class AgentConnection:
+    """One connection. An agent that dials again is a new object."""
+
+    def __init__(self, node: str, sock: socket.socket, channel: Channel) -> None:
+        self.node, self._socket, self._channel = node, sock, channel
+        self.assigned: Assign | None = None
+        self.marks: dict[str, Any] = {}
+        self.counters: Counters | None = None
+        self.finished_run = 0
+        self.closed = False
+        self._missed = 0
+        self._ids, self._lock = count(1), Lock()
+        self._waiting: dict[int, Future[Any]] = {}
+
+    def ask(self, request: Mapping[str, Any]) -> Future[Any]:
+        """Send a request. Pass the result to `answer`."""
+        future: Future[Any] = Future()
+        with self._lock:
+            number = next(self._ids)
+            self._waiting[number] = future
+        try:
+            self._channel.send({**request, "id": number})
+        except (ChannelError, OSError):
+            self.close()
+        return future
+
+    def answer(self, future: Future[Any]) -> Any:
+        """Wait for an answer, or raise AgentError."""
+        try:
+            return future.result(_TIMEOUT_S)
+        except TimeoutError:
+            raise AgentError(
+                f"the agent on {self.node} gave no answer in {_TIMEOUT_S:g} s"
+            ) from None
+
+    def beat(self) -> None:
+        """Fetch its counters, and give up on an agent that has stopped answering."""
+
+        def heard(future: Future[Any]) -> None:
+            if not future.exception():
+                self.counters, self._missed = future.result(), 0
+
+        self._missed += 1
+        if self._missed > _MISSED_HEARTBEATS:
+            self.close()
+        else:
+            self.ask({"op": "stats"}).add_done_callback(heard)
+
+    def listen(self) -> None:
+        """Take its messages until the connection ends."""
+        with suppress(ChannelError, OSError):
+            while True:
+                message = self._channel.receive()
+                if message.get("event") == "done":
+                    self.finished_run = message["run"]
+                with self._lock:
+                    future = self._waiting.pop(message.get("id", 0), None)
+                if future and "error" in message:
+                    future.set_exception(
+                        AgentError(f"the agent on {self.node}: {message['error']}")
+                    )
+                elif future:
+                    future.set_result(message.get("result"))
+
+    def close(self) -> None:
+        """End the connection, and fail all that waits for it."""
+        self.closed = True
+        with suppress(OSError):
+            self._socket.shutdown(socket.SHUT_RDWR)
+        with self._lock:
+            waiting, self._waiting = self._waiting, {}
+        for future in waiting.values():
+            future.set_exception(AgentError(f"the agent on {self.node} has disconnected"))
+
+
+class Agents:
+    """Calls `changed` whenever an agent comes or goes."""
+
+    def __init__(self, nodes: Collection[str], token: str, changed: Callable[[], None]) -> None:
+        self._nodes, self._token, self._changed = nodes, token, changed
+        self._connected: dict[str, AgentConnection] = {}
+
+    def serve(self, listener: socket.socket) -> None:
+        """Accept agents from now on, in the background."""
+        serve_connections(listener, self._serve)
+        repeat(self._beat, _HEARTBEAT_S)
+
+    def connected(self) -> dict[str, AgentConnection]:
+        """Return the agents by node."""
+        return {node: agent for node, agent in dict(self._connected).items() if not agent.closed}
+
+    def ask_all(self, requests: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
+        """Ask several agents at once, and return their answers by node."""
+        agents = self.connected()
+        if missing := sorted(requests.keys() - agents.keys()):
+            raise AgentError(f"no agent is connected on {', '.join(missing)}")
+        asked = {node: agents[node].ask(request) for node, request in requests.items()}
+        return {node: agents[node].answer(future) for node, future in asked.items()}
+
+    def assign(self, assignments: Mapping[str, Assign]) -> dict[str, AgentError]:
+        """Update each agent whose assignment has changed, and return the failures by node."""
+        asked = {
+            agent: agent.ask(assignments[node])
+            for node, agent in self.connected().items()
+            if agent.assigned != assignments[node]
+        }
+        failures = {}
+        for agent, future in asked.items():
+            try:
+                agent.marks = agent.answer(future)["marks"]
+                agent.assigned = assignments[agent.node]
+            except AgentError as error:
+                agent.assigned = None
+                failures[agent.node] = error
+        return failures
+
+    def _beat(self) -> None:
+        for agent in self.connected().values():
+            agent.beat()
+
+    def _serve(self, sock: socket.socket, address: Any) -> None:
+        try:
+            channel = accept(sock, self._token)
+            node = str(channel.receive().get("node"))
+            if node not in self._nodes:
+                raise ChannelError(f"the scenario has no node {node!r}")
+        except (ChannelError, OSError) as error:
+            log.warning("refused an agent at %s: %s", address or "a local socket", error)
+            time.sleep(2)  # It dials again as soon as we hang up.
+            return
+        agent = AgentConnection(node, sock, channel)
+        if earlier := self._connected.get(node):
+            earlier.close()
+        self._connected[node] = agent
+        self._changed()
+        try:
+            agent.listen()
+        finally:
+            agent.close()
+            self._changed()

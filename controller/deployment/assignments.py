@@ -1,0 +1,62 @@
+"""What each agent is told of the versions."""
+
+from collections.abc import Iterable, Mapping
+
+from controller.deployment.versions import Version
+from controller.discovery.addresses import Addresses
+from vnf_agent.control.protocol import Assign, MatchSpec, RouteSpec
+
+
+def assignments(
+    addresses: Addresses, versions: Iterable[Version], labels: Mapping[str, int], dilation: float
+) -> dict[str, Assign]:
+    """Return the whole assignment of every node."""
+    assigned = {
+        node: Assign(op="assign", dilation=dilation, routes=[], active=[])
+        for node in addresses.dpid
+    }
+    for version in sorted(versions, key=lambda version: version.serial):
+        route = _route(addresses, version, labels)
+        for node in dict.fromkeys(version.stops):
+            assigned[node]["routes"].append(route)
+        if version.active:
+            assigned[version.stops[0]]["active"].append(version.route_id)
+    return assigned
+
+
+def _route(addresses: Addresses, version: Version, labels: Mapping[str, int]) -> RouteSpec:
+    chain, stops = version.chain, version.stops
+    functions = chain.functions[::-1] if version.reverse else chain.functions
+    match = None
+    if chain.match:
+        fields = chain.match.reversed() if version.reverse else chain.match
+        match = MatchSpec(
+            protocol=fields.protocol,
+            source=addresses.address[stops[0]],
+            destination=addresses.address[stops[-1]],
+            port=fields.port,
+            source_port=fields.source_port,
+        )
+    return RouteSpec(
+        id=version.route_id,
+        chain=chain.name,
+        stream=version.stream,
+        reverse=version.reverse,
+        packets=chain.packets,
+        window=version.window,
+        forward=version.forward,
+        packet_bytes=version.packet_bytes,
+        stops=list(stops),
+        functions=[
+            {"type": function.type, "settings": function.settings or {}, "packet_ms": packet_ms}
+            for function, packet_ms in zip(functions, version.packet_ms, strict=True)
+        ],
+        hops=[
+            [
+                {"label": labels[version.lane_key(h, i)], "packets": list(lane.packets)}
+                for i, lane in enumerate(lanes)
+            ]
+            for h, lanes in enumerate(version.lanes)
+        ],
+        match=match,
+    )

@@ -1,0 +1,191 @@
+"""Make-before-break updates of the switches and the agents."""
+
+import logging
+import time
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from threading import RLock
+
+from controller.deployment.agents import Agents
+from controller.deployment.assignments import assignments
+from controller.deployment.installer import Installer
+from controller.deployment.versions import Rollout, Version
+from controller.discovery.switches import Discovery
+from controller.discovery.wiring import Wiring
+from controller.errors import AgentError
+from controller.planning.intent import Intent
+from controller.rules.compiler import compile_rules
+from controller.rules.numbers import Numbers
+from controller.rules.paths import Paths
+from controller.rules.table import Tables
+from controller.state.database import State, Store
+from optimizer.plan import Plan
+from topologies.errors import ChainlaneError
+
+log = logging.getLogger(__name__)
+_DRAIN_LIMIT_S, _DRAIN_BLIND_S = 30.0, 2.0
+Failures = dict[tuple[str, str], ChainlaneError]
+"""By "switch" or "agent", and node."""
+
+
+class Deployer:
+    """Owns the stored state. All that it sends follows from that state and the wiring."""
+
+    def __init__(self, discovery: Discovery, agents: Agents, store: Store, state: State) -> None:
+        self._discovery, self._agents, self._store = discovery, agents, store
+        self.installer = Installer()
+        self.state = state
+        self.plan = store.plan(state.plan_id) if state.plan_id else None
+        self.dilation = 1.0
+        self._lock = RLock()
+        self._pins: Counter[int] = Counter()
+        self._failing: Failures = {}
+        self._left_at: dict[int, float] = {}
+        self._paths: tuple[Wiring, Paths] | None = None
+        self._compiled: tuple[object, Tables] | None = None
+
+    def prepare_discovery(self) -> None:
+        """Add the rules for discovery, and touch nothing that may be carrying traffic."""
+        with self._lock:
+            _raise_first(self.installer.converge(self._discovery.switches(), None).values())
+
+    def refresh(self) -> None:
+        """Retire what has drained, and bring every switch and agent up to date."""
+        with self._lock:
+            if drained := self._drained():
+                self._save(self.state.replace(rollout=self.state.rollout.without(drained)))
+            _raise_first(self._push(self.state.rollout).values())
+
+    def draining(self) -> bool:
+        """Say whether old versions are still installed."""
+        return not all(version.active for version in self.state.rollout.versions)
+
+    def audit(self) -> dict[str, int]:
+        """Restore rules that someone else has changed, and return their count by node."""
+        with self._lock:
+            changed = self.installer.audit(self._discovery.switches())
+            for node, count in changed.items():
+                log.warning("switch %s had %d wrong or missing rules", node, count)
+            with suppress(ChainlaneError):
+                self._push(self.state.rollout)
+            return changed
+
+    def switch_to(self, plan: Plan, intent: Intent, reason: str, parent: int | None) -> int:
+        """Put a plan in force and return its id. On a failure the old one stays, whole."""
+        with self._lock:
+            before = self.state.rollout
+            coming = before.moved_to(plan, intent.scenario.chains)
+            # A crash must not lead to a serial being given out twice.
+            self._save(self.state.replace(rollout=before.replace(serial=coming.serial)))
+            try:
+                self._prepare(before, coming)
+                state = self.state.replace(intent=intent, rollout=coming)
+                self.state, self.plan = self._store.commit(state, plan, reason, parent), plan
+            except ChainlaneError as error:
+                with suppress(ChainlaneError):
+                    self._push(self.state.rollout)
+                raise ChainlaneError(f"{error}. The update was rolled back") from None
+            try:
+                _raise_first(self._push(coming, senders_first=True).values())
+            except ChainlaneError as error:
+                log.warning("%s", error)  # The plan is stored, and `refresh` tries again.
+            assert self.state.plan_id is not None
+            return self.state.plan_id
+
+    @contextmanager
+    def pinned(self) -> Iterator[tuple[int, Plan, list[Version]]]:
+        """Keep the plan in force installed while a measurement uses it, whatever replaces it."""
+        with self._lock:
+            number, plan, versions = self.state.plan_id, self.plan, self.state.rollout.active()
+            assert number is not None
+            assert plan is not None
+            self._pins.update(version.serial for version in versions)
+        try:
+            yield number, plan, versions
+        finally:
+            with self._lock:
+                self._pins -= Counter(version.serial for version in versions)
+
+    def _save(self, state: State) -> None:
+        if state != self.state:
+            self._store.save(state)
+            self.state = state
+
+    def _push(self, rollout: Rollout, senders_first: bool = False) -> Failures:
+        tables, addresses = self._compile(rollout), self._discovery.addresses
+        wanted = assignments(addresses, rollout.versions, self.state.numbers, self.dilation)
+        steps: dict[str, Callable[[], Mapping[str, ChainlaneError]]] = {
+            "switch": lambda: self.installer.converge(self._discovery.switches(), tables),
+            "agent": lambda: self._agents.assign(wanted),
+        }
+        # A new guard waits until the source diverts that traffic, or it would drop some.
+        parts = reversed(steps) if senders_first else steps
+        self._failing = {(p, node): error for p in parts for node, error in steps[p]().items()}
+        return self._failing
+
+    def _prepare(self, before: Rollout, coming: Rollout) -> None:
+        """Install the new versions beside the old ones, or raise."""
+        new = [version for version in coming.versions if version.serial > before.serial]
+        needed = {("agent", node) for version in new for node in version.stops}
+        needed |= {("switch", node) for version in new for node in version.switches}
+        # What already refuses the plan in force must not block the update that would cure it.
+        excused = self._failing.keys() - needed
+        failures = self._push(before.preparing(coming))
+        _raise_first(error for part, error in failures.items() if part not in excused)
+
+    def _compile(self, rollout: Rollout) -> Tables:
+        wiring, scenario = self._discovery.wiring(), self.state.intent.scenario
+        # After a restart, only the store knows the ports of a dead link that lanes still name.
+        stored = {
+            (a, b): port for a, b, port in self.state.ports if (a, b) in scenario.topology.arcs
+        }
+        wiring = replace(wiring, ports=stored | dict(wiring.ports))
+        guarded = [chain for chain in scenario.chains if chain.match]
+        inputs = wiring, sorted(version.serial for version in rollout.versions), guarded
+        if self._compiled and self._compiled[0] == inputs:
+            return self._compiled[1]
+        if not self._paths or self._paths[0] != wiring:
+            self._paths = wiring, Paths(wiring.network(scenario.topology), scenario.packet_bytes)
+        numbers = Numbers(self.state.numbers, self.state.last_number)
+        tables = compile_rules(
+            self._discovery.addresses, wiring, self._paths[1], rollout.versions, guarded, numbers
+        )
+        # Stored before they are sent, so that a restart finds the same numbers in the switches.
+        ports = tuple(sorted((*arc, port) for arc, port in wiring.ports.items()))
+        self._save(self.state.replace(numbers=numbers.used, last_number=numbers.last, ports=ports))
+        self._compiled = inputs, tables
+        return tables
+
+    def _drained(self) -> set[int]:
+        old = [version for version in self.state.rollout.versions if not version.active]
+        now = time.monotonic()
+        self._left_at = {v.serial: self._left_at.get(v.serial, now) for v in old}
+        return {
+            version.serial
+            for version in old
+            if not self._pins[version.serial]
+            and (not version.chain.match or self._is_empty(version, now))
+        }
+
+    def _is_empty(self, version: Version, now: float) -> bool:
+        waited, agents = (now - self._left_at[version.serial]), self._agents.connected()
+        source, destination = agents.get(version.stops[0]), agents.get(version.stops[-1])
+        if not source or not destination:
+            return waited > _DRAIN_BLIND_S * self.dilation
+        if waited > _DRAIN_LIMIT_S * self.dilation:
+            return True
+        if str(version.route_id) not in source.marks:
+            return False
+        mark = source.marks[str(version.route_id)]
+        try:
+            request = {"op": "drained", "route": version.route_id, "mark": mark}
+            return bool(destination.answer(destination.ask(request)))
+        except AgentError:
+            return False
+
+
+def _raise_first(errors: Iterable[ChainlaneError]) -> None:
+    for error in errors:
+        raise error

@@ -1,0 +1,82 @@
+"""Set measured traces beside the prediction."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from statistics import median
+
+from optimizer.breakdown import breakdown
+from optimizer.plan import Plan
+from optimizer.run import Breakdown, ChainResult, Run
+from optimizer.simulator import Trace, simulate
+from optimizer.timing import choices_of, replay, traces_of
+
+_TOLERANCE = 0.03
+"""The share of a time that noise may make up before a measurement is called unreliable."""
+
+
+def summarize(
+    plan: Plan, repeats: Sequence[Sequence[Trace]], dilation: float, noise: Mapping[str, float]
+) -> Run:
+    """Return the run for a plan's measured traces, given by repeat and then by chain."""
+    played = replay(plan)
+    choices, predictions = choices_of(played), traces_of(played)
+
+    def parts(c: int, trace: Trace) -> Breakdown:
+        split = asdict(breakdown(played.scenario, c, choices.routes[c], trace))
+        return Breakdown(**{name: round(ms, 4) + 0.0 for name, ms in split.items()})
+
+    chains = []
+    for c, chain in enumerate(played.chains):
+        traces = [repeat[c] for repeat in repeats]
+        samples = tuple(round(trace.completion_ms, 4) for trace in traces)
+        middle = sorted(traces, key=lambda trace: trace.completion_ms)[(len(traces) - 1) // 2]
+        chains.append(
+            ChainResult(
+                name=chain.name,
+                predicted_ms=chain.completion_ms,
+                measured_ms=median(samples),
+                samples_ms=samples,
+                spread_ms=round(max(samples) - min(samples), 4),
+                packets_sent=min(len(trace.departures[0]) for trace in traces),
+                packets_delivered=min(len(trace.arrivals[-1]) for trace in traces),
+                predicted=parts(c, predictions[c]),
+                measured=parts(c, middle),
+            )
+        )
+    totals = tuple(round(sum(trace.completion_ms for trace in repeat), 4) for repeat in repeats)
+    flipped = simulate(played.scenario, choices, reverse_ties=True)
+    return Run(
+        dilation=dilation,
+        predicted_total_ms=played.total_ms,
+        measured_total_ms=round(sum(chain.measured_ms for chain in chains), 6),
+        total_samples_ms=totals,
+        reversed_ties_total_ms=round(sum(trace.completion_ms for trace in flipped), 9),
+        noise={name: round(value, 4) for name, value in noise.items()},
+        warnings=tuple(_warnings(played, totals, dilation, noise)),
+        chains=tuple(chains),
+        plan=plan,
+    )
+
+
+def _warnings(
+    played: Plan, totals: Sequence[float], dilation: float, noise: Mapping[str, float]
+) -> list[str]:
+    if not played.total_ms:
+        return []
+    found = []
+    typical_ms = played.total_ms / len(played.chains) * dilation
+    spread = (max(totals) - min(totals)) / median(totals)
+    if spread > _TOLERANCE:
+        found.append(f"the repeats' totals differ by {spread:.0%}")
+    if (stall := noise.get("stall_ms", 0)) > _TOLERANCE * typical_ms:
+        found.append(f"the machine stalled for {stall:.0f} ms in a typical repeat")
+    links = sum(
+        max((len(lane.path) - 1 for lane in hop.lanes), default=0)
+        for chain in played.chains
+        for hop in chain.hops
+    )
+    overhead = noise.get("crossing_p90_ms", 0) * links / len(played.chains) / typical_ms
+    if overhead > _TOLERANCE:
+        found.append(f"the switches' own latency is about {overhead:.0%} of a chain's time")
+    advice = "this measurement is unreliable; use a higher --dilation or a quieter machine"
+    return [f"{what}: {advice}" for what in found]

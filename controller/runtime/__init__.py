@@ -1,0 +1,1 @@
+"""The controller as a process: its settings, sockets, threads and start-up checks."""

@@ -1,0 +1,1 @@
+"""What outlives the controller's process: its database and the files beside it."""

@@ -1,0 +1,52 @@
+"""The entry point of `cg` under batch timing."""
+
+import math
+
+from optimizer.batch.lags import Lags
+from optimizer.batch.reservations import Reservations, may_bind
+from optimizer.batch.restart import Restart
+from optimizer.batch.sizing import fitted_shop
+from optimizer.choices import Choices
+from optimizer.interface import Options, Outcome, Watch
+from optimizer.jobshop.engine import Engine
+from optimizer.plan import EPS
+from optimizer.scenario import Scenario
+from optimizer.timing import timed
+
+
+def solve(scenario: Scenario, options: Options, watch: Watch, start: Choices | None) -> Outcome:
+    """Return the best choices found within the watch, and a bound on every valid plan."""
+    lags = Lags(scenario)
+    shop, outer_bound = fitted_shop(lags, watch, start)
+    inner = watch
+    if outer_bound is not None:
+        # The engine's bounds hold only for the hosts that are left.
+        inner = watch.part(watch.left())
+        inner.listener = lambda progress: watch.report(progress.total_ms, outer_bound)
+    routed = may_bind(lags) or not lags.splitter.exact
+    links = Reservations(lags, shop, inner, options.seed) if routed else None
+    engine = Engine(shop, inner, options.seed, links)
+    restart = start and Restart(lags, shop, start)
+    if restart:
+        engine.offer(restart.schedule)
+    if links and not engine.repair(20_000_000 + 200_000 * shop.ops):
+        if start:
+            return Outcome(start, engine.bound_ms if outer_bound is None else outer_bound)
+        # Only this rare path needs an LP solver and networkx, which are slow to import.
+        from optimizer.batch.admission import admit
+
+        admit(engine, links, options, whole=outer_bound is None)
+    result = engine.run()
+    best = result.schedule
+    splits = best.splits or [lags.best(hop)[1] for hop in lags.transfers(shop, best.option)]
+    choices = lags.choices(shop, best, [lags.as_lanes(split) for split in splits])
+    if restart and best.total_ms < restart.schedule.total_ms - EPS:
+        choices = restart.closest(best, choices, Watch(watch.left() + 0.3))
+    elif restart:
+        choices = restart.without_holds()
+    bound = result.bound_ms if outer_bound is None else outer_bound
+    if bound >= best.total_ms and math.ulp(bound) * shop.ops > EPS / 100:
+        # At this scale, the order in which times are added up shows.
+        total = timed(scenario, choices, "cg").total_ms
+        bound = total if bound >= total * (1 - 1e-11) else bound
+    return Outcome(choices, bound)

@@ -1,0 +1,224 @@
+"""Solve a shop: a schedule, and a bound on every schedule.
+
+Each step is bounded by counted work and the clock only ends the run, so a run that ends by proof
+is the same for the same seed.
+"""
+
+import math
+import random
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from optimizer.interface import Watch
+from optimizer.jobshop.annealing import ShopAnnealer
+from optimizer.jobshop.branching import Tree
+from optimizer.jobshop.grid import make_grid, typical_ms
+from optimizer.jobshop.relaxation import Hint, Relaxation
+from optimizer.jobshop.routing import ReservationRouter
+from optimizer.jobshop.shop import Floats, Schedule, Shop, Split
+from optimizer.jobshop.timeline import Timeline
+
+# A unit of work is roughly a nanosecond.
+_BETWEEN_LOOKS = 10_000_000
+_MOST_OPS_TO_PROVE = 300
+_MOST_CELLS_TO_PROVE = 2e7
+
+
+@dataclass(frozen=True)
+class ShopResult:
+    """The best schedule found. No schedule of the shop has a total under the bound."""
+
+    schedule: Schedule
+    bound_ms: float
+
+
+class Links(Protocol):
+    """The links of a shop whose hops cannot all have their best lags."""
+
+    router: ReservationRouter
+    relaxed: Shop
+    """The shop, with the limits of some links."""
+    work: int
+    """Spent on `tighten`."""
+
+    def splits(self, hint: Hint) -> Sequence[Split]:
+        """Return the lanes behind the ways of a hint from `relaxed`."""
+
+    def tighten(self, work: int) -> bool:
+        """Give `relaxed` the limits of links that the router has overloaded, if it can."""
+
+
+class Engine:
+    """Annealing for schedules and column generation for the bound, each feeding the other."""
+
+    def __init__(self, shop: Shop, watch: Watch, seed: int, links: Links | None = None) -> None:
+        self.shop, self.watch, self.links = shop, watch, links
+        self.random = random.Random(seed)
+        self.line = Timeline(shop)
+        solo = self.line.solo()
+        self.bound_ms = math.fsum(solo)
+        first = self._construct(solo)
+        typical = typical_ms(shop, first)
+        self.annealer = ShopAnnealer(self.line, links.router if links else None, typical, seed)
+        self.annealer.load(first.option, first.start)
+        # Rerouting changes lags, which may dwarf the durations.
+        in_flight = (self.bound_ms - shop.release.sum()) / (shop.ops + len(solo))
+        self.scale_ms = max(typical, in_flight / 2) if links else typical
+        self.fineness = self._matched = 0
+        self._relaxation: Relaxation | None = None
+        self._tree: Tree | None = None
+
+    def _construct(self, solo: Floats) -> Schedule:
+        """Insert the jobs that could end soonest first, or on busy nodes the lightest first."""
+        shop = self.shop
+        built: list[Schedule] = []
+        least = np.minimum.reduceat(shop.ms, shop.first_option[:-1]) if shop.ops else shop.ms
+        load = np.diff(np.append(0, least.cumsum())[shop.first_op])
+        for key in (solo, shop.release + load + (solo - shop.release) / 100):
+            if not built or not self.watch.expired():
+                self.line.construct(np.argsort(key, kind="stable").tolist())
+                built.append(self.line.schedule())
+        return min(built, key=lambda schedule: schedule.total_ms)
+
+    @property
+    def tolerance_ms(self) -> float:
+        """How near the bound must come to the total."""
+        total = self.annealer.best_ms
+        return max(min(5e-6, 1e-6 * total), 2e-11 * total)
+
+    def proved(self) -> bool:
+        """Say whether the best schedule is optimal."""
+        total = self.annealer.best_ms
+        return total < math.inf and self.bound_ms >= total - self.tolerance_ms
+
+    def over(self) -> bool:
+        """Report any news, and say whether to stop."""
+        if self._relaxation:
+            self.bound_ms = max(self.bound_ms, self._relaxation.bound_ms)
+        total = self.annealer.best_ms
+        self.watch.report(total if total < math.inf else None, min(total, self.bound_ms))
+        return self.proved() or self.watch.expired()
+
+    def offer(self, schedule: Schedule) -> None:
+        """Go on from this schedule."""
+        self.annealer.load(schedule.option, schedule.start, schedule.splits)
+
+    def anneal(self, work: int, hottest: float) -> None:
+        """Cool from `hottest`, a share of an operation's duration, and then quench."""
+        steps = max(12, work // _BETWEEN_LOOKS)
+        for heat in [*np.geomspace(hottest, hottest / 4, steps - 1), 0.02]:
+            if self.over():
+                return
+            self.annealer.run(work // steps, heat * self.scale_ms)
+
+    def repair(self, work: int) -> bool:
+        """Anneal until no link is overloaded, or for that much work. Say if a plan is in hand."""
+        steps = max(30, work // _BETWEEN_LOOKS)
+        for _ in range(steps):
+            # A short limit may be overrun a little for a first plan.
+            if self.annealer.best_ms < math.inf or (self.over() and self.watch.elapsed() > 0.4):
+                break
+            self.annealer.run(work // steps, 0.3 * self.scale_ms)
+        return self.annealer.best_ms < math.inf
+
+    def run(self, rounds: int | None = None) -> ShopResult:
+        """Improve the schedule and the bound. The annealer must hold a valid schedule."""
+        ops = self.shop.ops + 1
+        self.offer(self.annealer.best())
+        self.anneal(min(30_000 * ops, 100_000_000), 0.1)
+        done = 0
+        while not self.over() and done != rounds:
+            self._round(done)
+            # A round that found new tight links starts again, with their limits.
+            done += self._relaxation is not None
+        best = self.annealer.best()
+        return ShopResult(best, best.total_ms if self.proved() else self.bound_ms)
+
+    def _round(self, done: int) -> None:
+        ops, effort = self.shop.ops + 1, 2 ** min(done, 12)
+        relaxation = self._relax(done)
+        self._dive(relaxation, round(40 * min(effort, 64) ** 0.5), min(effort, 16) * 100_000 * ops)
+        if ops <= _MOST_OPS_TO_PROVE and not self.over():
+            self._prove(relaxation, int(100_000_000 * effort * min(1, 60 / ops)))
+        if ops <= _MOST_OPS_TO_PROVE and self._relaxation:
+            for _ in range(max(1, min(effort, 256) // 8)):
+                self.anneal(min(effort, 8) * 1_000_000 * ops, 0.3 * 3 ** self.random.random())
+
+    def _relax(self, done: int) -> Relaxation:
+        """Return a converged relaxation: the last one, unless the grid or the limits change."""
+        shop = self.links.relaxed if self.links else self.shop
+        old = self._relaxation
+        if old and not old.grid.whole and done in (1, 3, 6):
+            self.fineness, old = self.fineness + 1, None
+        if not old:
+            best = self.annealer.best()
+            old = Relaxation(
+                make_grid(shop, best, self.fineness), best, self.watch, self.random.getrandbits(32)
+            )
+        self._relaxation = old
+        for _ in old.converge(self.annealer.best_ms - self.tolerance_ms, 73 + 48 * min(done, 9)):
+            self.over()
+        return old
+
+    def _dive(self, relaxation: Relaxation, steps: int, work: int) -> None:
+        if self.over():
+            return
+        best, least = None, math.inf
+        for hint in relaxation.dive(steps):
+            self.line.load(hint.options, hint.keys)
+            total = self.line.schedule().total_ms
+            if total <= least or self.links:
+                best, least = hint, total
+            if not self.links:
+                self.annealer.load(hint.options, hint.keys)
+            if self.over():
+                break
+        if best:
+            self._follow(best, work)
+            self.anneal(work if self._relaxation else work // 8, 0.1)
+        if self.links and self.links.work > self._matched + work:
+            # The plan gets as much work as the links' limits took.
+            self.offer(self.annealer.best())
+            self.anneal(self.links.work - self._matched, 0.4)
+            self._matched = self.links.work
+
+    def _prove(self, relaxation: Relaxation, work: int) -> None:
+        if relaxation is not self._relaxation or relaxation.grid.cells > _MOST_CELLS_TO_PROVE:
+            return
+        if not self._tree or self._tree.relaxation is not relaxation:
+            self._tree = Tree(relaxation)
+        for hint in self._tree.grow(lambda: self.annealer.best_ms, self.tolerance_ms, work):
+            self.bound_ms = max(self.bound_ms, self._tree.bound_ms)
+            if hint:
+                self._follow(hint, work)
+                self.anneal(100_000 * (self.shop.ops + 1), 0.08)
+            if self.over() or not self._relaxation:
+                break
+
+    def _follow(self, hint: Hint, work: int) -> None:
+        """Go on from a hint. If it overloads links, let the relaxation know of them."""
+        splits = self.links.splits(hint) if self.links else None
+        self.annealer.load(hint.options, hint.keys, splits)
+        if (
+            not self.over()
+            and self.links
+            and self.links.tighten(300_000_000 + min(work, 4_000_000_000))
+        ):
+            self._relaxation = None
+
+
+def solve_shop(
+    shop: Shop,
+    watch: Watch,
+    seed: int = 0,
+    start: Schedule | None = None,
+    rounds: int | None = None,
+) -> ShopResult:
+    """Search until a proof, the end of the watch or the end of `rounds` rounds of fixed work."""
+    engine = Engine(shop, watch, seed)
+    if start:
+        engine.offer(start)
+    return engine.run(rounds)

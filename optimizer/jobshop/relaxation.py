@@ -1,0 +1,107 @@
+"""Column generation on one grid: the bound, and the schedules that it suggests."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from optimizer.interface import Watch
+from optimizer.jobshop.grid import TimeGrid
+from optimizer.jobshop.master import Master
+from optimizer.jobshop.pricing import Pricer
+from optimizer.jobshop.shop import Floats, Ints, Schedule
+
+# The master's stiffness, per operation's worth of slots. It starts soft, since stiff prices run
+# away while the pools hold too few columns to fit every job in.
+_SOFT, _STIFF, _STIFFENING = 0.15, 3.0, 1.1
+
+
+@dataclass(frozen=True)
+class Hint:
+    """Placements and an order for them, which may overlap or overload."""
+
+    options: Ints
+    keys: Floats
+    ways: Ints
+
+
+class Relaxation:
+    """The shop with its nodes' and links' capacity priced rather than enforced."""
+
+    def __init__(self, grid: TimeGrid, schedule: Schedule, watch: Watch, seed: int) -> None:
+        self.grid, self.watch = grid, watch
+        self.pricer = Pricer(grid.shop, grid.rows, grid.slots)
+        self.prices = _first_prices(grid, schedule)
+        self.stiffness = _SOFT
+        self.master = Master(self.pricer, self.prices, _SOFT / grid.span, _SOFT * grid.span, seed)
+        if not grid.shop.limited:
+            starts = np.minimum((schedule.start - grid.origin_ms) / grid.slot_ms, grid.slots)
+            self.master.begin_with(schedule.option, starts)
+        self.pricings = 0
+        shop = grid.shop
+        self.share = min(1.0, 4 * shop.ops / len(shop.node)) if len(shop.node) > 1000 else 1.0
+        self.priced = -math.inf
+        """The bound of `prices`, in slots."""
+
+    @property
+    def bound_ms(self) -> float:
+        """No schedule has a lower total."""
+        return self.grid.bound_ms(self.priced)
+
+    def _iterate(self, pull: float = 0) -> None:
+        # With many hosts, most pricings look at a sample: enough for columns, if not for a bound.
+        in_full = self.pricings % 8 == 0 and not pull
+        bound = self.master.generate(self.watch.expired, 1 if in_full else self.share)
+        self.pricings += 1
+        if bound > self.priced:
+            self.priced, self.prices = bound, self.master.prices()
+        for _ in range(4):
+            if not self.watch.expired():
+                self.master.sweep(3, pull)
+
+    def converge(self, enough_ms: float, most: int) -> Iterator[None]:
+        """Generate columns until the bound stalls or is enough. Yield after each pricing."""
+        history = []
+        for _ in range(most):
+            if self.bound_ms >= enough_ms or self.watch.expired():
+                return
+            self._iterate()
+            yield
+            if self.stiffness < _STIFF:
+                self.master.stiffen(_STIFFENING)
+                self.stiffness *= _STIFFENING
+                continue
+            history.append(self.priced)
+            gap = self.grid.total(enough_ms) - self.priced
+            if len(history) > 16 and history[-1] - history[-17] <= 0.005 * gap:
+                return
+
+    def dive(self, steps: int) -> Iterator[Hint]:
+        """Pull each job ever harder towards its heaviest column, until all weights are whole."""
+        for pull in np.geomspace(0.03, 3, steps) * self.grid.span:
+            if self.watch.expired():
+                return
+            self._iterate(pull)
+            options, starts, ways, weight = self.master.heaviest()
+            if weight > 0.8 or pull > 0.5 * self.grid.span:
+                yield Hint(options, starts, ways)
+            if weight > 1 - 1e-6:
+                return
+
+
+def _first_prices(grid: TimeGrid, schedule: Schedule) -> Floats:
+    """Guess that a slot is worth most of the delay that it would cause to the jobs behind it."""
+    shop = grid.shop
+    behind = np.zeros((grid.rows.max(initial=-1) + 1, grid.slots + 1))
+    slots = np.minimum((schedule.start - grid.origin_ms) / grid.slot_ms, grid.slots).astype(int)
+    rows = grid.rows[schedule.option]
+    order = np.lexsort((slots, rows))
+    ends = slots + shop.ms[schedule.option]
+    # A long idle stretch absorbs the delay, so the count starts again there.
+    apart = (np.diff(rows[order]) != 0) | (slots[order][1:] > ends[order][:-1] + 2 * grid.span)
+    for busy in np.split(order, np.flatnonzero(apart) + 1) if shop.ops else ():
+        np.add.at(behind[rows[busy[0]]], slots[busy], -1)
+        behind[rows[busy[0]], slots[busy[0]]] += len(busy)
+    prices = behind.cumsum(axis=1)[:, :-1] * min(1, len(shop.release) / max(1, shop.ops)) * 0.85
+    return np.concatenate([prices.ravel(), np.zeros(shop.ways.links)])

@@ -1,0 +1,255 @@
+# Lower bounds on the time that a hop takes, over all paths and splits. docs/packet-planner.md
+# gives the argument.
+
+cdef struct Lag:
+    double head     # From the first departure until the first window is there.
+    double through  # From the first departure until a start that leaves no gaps.
+    double tail     # From the last departure until the last window is there.
+
+cdef struct Stream:
+    double length, rate
+
+cdef enum:
+    MOST_SPEEDS = 6
+    MOST_STREAMS = 12
+    MOST_SAMPLES = 32
+
+
+@cython.final
+cdef class LagBounds:
+    cdef Instance model
+    cdef double grid, fastest
+    cdef vector[double] speeds              # Send times, rising. Each stands for a range.
+    cdef vector[vector[double]] distances   # By speed and target, over links no slower.
+    cdef unordered_map[int64_t, vector[Stream]] streams
+    cdef unordered_map[int64_t, Lag] known
+    cdef vector[double] flow, far, potential
+    cdef vector[int] via
+
+    def __init__(self, Instance model, double grid):
+        """`grid` divides every link's send time and delay, or is 0."""
+        self.model, self.grid = model, grid
+        sends = sorted({arc.send for arc in model.arcs}) or [1.0]
+        self.speeds = sends[:: (len(sends) - 1) // MOST_SPEEDS + 1]
+        self.fastest = sends[0]
+        self.distances.resize(self.speeds.size() * model.nodes)
+
+    def table(self, int chain, int hop):
+        """Return the hop's lags in a job shop, by the hosts before it and then those after it.
+
+        A function holds its node in the shop from its true start, for its duration. Under
+        `forward: window` the next one may start before it ends, which makes a lag negative.
+        """
+        cdef Instance model = self.model
+        cdef int origin, target, h = model.first_hop[chain] + hop
+        cdef vector[int] origins = self.stops(h - 1) if hop else [model.hops[h].source]
+        cdef vector[int] targets = self.stops(h)
+        cdef vector[double] lags
+        cdef double early
+        cdef Lag lag
+        for origin in origins:
+            early = 0
+            if hop:
+                early = model.processing(
+                    h - 1, origin, model.hops[h].packets - model.first_window(h)
+                )
+            for target in targets:
+                lag = self.of(h, origin, target)
+                if not model.streaming or origin == target:
+                    lags.push_back(lag.through)
+                elif model.hops[h].last:
+                    lags.push_back(max(lag.through - early, lag.tail))
+                else:
+                    lags.push_back(lag.head - early)
+        return (<char*>lags.data())[: lags.size() * sizeof(double)]
+
+    def hosts(self, int chain, int function):
+        """Return the numbers of the nodes that may run a function, ascending."""
+        return self.stops(self.model.first_hop[chain] + function)
+
+    cdef vector[int] stops(self, int h) noexcept:
+        cdef Hop* hop = &self.model.hops[h]
+        return vector[int](1, hop.destination) if hop.last else self.model.hosts[hop.kind]
+
+    cdef inline Lag of(self, int h, int origin, int target) noexcept:
+        cdef int64_t key = self.model.hops[h].shape
+        cdef Lag* lag
+        if origin == target:
+            return Lag(0, 0, 0)
+        lag = &self.known[(key * self.model.nodes + origin) * self.model.nodes + target]
+        if lag.head == 0:
+            lag[0] = self.derive(h, origin, target)
+        return lag[0]
+
+    cdef Lag derive(self, int h, int origin, int target) noexcept:
+        cdef Instance model = self.model
+        cdef Hop* hop = &model.hops[h]
+        cdef int before, stride = (hop.windows // MOST_SAMPLES + 1) * model.window
+        cdef double landed
+        cdef Lag lag
+        lag.head = self.soonest(origin, target, model.first_window(h))
+        lag.tail = self.soonest(origin, target, model.last_window(h))
+        lag.through = self.soonest(origin, target, hop.packets)
+        lag.through -= model.processing(h, target, hop.packets - model.last_window(h))
+        before = 0
+        while not hop.last and before + model.window < hop.packets:
+            landed = self.soonest(origin, target, before + model.window)
+            lag.through = max(lag.through, landed - model.processing(h, target, before))
+            before += stride
+        return lag
+
+    cdef double soonest(self, int origin, int target, int packets) noexcept:
+        """Bound the time until this many packets have arrived."""
+        cdef double time = max(
+            self.by_flow(origin, target, packets),
+            self.by_fullest_lane(origin, target, (packets - 1) // self.model.lanes + 1),
+        )
+        return ceil(time / self.grid - 1e-6) * self.grid if self.grid else time
+
+    cdef double by_fullest_lane(self, int origin, int target, int packets) noexcept:
+        cdef size_t s, count = self.speeds.size()
+        cdef vector[double]* far
+        cdef double best = INFINITY
+        for s in range(count):
+            far = &self.distances[s * self.model.nodes + target]
+            if far.empty():
+                self.model.measure(
+                    target, self.speeds[s + 1] * (1 - 1e-15) if s + 1 < count else INFINITY, far[0]
+                )
+            best = min(best, far[0][origin] + (packets - 1) * self.speeds[s])
+        return best
+
+    cdef double by_flow(self, int origin, int target, int packets) noexcept:
+        cdef vector[Stream]* streams
+        cdef Stream stream
+        cdef double rate = 0, volume = packets, best = INFINITY
+        # Links are symmetric, so both directions share their streams.
+        if origin > target:
+            origin, target = target, origin
+        streams = &self.streams[<int64_t>origin * self.model.nodes + target]
+        if streams.empty():
+            self.find_streams(origin, target, streams[0])
+        for stream in streams[0]:
+            rate += stream.rate
+            volume += stream.rate * stream.length
+            best = min(best, volume / rate - self.fastest)
+        return best
+
+    cdef void find_streams(self, int origin, int target, vector[Stream]& streams) noexcept:
+        """Build a cheapest flow by successive shortest paths, up to what the lanes can carry."""
+        cdef Instance model = self.model
+        cdef double length, rate, wanted = model.lanes / self.fastest
+        cdef double* distance = model.distance_to(target)
+        cdef int a, node
+        self.flow.assign(model.arcs.size(), 0.0)
+        self.potential.assign(model.nodes, 0.0)
+        if self.speeds.size() == 1:  # The distances are then those of `transit`: search as A*.
+            for node in range(model.nodes):
+                self.potential[node] = -distance[node]
+        while wanted * self.fastest > 1e-12 and self.augmenting_path(origin, target):
+            length, rate, node = 0, wanted, target
+            while node != origin:
+                a = self.via[node]
+                length += self.transit(a)
+                rate = min(rate, self.room(a))
+                node = model.arcs[a].tail
+            if streams.size() + 1 == MOST_STREAMS:
+                rate = wanted  # Later streams are no shorter, so this keeps the bound.
+            node = target
+            while node != origin:
+                a = self.via[node]
+                self.flow[a] += rate
+                self.flow[a ^ 1] -= rate
+                node = model.arcs[a].tail
+            streams.push_back(Stream(length, rate))
+            wanted -= rate
+
+    cdef inline bint cancels(self, int a) noexcept:
+        return self.flow[a] * self.model.arcs[a].send < -1e-12
+
+    cdef inline double room(self, int a) noexcept:
+        return -self.flow[a] if self.cancels(a) else 1 / self.model.arcs[a].send - self.flow[a]
+
+    cdef inline double transit(self, int a) noexcept:
+        cdef double time = self.model.arcs[a].delay + self.fastest
+        return -time if self.cancels(a) else time
+
+    cdef bint augmenting_path(self, int origin, int target) noexcept:
+        cdef Frontier frontier
+        cdef Label top
+        cdef double reduced
+        cdef int a, there
+        self.far.assign(self.model.nodes, INFINITY)
+        self.via.resize(self.model.nodes)
+        self.far[origin] = 0
+        frontier.push(Label(0, origin))
+        while not frontier.empty() and frontier.top().second != target:
+            top = frontier.top()
+            frontier.pop()
+            if -top.first > self.far[top.second]:
+                continue
+            for a in self.model.leaving[top.second]:
+                there = self.model.arcs[a].head
+                reduced = self.transit(a) + self.potential[top.second] - self.potential[there]
+                reduced = max(reduced, 0.0) - top.first
+                if reduced < self.far[there] and self.room(a) * self.model.arcs[a].send > 1e-12:
+                    self.far[there], self.via[there] = reduced, a
+                    frontier.push(Label(-reduced, there))
+        if frontier.empty():
+            return False
+        for there in range(self.model.nodes):
+            self.potential[there] += min(self.far[there], self.far[target])
+        return True
+
+    def direct_ms(self, int chain):
+        """Bound the chain's completion time, weakly and at once."""
+        cdef Hop* hop = &self.model.hops[self.model.first_hop[chain]]
+        return hop.release + self.model.distance_to(hop.destination)[hop.source]
+
+    def alone_ms(self, int chain):
+        """Bound the chain's completion time when it has the network to itself."""
+        cdef Instance model = self.model
+        cdef int h = model.first_hop[chain]
+        cdef int target
+        cdef size_t i
+        cdef vector[int] origins = [model.hops[h].source]
+        cdef vector[Flow] before, after
+        cdef Flow flow, best
+        cdef Lag lag
+        cdef double free
+        before.push_back(Flow(0, model.hops[h].release, model.hops[h].release))
+        while not model.hops[h].last:
+            after.clear()
+            for target in model.hosts[model.hops[h].kind]:
+                best = Flow(0, INFINITY, INFINITY)
+                for i in range(origins.size()):
+                    free = before[i].last if origins[i] == target else 0.0
+                    lag = self.of(h, origins[i], target)
+                    flow = advance(model, h, target, lag, before[i], free)
+                    best.first, best.last = min(best.first, flow.first), min(best.last, flow.last)
+                after.push_back(best)
+            origins, before = model.hosts[model.hops[h].kind], after
+            h += 1
+        target, best.last = model.hops[h].destination, INFINITY
+        for i in range(origins.size()):
+            flow = advance(model, h, target, self.of(h, origins[i], target), before[i], 0)
+            best.last = min(best.last, flow.last)
+        return best.last
+
+
+cdef struct Flow:
+    double start        # Of a function.
+    double first, last  # When its first and its last window can leave.
+
+
+cdef inline Flow advance(Instance model, int h, int node, Lag lag, Flow before, double free) noexcept:
+    """Bound the times of a hop's function, on a node that is free from `free` on."""
+    cdef Flow flow
+    cdef double each = model.processing(h, node, 1)
+    flow.start = max(free, before.first + lag.head)
+    flow.last = max(flow.start, before.first + lag.through) + each * model.hops[h].packets
+    flow.first = flow.last
+    if model.streaming:
+        flow.first = flow.start + each * model.first_window(h)
+        flow.last = max(flow.last, before.last + lag.tail + each * model.last_window(h))
+    return flow

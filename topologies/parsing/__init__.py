@@ -1,0 +1,1 @@
+"""From bytes to text, tables and documents that remember their lines."""

@@ -1,0 +1,1 @@
+"""The agent's connection to the controller, and what they say over it."""

@@ -1,0 +1,91 @@
+"""The packet socket on the host's interface."""
+
+import fcntl
+import socket
+import struct
+import time
+from collections import Counter
+from collections.abc import Iterator
+from errno import EMSGSIZE
+
+from vnf_agent.control.protocol import ETHERTYPE
+from vnf_agent.errors import HostError
+
+RECEIVE_BUFFER_BYTES = 8 << 20
+
+_SOL_PACKET, _ADD_MEMBERSHIP, _PROMISCUOUS, _STATISTICS = 263, 1, 1, 6
+_SO_SNDBUFFORCE, _SO_RCVBUFFORCE, _SO_TIMESTAMPNS = 32, 33, 35
+_SIOCGIFMTU = 0x8921
+_TIMESPEC = struct.Struct("ll")
+_STAMP_SPACE = socket.CMSG_SPACE(_TIMESPEC.size)
+
+
+class PacketSocket:
+    """Sends and receives the frames of chains, and never blocks."""
+
+    def __init__(self, interface: str, dropped: Counter[str]) -> None:
+        self.interface, self._dropped = interface, dropped
+        try:
+            self.index = socket.if_nametoindex(interface)
+        except (OSError, ValueError):
+            names = ", ".join(name for _, name in socket.if_nameindex())
+            raise HostError(f"no interface is named {interface!r}; there are {names}") from None
+        try:
+            self._sock = sock = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
+        except PermissionError:
+            raise HostError("the agent needs root, or CAP_NET_RAW and CAP_NET_ADMIN") from None
+        for forced, capped in (
+            (_SO_RCVBUFFORCE, socket.SO_RCVBUF),
+            (_SO_SNDBUFFORCE, socket.SO_SNDBUF),
+        ):
+            try:
+                sock.setsockopt(socket.SOL_SOCKET, forced, RECEIVE_BUFFER_BYTES)
+            except PermissionError:
+                sock.setsockopt(socket.SOL_SOCKET, capped, RECEIVE_BUFFER_BYTES)
+        sock.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
+        # Bound to one EtherType, a socket gets no copies of what the host sends.
+        sock.bind((interface, ETHERTYPE))
+        membership = struct.pack("iHH8x", self.index, _PROMISCUOUS, 0)
+        sock.setsockopt(_SOL_PACKET, _ADD_MEMBERSHIP, membership)
+        sock.setblocking(False)
+        self.address: bytes = sock.getsockname()[4].ljust(6, b"\0")[:6]
+
+    def fileno(self) -> int:
+        """Return the descriptor to wait on."""
+        return self._sock.fileno()
+
+    def mtu(self) -> int:
+        """Return the interface's present MTU."""
+        request = struct.pack("16s24x", self.interface.encode())
+        return int(struct.unpack_from("16xi", fcntl.ioctl(self._sock, _SIOCGIFMTU, request))[0])
+
+    def is_gone(self) -> bool:
+        """Say whether the interface was removed, which unbinds the socket for good."""
+        return not self._sock.getsockname()[0]
+
+    def send(self, frame: bytes) -> None:
+        """Send a frame, or count it as dropped."""
+        try:
+            self._sock.send(frame)
+        except OSError as error:
+            self._dropped["too_big" if error.errno == EMSGSIZE else "send_failed"] += 1
+
+    def receive(self, limit: int) -> Iterator[tuple[bytes, int]]:
+        """Yield up to `limit` waiting frames, each with the kernel's time of its arrival."""
+        for _ in range(limit):
+            try:
+                frame, notes, _, _ = self._sock.recvmsg(1 << 16, _STAMP_SPACE)
+            except OSError:  # Nothing waits, or the interface is down for now.
+                return
+            seconds, nanoseconds = _TIMESPEC.unpack(notes[0][2]) if notes else (0, time.time_ns())
+            yield frame, seconds * 1_000_000_000 + nanoseconds
+
+    def count_overflow(self) -> None:
+        """Count the frames that the kernel has dropped since the last call."""
+        _, drops = struct.unpack("II", self._sock.getsockopt(_SOL_PACKET, _STATISTICS, 8))
+        if drops:
+            self._dropped["socket_full"] += drops
+
+    def close(self) -> None:
+        """Close the socket, which also ends promiscuous mode."""
+        self._sock.close()

@@ -1,0 +1,75 @@
+"""TUN devices, kernel settings and system commands, in the calling thread's network namespace."""
+
+import fcntl
+import os
+import struct
+from collections.abc import Sequence
+
+from vnf_agent.errors import HostError
+
+_TUNSETIFF, _IFF_TUN, _IFF_NO_PI = 0x400454CA, 0x0001, 0x1000
+_TIMEOUT_S = 10
+
+
+def open_tun(name: str) -> int:
+    """Make a TUN device, which lasts only as long as the descriptor.
+
+    It offers no offloads, so the kernel hands it whole packets with their checksums filled in.
+    """
+    descriptor = None
+    try:
+        descriptor = os.open("/dev/net/tun", os.O_RDWR | os.O_NONBLOCK)
+        request = struct.pack("16sH22x", name.encode(), _IFF_TUN | _IFF_NO_PI)
+        fcntl.ioctl(descriptor, _TUNSETIFF, request)
+    except OSError as error:
+        if descriptor is not None:
+            os.close(descriptor)
+        raise HostError(
+            f"cannot make a TUN device ({error.strerror}); it needs /dev/net/tun and CAP_NET_ADMIN"
+        ) from error
+    if os.path.exists(f"/proc/sys/net/ipv6/conf/{name}"):
+        write_setting(f"ipv6/conf/{name}/disable_ipv6", 1)
+    return descriptor
+
+
+def read_setting(name: str) -> int:
+    """Return a number under /proc/sys/net."""
+    with open(f"/proc/sys/net/{name}") as file:
+        return int(file.read())
+
+
+def write_setting(name: str, value: int) -> None:
+    """Set a number under /proc/sys/net."""
+    with open(f"/proc/sys/net/{name}", "w") as file:
+        file.write(str(value))
+
+
+def run(command: Sequence[str], text: str = "") -> None:
+    """Run a program, with no shell and none of the agent's secrets, on the given input."""
+    import subprocess
+
+    path = os.environ.get("PATH", os.defpath) + ":/usr/sbin:/sbin"
+    try:
+        done = subprocess.run(
+            command,
+            input=text,
+            env={"PATH": path},
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.PIPE,
+            errors="replace",
+            timeout=_TIMEOUT_S,
+        )
+    except FileNotFoundError:
+        package = {"ip": "iproute2", "nft": "nftables", "unshare": "util-linux"}[command[0]]
+        raise HostError(f"`{command[0]}` is missing; install the package {package}") from None
+    except subprocess.TimeoutExpired:
+        raise HostError(f"`{command[0]}` took more than {_TIMEOUT_S} s") from None
+    if done.returncode:
+        cause = " ".join(done.stderr.split())[:300] or f"exit status {done.returncode}"
+        raise HostError(f"`{command[0]}` failed: {cause}")
+
+
+def ip(*lines: str) -> None:
+    """Run commands of iproute2 in one process."""
+    if lines:
+        run(["ip", "-batch", "-"], "\n".join(lines) + "\n")

@@ -1,0 +1,1 @@
+"""What an agent times: generated batches, and the cost of a function's code."""
