@@ -62,11 +62,16 @@ class Service:
         serve_switches(self.discovery, inherited_socket(settings.openflow_fd), tls)
         self.agents.serve(inherited_socket(settings.agents_fd))
         repeat(self.discovery.probe, 0.05)
-        repeat(lambda: self.reconciler.step(self.coordinator.world_changed))
-        repeat(self._plan)
+        repeat(self.reconcile)
+        repeat(self.plan)
         repeat(self.load.poll, 1)
 
-    def _plan(self) -> None:
+    def reconcile(self) -> None:
+        """Follow the network for a moment."""
+        self.reconciler.step(self.coordinator.world_changed)
+
+    def plan(self) -> None:
+        """Do the planning that is due, and become ready after the first plan."""
         self.coordinator.step()
         if not self.ready and self.coordinator.has_planned:
             if self.emulation:

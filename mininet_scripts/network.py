@@ -31,11 +31,11 @@ class _MadeLink(Link):
 class EmulatedNetwork:
     """The nth node is switch `sn` with host `hn`, so any node name fits an interface name."""
 
-    def __init__(self, directory: Addresses, packet_bytes: int) -> None:
+    def __init__(self, addresses: Addresses, packet_bytes: int) -> None:
         # Mininet would raise limits of the whole machine.
         Mininet.inited = True
         self.net = Mininet(controller=None, build=False)
-        self._directory = directory
+        self._addresses = addresses
         # Room for a full IP packet inside a chain's frame.
         self._mtu = max(2000, packet_bytes)
         # The kernel delays a carrier change by up to a second if a pair's indexes are equal.
@@ -43,7 +43,7 @@ class EmulatedNetwork:
         self.wire = Node("wire")
         self.switches: dict[str, PrivateSwitch] = {}
         self.hosts: dict[str, Any] = {}
-        for n, (name, dpid) in enumerate(directory.dpid.items(), 1):
+        for n, (name, dpid) in enumerate(addresses.dpid.items(), 1):
             self.switches[name] = self.net.addSwitch(f"s{n}", PrivateSwitch, dpid=f"{dpid:016x}")
             self.hosts[name] = self.net.addHost(f"h{n}")
         for node in (self.wire, *self.net.values()):
@@ -72,7 +72,7 @@ class EmulatedNetwork:
             pairs.append(self._pair(f"{host}-eth0", host, f"{switch}-eth1", switch))
             pairs.append(self._pair(f"m-{switch}", None, "management", switch))
             links.append((host, switch, 0, 1))
-        for link in self._directory.network.links:
+        for link in self._addresses.network.links:
             sides = [(self.switches[name], next(ports[name])) for name in (link.a, link.b)]
             ends = [f"{switch}-eth{port}" for switch, port in sides]
             pairs += [self._pair(e, self.wire, e, s) for e, (s, _) in zip(ends, sides, strict=True)]
@@ -94,7 +94,7 @@ class EmulatedNetwork:
             _ip(switch, [f"addr add {theirs} peer {ours} dev management", "link set management up"])
             host = self.hosts[name]
             interface = host.defaultIntf()
-            interface.ip, interface.prefixLen = self._directory.address[name], 32
+            interface.ip, interface.prefixLen = self._addresses.address[name], 32
             setup = [f"addr add {interface.ip}/32 dev {interface}", "link set lo up"]
             _ip(host, [*setup, f"route add default dev {interface} mtu 1500"])
             # The userspace datapath does not finish offloaded checksums.

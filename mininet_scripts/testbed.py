@@ -33,8 +33,8 @@ class Testbed:
 
     def __init__(self, launch: Launch) -> None:
         self._launch, self._log = launch, launch.state / LOG
-        self._directory = Addresses(launch.scenario.topology)
-        self.network = EmulatedNetwork(self._directory, launch.scenario.packet_bytes)
+        self._addresses = Addresses(launch.scenario.topology)
+        self.network = EmulatedNetwork(self._addresses, launch.scenario.packet_bytes)
         self.programs: dict[Program, subprocess.Popen[bytes]] = {}
         self._down: set[frozenset[str]] = set()
         self._overhead: calibration.Overhead | None = None
@@ -50,7 +50,7 @@ class Testbed:
             list(pool.map(lambda s: s.configure(target, self._log), self.network.switches.values()))
         self.start("controller")
         for kind in ("switch", "agent"):
-            for node in self._directory.dpid:
+            for node in self._addresses.dpid:
                 self.start(kind, node)
 
     def start(self, kind: str, node: str = "") -> None:
@@ -97,7 +97,7 @@ class Testbed:
         """Measure this machine once, set the links' pace, and return the dilation."""
         if self._dilation is None:
             size = self._launch.scenario.packet_bytes
-            links = [x for x in self._directory.network.links if {x.a, x.b} not in self._down]
+            links = [x for x in self._addresses.network.links if {x.a, x.b} not in self._down]
             self.begin()
             # The quickest links are the ones that plain traffic takes between their two ends.
             probed = sorted(links, key=lambda x: x.packet_ms(size) + x.delay_ms)[:_PROBED_LINKS]
@@ -141,7 +141,7 @@ class Testbed:
             "pace", dilation=1 / (link.packet_ms(calibration.PROBE_BYTES) + link.delay_ms)
         )
         pids = self.host(link.a).pid, self.host(link.b).pid
-        return [ms - 1 for ms in calibration.probe(*pids, self._directory.address[link.b], _PROBES)]
+        return [ms - 1 for ms in calibration.probe(*pids, self._addresses.address[link.b], _PROBES)]
 
     def _keep(self, kind: str, node: str, process: subprocess.Popen[bytes]) -> None:
         self.programs[kind, node] = process
@@ -168,7 +168,7 @@ class Testbed:
             self._keep("wire", "", start(command, self._log, stdin=theirs))
         self._wire_lines = self._wire.makefile("rb")
         folder = self._launch.capture
-        for n, link in enumerate(self._directory.network.links, 1):
+        for n, link in enumerate(self._addresses.network.links, 1):
             arc: Arc = link.a, link.b
             capture = folder and str(folder / capture_name(n, *arc))
             shape = {"mbps": link.mbps, "delay_ms": link.delay_ms}

@@ -105,7 +105,14 @@ class Agents:
     def serve(self, listener: socket.socket) -> None:
         """Accept agents from now on, in the background."""
         serve_connections(listener, self._serve)
-        repeat(self._beat, _HEARTBEAT_S)
+        repeat(self.beat, _HEARTBEAT_S)
+
+    def add(self, agent: AgentConnection) -> None:
+        """Take a connection, in place of an earlier one from its node."""
+        if earlier := self._connected.get(agent.node):
+            earlier.close()
+        self._connected[agent.node] = agent
+        self._changed()
 
     def connected(self) -> dict[str, AgentConnection]:
         """Return the agents by node."""
@@ -136,7 +143,8 @@ class Agents:
                 failures[agent.node] = error
         return failures
 
-    def _beat(self) -> None:
+    def beat(self) -> None:
+        """Send each agent its heartbeat."""
         for agent in self.connected().values():
             agent.beat()
 
@@ -151,10 +159,7 @@ class Agents:
             time.sleep(2)  # It dials again as soon as we hang up.
             return
         agent = AgentConnection(node, sock, channel)
-        if earlier := self._connected.get(node):
-            earlier.close()
-        self._connected[node] = agent
-        self._changed()
+        self.add(agent)
         try:
             agent.listen()
         finally:

@@ -1,3 +1,5 @@
+import pytest
+
 from mininet_scripts.calibration import Overhead, choose_dilation
 from mininet_scripts.fifo import QUEUE_FRAMES, Fifo, Pace, QueuedFrame
 from mininet_scripts.pcap import capture_name
@@ -17,6 +19,27 @@ def test_a_tie_goes_by_rank_and_nothing_else_does():
     for at, rank in ((0, (2, 0, 0)), (MS // 2, (1, 0, 0)), (3 * MS, (0, 0, 0)), (3 * MS, None)):
         link.accept(QueuedFrame(at, rank, DATA))
     assert [frame.rank for frame in link.frames] == [(1, 0, 0), (2, 0, 0), (0, 0, 0), None]
+
+
+@pytest.mark.parametrize(("apart_ms", "first"), [(0.19, 1), (0.21, 2)])
+def test_no_tie_is_wider_than_a_fifth_of_a_frames_time(apart_ms, first):
+    link = Fifo(10, 1, Pace(dilation=1, tie_ns=50 * MS))
+    link.accept(QueuedFrame(0, (2, 0, 0), DATA))
+    link.accept(QueuedFrame(round(apart_ms * MS), (1, 0, 0), DATA))
+    assert link.frames[0].rank == (first, 0, 0)
+
+
+def test_a_measured_frame_never_passes_other_traffic():
+    link = Fifo(10, 1, Pace(dilation=10, tie_ns=MS))
+    for rank in ((2, 0, 0), None, (1, 0, 0)):
+        link.accept(QueuedFrame(0, rank, DATA))
+    assert [frame.rank for frame in link.frames] == [(2, 0, 0), None, (1, 0, 0)]
+
+
+def test_a_cut_loses_what_is_on_the_link_and_frees_it():
+    link = Fifo(10, 1, Pace())
+    first, *_ = [link.accept(QueuedFrame(0, None, DATA)) for _ in range(3)]
+    assert (link.clear(), link.accept(QueuedFrame(0, None, DATA))) == (3, first)
 
 
 def test_a_full_queue_drops_only_what_is_not_measured():

@@ -15,7 +15,7 @@ from controller.planning.target import World, target
 from controller.state.database import FORMAT, State, Store
 from optimizer.interface import Options
 from tests.commands import EXAMPLES
-from tests.controller.flow_model import ModelFabric
+from tests.controller.model.switches import ModelNetwork
 
 SMALL = chainlane.load_scenario(EXAMPLES / "small.yaml").replace(timing="batch")
 
@@ -28,7 +28,7 @@ def chain(name, **fields):
 
 class Bed:
     def __init__(self, folder):
-        self.discovery, self.store = ModelFabric(SMALL.topology), Store(folder / "state.db")
+        self.discovery, self.store = ModelNetwork(SMALL.topology), Store(folder / "state.db")
         self.solves, self.during_solve = 0, lambda: None
         agents = SimpleNamespace(assign=lambda _: {}, connected=dict)
         state = State(intent=Intent(scenario=SMALL, file=SMALL))
@@ -212,7 +212,7 @@ def test_reservations_that_no_longer_fit_take_down_only_what_they_must(bed):
 def test_losing_an_unused_link_moves_nothing_and_keeps_the_proof():
     scenario = SMALL.replace(chains=(chain("a", destination="n2"),))
     before = chainlane.plan(scenario)
-    world = World(ModelFabric(SMALL.topology).wiring(), frozenset(SMALL.topology.node))
+    world = World(ModelNetwork(SMALL.topology).wiring(), frozenset(SMALL.topology.node))
     wiring = replace(world.wiring, arcs=world.wiring.arcs - {("n5", "n6"), ("n6", "n5")})
     smaller = target(Intent(scenario=scenario, file=scenario), replace(world, wiring=wiring))
     after, _ = replan(smaller.scenario, Options(), before, lazy=True)

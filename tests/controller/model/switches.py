@@ -15,7 +15,9 @@ HOST_PORT = 1
 class ModelSwitch:
     def __init__(self, node):
         self.node, self.flows, self.groups = node, {}, {}
-        self.received, self.capacity = [], None
+        self.received, self.capacity, self.sent_bytes = [], None, {}
+        self.after_change = lambda: None
+        self.send_frame = lambda port, frame: None
 
     def send_changes(self, changes):
         for change in changes:
@@ -25,7 +27,11 @@ class ModelSwitch:
             self.received.append(change)
             if error := self._apply(message):
                 return error
+            self.after_change()
         return None
+
+    def read_sent_bytes(self):
+        return self.sent_bytes
 
     def confirm(self, error):
         if error:
@@ -87,7 +93,7 @@ def _groups(flow):
     return {a.group_id for a in _actions(flow) if isinstance(a, parser.OFPActionGroup)}
 
 
-class ModelFabric:
+class ModelNetwork:
     def __init__(self, network):
         self.addresses, self.network = Addresses(network), network
         self.ports = {

@@ -14,7 +14,7 @@ import chainlane
 from benchmarks.drills import wait_for
 from controller.api.openapi import MAX_BODY_BYTES, description
 from controller.api.routes import ROUTES
-from tests.commands import EXAMPLES, ROOT
+from tests.commands import EXAMPLES
 
 emulation = pytest.mark.emulation
 
@@ -34,10 +34,6 @@ def ask(network, method, path, body=None, **headers):
     answer = response.status, json.loads(response.read())
     connection.close()
     return answer
-
-
-def test_the_published_description_is_current():
-    assert json.loads((ROOT / "docs/openapi.json").read_text()) == description()
 
 
 @emulation

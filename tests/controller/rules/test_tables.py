@@ -15,7 +15,7 @@ from controller.rules.numbers import Numbers
 from controller.rules.table import PutFlow, PutGroup
 from controller.state.database import State, Store
 from tests.commands import EXAMPLES
-from tests.controller.flow_model import ModelFabric
+from tests.controller.model.switches import ModelNetwork
 from vnf_agent.control.protocol import ETHERTYPE
 
 ATLANTA = chainlane.load_scenario(EXAMPLES / "atlanta.yaml").replace(timing="batch")
@@ -23,7 +23,7 @@ ATLANTA = chainlane.load_scenario(EXAMPLES / "atlanta.yaml").replace(timing="bat
 
 class Bed:
     def __init__(self, scenario, folder):
-        self.discovery, self.folder = ModelFabric(scenario.topology), folder
+        self.discovery, self.folder = ModelNetwork(scenario.topology), folder
         self.intent = Intent(scenario=scenario, file=scenario)
         self.on_assign, self.refusals = lambda: None, {}
         self.restart()

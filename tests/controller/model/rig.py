@@ -1,0 +1,209 @@
+"""The whole controller on model switches and agents, in one thread and in simulated time."""
+
+import struct
+import sys
+import threading
+import time
+from functools import partial
+from ipaddress import IPv4Address
+
+import chainlane
+from controller import service
+from controller.api.app import create_app
+from controller.discovery import frames
+from controller.planning import coordinator
+from controller.planning.replan import replan
+from controller.rules.compiler import label_address
+from controller.rules.table import CONTROLLER
+from controller.runtime.settings import Settings
+from optimizer.interface import Options
+from tests.commands import EXAMPLES
+from tests.controller.model.agents import ModelAgent
+from tests.controller.model.switches import HOST_PORT, ModelNetwork
+from vnf_agent.control.protocol import ETHERTYPE
+
+TOKEN = "the-token"
+SMALL = chainlane.load_scenario(EXAMPLES / "small.yaml").replace(timing="batch")
+FIREWALL = {"type": "firewall", "settings": {"rules": [{"action": "deny", "port": 7001}]}}
+
+
+def app_chain(name="app", **fields):
+    usual = {"source": "n1", "destination": "n6", "packets": 4, "functions": [FIREWALL]}
+    return chainlane.Chain(**{"name": name, "match": {"protocol": "udp"}} | usual | fields)
+
+
+class Clock:
+    """Stands in for the module `time`."""
+
+    def __init__(self):
+        self.now = 1000.0
+
+    def monotonic(self):
+        return self.now
+
+    def sleep(self, seconds):
+        self.now += seconds
+
+    def __getattr__(self, name):
+        return getattr(time, name)
+
+
+class NoWait(threading.Event):
+    def wait(self, timeout=None):
+        return self.is_set()
+
+
+class InlineSolver:
+    """The real solver, in this process. `during` runs once, in the middle of the next solve."""
+
+    def __init__(self):
+        self.progress, self.solves, self.interrupts, self.during = None, 0, 0, None
+
+    def solve(self, *job):
+        self.solves += 1
+        during, self.during = self.during, None
+        if during:
+            during()
+        return replan(*job)
+
+    def interrupt(self):
+        self.interrupts += 1
+
+
+class Rig:
+    def __init__(self, scenario, folder, monkeypatch):
+        self.scenario, self.folder, self.clock = scenario, folder, Clock()
+        self.network = ModelNetwork(scenario.topology)
+        self.agents, self.silent_links, self.in_flight, self.watchers = {}, set(), set(), []
+        self.slowness, self.spoil = lambda run: 1, lambda chain, report: None
+        for name, module in list(sys.modules.items()):
+            if name.startswith("controller.") and hasattr(module, "time"):
+                monkeypatch.setattr(module, "time", self.clock)
+        monkeypatch.setattr(service, "Solver", InlineSolver)
+        monkeypatch.setattr(service, "Event", NoWait)
+        monkeypatch.setattr(coordinator, "Event", NoWait)
+        monkeypatch.setenv("CHAINLANE_AGENT_TOKEN", "for agents")
+        monkeypatch.setattr(coordinator.Coordinator, "submit", self._answering())
+        for switch in self.network.by_node.values():
+            switch.after_change = self.after_change
+            switch.send_frame = partial(self._carry, switch.node)
+        self.boot()
+
+    def boot(self, scenario=None):
+        """Start a controller, to which nothing is connected yet."""
+        options = Options(time_limit=1)
+        settings = Settings(
+            scenario=scenario or self.scenario, options=options, state=self.folder, api_fd=-1
+        )
+        self.service = service.Service(settings)
+        self.http = create_app(self.service, TOKEN).test_client()
+
+    def connect(self, nodes=None):
+        for node in self.network.by_node if nodes is None else nodes:
+            self.connect_switch(node)
+            self.connect_agent(node)
+        self.run(1)
+        return self
+
+    def connect_switch(self, node):
+        ports = [port for (here, _), port in self.network.ports.items() if here == node]
+        self.service.discovery.switch_joined(self.network.by_node[node], [HOST_PORT, *ports])
+
+    def connect_agent(self, node):
+        before, agent = self.agents.get(node), ModelAgent(node, self)
+        if before and not before.closed:  # It has outlived its controller.
+            agent.routes, agent.active = before.routes, before.active
+        self.agents[node] = agent
+        self.service.agents.add(agent)
+
+    def kill_agent(self, node):
+        self.agents[node].close()
+
+    def cut(self, a, b, up=False):
+        (self.network.down.discard if up else self.network.down.add)(frozenset((a, b)))
+        for here, there in ((a, b), (b, a)):
+            switch, port = self.network.by_node[here], self.network.ports[here, there]
+            self.service.discovery.port_changed(switch, port, up)
+
+    def run(self, seconds, plan=True):
+        for _ in range(round(seconds / 0.1)):
+            self.clock.now += 0.1
+            self.service.discovery.probe()
+            if round(self.clock.now * 10) % 10 == 0:
+                self.service.agents.beat()
+            self.service.reconcile()
+            if plan:
+                self.service.plan()
+
+    def ask(self, method, path, body=None, status=200):
+        headers = {"Authorization": f"Bearer {TOKEN}"}
+        response = self.http.open(path, method=method, json=body, headers=headers)
+        assert response.status_code == status, response.text
+        return response.json if response.is_json else response.text
+
+    def status(self):
+        return self.ask("GET", "/v1/status")
+
+    def chain(self, name="app"):
+        return next(chain for chain in self.status()["chains"] if chain["name"] == name)
+
+    def after_change(self):
+        for watcher in self.watchers:
+            watcher()
+
+    def fate(self, port=7000, source="n1", destination="n6"):
+        """Return the functions that a datagram passes, "bare" if it goes round, or "dropped"."""
+        address, agent = self.network.addresses.address, self.agents.get(source)
+        for number in agent.active if agent and not agent.closed else ():
+            match = (route := agent.routes[number])["match"]
+            ours = match and (match["protocol"], match["destination"])
+            if ours == ("udp", address[destination]) and match["port"] in (None, port):
+                return route["functions"] if self.carries(route) else "dropped"
+        packet = {"ipv4_src": address[source], "ipv4_dst": address[destination], "ip_proto": 17}
+        _, end = self.network.trace(source, eth_type=0x0800, udp_src=9, udp_dst=port, **packet)
+        return "bare" if end == "host" else end
+
+    def carries(self, route):
+        """Say whether the switches and agents would take each lane of a route to its end."""
+        for here, there, lanes in zip(
+            route["stops"], route["stops"][1:], route["hops"], strict=False
+        ):
+            if self.agents[there].closed or route["id"] not in self.agents[there].routes:
+                return False
+            for lane in lanes:
+                frame = {"eth_type": ETHERTYPE, "eth_dst": label_address(lane["label"])}
+                path, end = self.network.trace(here, self.network.down, **frame)
+                if (path[-1], end) != (there, "host"):
+                    return False
+        return True
+
+    def _answering(self):
+        """With one thread, whoever submits a request must also serve it."""
+        submit = coordinator.Coordinator.submit
+
+        def submit_and_serve(this, request):
+            future = submit(this, request)
+            if this.activity == "idle":
+                this.step()
+            return future
+
+        return submit_and_serve
+
+    def _carry(self, node, port, frame):
+        """Take a probe over a cable, or let the host answer it."""
+        if port == HOST_PORT:
+            address = IPv4Address(self.network.addresses.address[node]).packed
+            if frame[12:14] == frames.ARP.to_bytes(2) and frame[38:42] == address:
+                mac = b"\2\0" + address
+                head = frame[6:12] + mac + frame[12:20] + struct.pack("!H", 2)
+                self._enter(node, port, head + mac + address + frame[22:32])
+        for (here, there), out in self.network.ports.items():
+            dead = {here, there} in map(set, self.network.down | self.silent_links)
+            if (here, out) == (node, port) and not dead:
+                self._enter(there, self.network.ports[there, here], frame)
+
+    def _enter(self, node, port, frame):
+        switch = self.network.by_node[node]
+        packet = {"eth_dst": frame[:6].hex(":"), "eth_src": frame[6:12].hex(":"), "in_port": port}
+        if switch.forward(packet | {"eth_type": int.from_bytes(frame[12:14])}, (), 0) == CONTROLLER:
+            self.service.discovery.frame_came(switch, port, frame)
