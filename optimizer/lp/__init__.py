@@ -4,14 +4,14 @@ import threading
 from collections.abc import Callable
 
 from optimizer.interface import Backend
-from optimizer.lp.model import INF, WORKER, BackendError, MipOptions, Model, Solution, Sparse
+from optimizer.lp.model import INF, WORKER, BackendError, MipOptions, Model, SolveResult, Sparse
 
 __all__ = [
     "INF",
     "BackendError",
     "MipOptions",
     "Model",
-    "Solution",
+    "SolveResult",
     "Sparse",
     "load_backend",
     "new_model",

@@ -16,7 +16,7 @@ from optimizer.lp.model import (
     Method,
     MipOptions,
     Model,
-    Solution,
+    SolveResult,
     Status,
 )
 from topologies.errors import InputError
@@ -34,13 +34,12 @@ _STATUS: dict[int, Status] = {
     GRB.OPTIMAL: "optimal",
     GRB.INFEASIBLE: "infeasible",
     GRB.INF_OR_UNBD: "infeasible",
-    GRB.CUTOFF: "infeasible",
     GRB.UNBOUNDED: "unbounded",
     GRB.TIME_LIMIT: "stopped",
     GRB.NODE_LIMIT: "stopped",
     GRB.INTERRUPTED: "stopped",
 }
-_METHOD = {"primal": 0, "dual": 1, "barrier": 2}
+_METHOD = {"primal": 0, "dual": 1}
 _local = threading.local()
 
 
@@ -68,7 +67,6 @@ class GurobiModel(Model):
         self._model: Any = gurobipy.Model(env=_environment())
         self._columns: list[Any] = []
         self._rows: list[Any] = []
-        self._slacks: dict[int, Any] = {}
         self._set(Threads=1, Seed=seed % GRB.MAXINT, MIPGap=0)
 
     def _set(self, **parameters: float) -> None:
@@ -81,9 +79,17 @@ class GurobiModel(Model):
     def _add_rows(
         self, lower: Floats, upper: Floats, starts: Ints, indices: Ints, values: Floats
     ) -> None:
-        for line in _lines(self._columns, starts, indices, values):
-            self._rows.append(self._model.addLConstr(gurobipy.LinExpr(*line), "=", 0.0))
-        self._set_row_bounds(np.arange(self.rows, len(self._rows), dtype=np.int32), lower, upper)
+        lines = _lines(self._columns, starts, indices, values)
+        for low, high, line in zip(lower.tolist(), upper.tolist(), lines, strict=True):
+            total = gurobipy.LinExpr(*line)
+            if -INF < low != high < INF:
+                # Gurobi's rows have one limit, so a column takes the row's value and both limits.
+                row = self._model.addLConstr(total - self._model.addVar(low, high), "=", 0.0)
+            elif low == -INF:
+                row = self._model.addLConstr(total, "<", high)
+            else:
+                row = self._model.addLConstr(total, "=" if low == high else ">", low)
+            self._rows.append(row)
 
     def _add_columns(
         self,
@@ -100,57 +106,25 @@ class GurobiModel(Model):
         ):
             self._columns.append(self._model.addVar(*numbers, column=gurobipy.Column(*line)))
 
-    def _delete_columns(self, columns: Ints) -> None:
-        self._model.update()
-        self._model.remove(self._pick(columns))
-        self._model.update()
-        gone = set(columns.tolist())
-        self._columns = [column for k, column in enumerate(self._columns) if k not in gone]
+    def _set_integer(self, columns: Ints) -> None:
+        self._model.setAttr("VType", self._pick(columns), ["I"] * len(columns))
 
-    def _set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
-        picked = self._pick(columns)
-        self._model.setAttr("LB", picked, lower.tolist())
-        self._model.setAttr("UB", picked, upper.tolist())
-
-    def _set_row_bounds(self, rows: Ints, lower: Floats, upper: Floats) -> None:
-        self._model.update()
-        for k, low, high in zip(rows.tolist(), lower.tolist(), upper.tolist(), strict=True):
-            row = self._rows[k]
-            if k not in self._slacks and -INF < low != high < INF:
-                # Gurobi's rows have one limit, so a column takes the row's value and both limits.
-                self._slacks[k] = self._model.addVar(column=gurobipy.Column([-1.0], [row]))
-            if k in self._slacks:
-                row.Sense, row.RHS = "=", 0.0
-                self._slacks[k].LB, self._slacks[k].UB = low, high
-            elif low == -INF:
-                row.Sense, row.RHS = "<", high
-            else:
-                row.Sense, row.RHS = "=" if low == high else ">", low
-
-    def _set_costs(self, columns: Ints, costs: Floats) -> None:
-        self._model.setAttr("Obj", self._pick(columns), costs.tolist())
-
-    def _set_integer(self, columns: Ints, integer: bool) -> None:
-        self._model.setAttr("VType", self._pick(columns), ["I" if integer else "C"] * len(columns))
-
-    def _solve_lp(self, watch: Watch, method: Method) -> Solution:
-        self._set(Method=_METHOD[method], Cutoff=INF)
+    def _solve_lp(self, watch: Watch, method: Method) -> SolveResult:
+        self._set(Method=_METHOD[method])
         if (status := self._optimize(watch, lambda _: None)) != "optimal":
-            return Solution(status, bound=INF if status == "infeasible" else -INF)
+            return SolveResult(status, bound=INF if status == "infeasible" else -INF)
         objective = self._model.ObjVal
-        values, reduced = self._read("X", self._columns), self._read("RC", self._columns)
-        return Solution(status, objective, objective, values, self._read("Pi", self._rows), reduced)
+        values = self._read("X", self._columns)
+        return SolveResult(status, objective, objective, values, self._read("Pi", self._rows))
 
-    def _solve_mip(self, watch: Watch, search: MipOptions) -> Solution:
+    def _solve_mip(self, watch: Watch, search: MipOptions) -> SolveResult:
         model = self._model
         self._set(
             Method=-1,
-            Cutoff=search.cutoff,
             MIPGapAbs=search.gap,
             IntFeasTol=search.tolerance,
             FeasibilityTol=search.tolerance,
             NodeLimit=INF if search.node_limit is None else search.node_limit,
-            Heuristics=0.05 if search.heuristics else 0,
         )
         model.update()
         model.NumStart = 0
@@ -168,15 +142,15 @@ class GurobiModel(Model):
             elif where == GRB.Callback.MIP:
                 bound = model.cbGet(GRB.Callback.MIP_OBJBND)
                 if abs(bound) < GRB.INFINITY:
-                    search.on_bound(min(bound, search.cutoff))
+                    search.on_bound(bound)
 
         status = self._optimize(watch, tell)
         if status in ("infeasible", "unbounded"):
-            return Solution(status)
+            return SolveResult(status)
         bound = getattr(model, "ObjBound", -INF)
         if not model.SolCount:
-            return Solution(status, bound=bound)
-        return Solution(status, model.ObjVal, bound, self._read("X", self._columns))
+            return SolveResult(status, bound=bound)
+        return SolveResult(status, model.ObjVal, bound, self._read("X", self._columns))
 
     def _optimize(self, watch: Watch, tell: Callable[[int], None]) -> Status:
         failures: list[BaseException] = []

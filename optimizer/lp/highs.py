@@ -18,7 +18,7 @@ from optimizer.lp.model import (
     Method,
     MipOptions,
     Model,
-    Solution,
+    SolveResult,
     Status,
 )
 
@@ -32,7 +32,6 @@ _STATUS: dict[str, Status] = {
     "kOptimal": "optimal",
     "kInfeasible": "infeasible",
     "kUnboundedOrInfeasible": "infeasible",
-    "kObjectiveBound": "infeasible",
     "kUnbounded": "unbounded",
     "kTimeLimit": "stopped",
     "kIterationLimit": "stopped",
@@ -40,7 +39,6 @@ _STATUS: dict[str, Status] = {
     "kInterrupt": "stopped",
     "kHighsInterrupt": "stopped",
 }
-_HEURISTICS = ("feasibility_jump", "rins", "rens", "root_reduced_cost")
 _CALLBACK = highspy.cb.HighsCallbackType
 
 
@@ -48,14 +46,14 @@ class _News:
     """What a running search has found. HiGHS's thread writes it and the caller's reads it."""
 
     def __init__(self) -> None:
-        self.best = Solution("stopped")
+        self.best = SolveResult("stopped")
         self.bound = -INF
         self.unread: deque[Floats] = deque(maxlen=1)
 
     def hear(self, kind: int, _message: str, out: Any, _reply: Any, _data: Any) -> None:
         if kind == int(_CALLBACK.kCallbackMipImprovingSolution):
             values = np.array(out.mip_solution)
-            self.best = Solution("stopped", out.objective_function_value, values=values)
+            self.best = SolveResult("stopped", out.objective_function_value, values=values)
             self.unread.append(values)
         else:
             self.bound = max(self.bound, out.mip_dual_bound)
@@ -99,30 +97,17 @@ class HighsModel(Model):
         matrix = len(values), starts, indices, values
         _check(self._highs.addCols(len(costs), costs, lower, upper, *matrix))
 
-    def _delete_columns(self, columns: Ints) -> None:
-        _check(self._highs.deleteCols(len(columns), columns))
-
-    def _set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
-        _check(self._highs.changeColsBounds(len(columns), columns, lower, upper))
-
-    def _set_row_bounds(self, rows: Ints, lower: Floats, upper: Floats) -> None:
-        _check(self._highs.changeRowsBounds(len(rows), rows, lower, upper))
-
-    def _set_costs(self, columns: Ints, costs: Floats) -> None:
-        _check(self._highs.changeColsCost(len(columns), columns, costs))
-
-    def _set_integer(self, columns: Ints, integer: bool) -> None:
-        kinds = np.full(len(columns), integer, np.uint8)
+    def _set_integer(self, columns: Ints) -> None:
+        kinds = np.ones(len(columns), np.uint8)
         _check(self._highs.changeColsIntegrality(len(columns), columns, kinds))
 
-    def _solve_lp(self, watch: Watch, method: Method) -> Solution:
+    def _solve_lp(self, watch: Watch, method: Method) -> SolveResult:
         highs = self._highs
         if not self.columns:
             return self._solve_empty()
         self._set(
-            solver="ipm" if method == "barrier" else "simplex",
+            solver="simplex",
             simplex_strategy=4 if method == "primal" else 1,
-            objective_bound=INF,
         )
         for last_try in (False, True):
             # An LP's limit is on the clock of all the runs so far.
@@ -130,7 +115,7 @@ class HighsModel(Model):
             if highs.getNumNz() < _SMALL_LP:
                 highs.run()
             elif not self._run_watched(watch, lambda: None):
-                return Solution("stopped")
+                return SolveResult("stopped")
             if last_try or highs.getModelStatus().name in _STATUS:
                 break
             # A basis that has gone bad numerically is cured by a cold start.
@@ -138,12 +123,12 @@ class HighsModel(Model):
             highs.clearSolver()
             self._set(solver="simplex", simplex_strategy=1, threads=0)
         if (status := self._status()) != "optimal":
-            return Solution(status, bound=INF if status == "infeasible" else -INF)
+            return SolveResult(status, bound=INF if status == "infeasible" else -INF)
         found, objective = highs.getSolution(), highs.getObjectiveValue()
-        arrays = map(np.array, (found.col_value, found.row_dual, found.col_dual))
-        return Solution(status, objective, objective, *arrays)
+        arrays = map(np.array, (found.col_value, found.row_dual))
+        return SolveResult(status, objective, objective, *arrays)
 
-    def _solve_mip(self, watch: Watch, search: MipOptions) -> Solution:
+    def _solve_mip(self, watch: Watch, search: MipOptions) -> SolveResult:
         highs, news = self._highs, _News()
         if not self.columns:
             return self._solve_empty()
@@ -156,19 +141,19 @@ class HighsModel(Model):
             if news.unread:
                 search.on_solution(news.unread.pop())
             if news.bound > -INF:
-                search.on_bound(min(news.bound, search.cutoff))
+                search.on_bound(news.bound)
 
         if not self._run_watched(watch, tell):
-            return Solution("stopped", news.best.objective, news.bound, news.best.values)
+            return SolveResult("stopped", news.best.objective, news.bound, news.best.values)
         status, info = self._status(), highs.getInfo()
         if info.mip_node_count >= 0:
             bound = info.mip_dual_bound
         else:  # No column was integer, or the search never began.
             bound = info.objective_function_value if status == "optimal" else -INF
         if info.primal_solution_status != int(highspy.kSolutionStatusFeasible):
-            return Solution(status, bound=bound)
+            return SolveResult(status, bound=bound)
         values = np.array(highs.getSolution().col_value)
-        return Solution(status, info.objective_function_value, bound, values)
+        return SolveResult(status, info.objective_function_value, bound, values)
 
     def _configure(self, search: MipOptions, watch: Watch) -> None:
         self._set(
@@ -176,12 +161,9 @@ class HighsModel(Model):
             solver="choose",
             simplex_strategy=1,
             time_limit=watch.left(),
-            objective_bound=float(search.cutoff),
             mip_abs_gap=float(search.gap),
             mip_feasibility_tolerance=search.tolerance,
             mip_max_nodes=2**31 - 1 if search.node_limit is None else search.node_limit,
-            mip_heuristic_effort=0.05 if search.heuristics else 0.0,
-            **{f"mip_heuristic_run_{name}": search.heuristics for name in _HEURISTICS},
         )
         # Otherwise HiGHS spends time on completing the last LP's solution, as if it were a start.
         self._highs.clearSolver()
@@ -218,11 +200,11 @@ class HighsModel(Model):
             raise BackendError(f"HiGHS failed: {failures[0]!r}")
         return not worker.is_alive()
 
-    def _solve_empty(self) -> Solution:
+    def _solve_empty(self) -> SolveResult:
         lp = self._highs.getLp()
         if any(low > 0 for low in lp.row_lower_) or any(high < 0 for high in lp.row_upper_):
-            return Solution("infeasible", bound=INF)
-        return Solution("optimal", 0.0, 0.0, np.empty(0), np.zeros(self.rows))
+            return SolveResult("infeasible", bound=INF)
+        return SolveResult("optimal", 0.0, 0.0, np.empty(0), np.zeros(self.rows))
 
     def _status(self) -> Status:
         status = self._highs.getModelStatus()

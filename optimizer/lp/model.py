@@ -17,7 +17,7 @@ WORKER = "chainlane-lp"
 """The name of a thread in which a backend runs."""
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int32]
-Method = Literal["dual", "primal", "barrier"]
+Method = Literal["dual", "primal"]
 Status = Literal["optimal", "infeasible", "unbounded", "stopped"]
 
 
@@ -50,21 +50,18 @@ class MipOptions:
 
     start: ArrayLike | None = None
     """A value for every column, or NaN to have it worked out. Ignored if it is not feasible."""
-    cutoff: float = INF
-    """Solutions above this objective are of no interest."""
     node_limit: int | None = None
     gap: float = 0.0
     """Stop when the bound is this close to the objective, as a difference."""
     tolerance: float = 1e-6
     """How far a solution may be from whole numbers and from its limits."""
-    heuristics: bool = True
     on_solution: Callable[[Floats], None] = lambda _: None
     on_bound: Callable[[float], None] = lambda _: None
 
 
 @dataclass(frozen=True)
-class Solution:
-    """What a solve found. With a cutoff, `infeasible` means that nothing lies below it."""
+class SolveResult:
+    """What a solve found."""
 
     status: Status
     objective: float = INF
@@ -73,12 +70,10 @@ class Solution:
     values: Floats | None = None
     duals: Floats = field(default_factory=lambda: np.empty(0))
     """Of an optimal LP, by row: at most 0 on an upper limit, at least 0 on a lower one."""
-    reduced_costs: Floats = field(default_factory=lambda: np.empty(0))
-    """Of an optimal LP, by column: its cost less the duals of its entries."""
 
 
 class Model(ABC):
-    """A minimisation problem that can be changed and solved again from its last basis.
+    """A minimisation problem that can be extended and solved again from its last basis.
 
     Wherever an array of numbers is asked for, one number stands for all. A solve uses one
     thread, prints nothing and returns within a second of its watch's expiry.
@@ -108,51 +103,24 @@ class Model(ABC):
         self.columns += count
         return range(self.columns - count, self.columns)
 
-    def delete_columns(self, columns: ArrayLike) -> None:
-        """Remove columns. The others keep their order and move down."""
-        which = np.unique(_ints(columns))
-        if len(which):
-            self._delete_columns(which)
-        self.columns -= len(which)
-
-    def set_bounds(self, columns: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
-        """Change the bounds of distinct columns."""
-        if count := len(which := _ints(columns)):
-            self._set_bounds(which, _floats(lower, count), _floats(upper, count))
-
-    def set_row_bounds(self, rows: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
-        """Change the limits of distinct rows."""
-        if count := len(which := _ints(rows)):
-            self._set_row_bounds(which, _floats(lower, count), _floats(upper, count))
-
-    def set_costs(self, columns: ArrayLike, costs: ArrayLike) -> None:
-        """Change the costs of distinct columns."""
-        if count := len(which := _ints(columns)):
-            self._set_costs(which, _floats(costs, count))
-
-    def set_integer(self, columns: ArrayLike, integer: bool = True) -> None:
-        """Make columns integer, or continuous again."""
+    def set_integer(self, columns: ArrayLike) -> None:
+        """Make columns integer."""
         if len(which := _ints(columns)):
-            self._set_integer(which, integer)
+            self._set_integer(which)
 
-    def solve_lp(self, watch: Watch, method: Method = "dual") -> Solution:
-        """Solve a model with no integer columns. `primal` suits new columns, `dual` new bounds."""
-        return Solution("stopped") if watch.expired() else self._solve_lp(watch, method)
+    def solve_lp(self, watch: Watch, method: Method = "dual") -> SolveResult:
+        """Solve a model with no integer columns. `primal` suits new columns, `dual` new rows."""
+        return SolveResult("stopped") if watch.expired() else self._solve_lp(watch, method)
 
-    def solve_mip(self, watch: Watch, search: MipOptions | None = None) -> Solution:
+    def solve_mip(self, watch: Watch, search: MipOptions | None = None) -> SolveResult:
         """Solve to a proof, or return the best solution and bound when stopped."""
         search = search or MipOptions()
         if watch.expired():
-            return Solution("stopped")
+            return SolveResult("stopped")
         found = self._solve_mip(watch, search)
-        # A backend may keep a solution from above the cutoff, and then call it optimal.
-        if found.objective > search.cutoff + 1e-9:
-            found = Solution(
-                "infeasible" if found.status == "optimal" else found.status, bound=found.bound
-            )
         if found.status == "infeasible":
-            return Solution("infeasible", bound=search.cutoff)
-        return replace(found, bound=min(found.bound, found.objective, search.cutoff))
+            return SolveResult("infeasible", bound=INF)
+        return replace(found, bound=min(found.bound, found.objective))
 
     @abstractmethod
     def _add_rows(
@@ -171,25 +139,13 @@ class Model(ABC):
     ) -> None: ...
 
     @abstractmethod
-    def _delete_columns(self, columns: Ints) -> None: ...
+    def _set_integer(self, columns: Ints) -> None: ...
 
     @abstractmethod
-    def _set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None: ...
+    def _solve_lp(self, watch: Watch, method: Method) -> SolveResult: ...
 
     @abstractmethod
-    def _set_row_bounds(self, rows: Ints, lower: Floats, upper: Floats) -> None: ...
-
-    @abstractmethod
-    def _set_costs(self, columns: Ints, costs: Floats) -> None: ...
-
-    @abstractmethod
-    def _set_integer(self, columns: Ints, integer: bool) -> None: ...
-
-    @abstractmethod
-    def _solve_lp(self, watch: Watch, method: Method) -> Solution: ...
-
-    @abstractmethod
-    def _solve_mip(self, watch: Watch, search: MipOptions) -> Solution: ...
+    def _solve_mip(self, watch: Watch, search: MipOptions) -> SolveResult: ...
 
 
 def _ints(given: ArrayLike) -> Ints:

@@ -5,7 +5,7 @@ from contextlib import suppress
 from optimizer.choices import Choices
 from optimizer.errors import NoPlan
 from optimizer.interface import Options, Watch
-from optimizer.lp import INF, MipOptions, Solution
+from optimizer.lp import INF, MipOptions, SolveResult
 from optimizer.paper.chain_model import ChainModel, limit_reservations
 from optimizer.paper.greedy import greedy_choices
 from optimizer.paper.program import TOLERANCE, Expired, Program
@@ -24,7 +24,7 @@ def first_plan(scenario: Scenario, options: Options, watch: Watch) -> Choices:
         limit_reservations(program, chains, capacities(scenario))
         found = program.model().solve_mip(watch, MipOptions(gap=INF, tolerance=TOLERANCE))
     except Expired:
-        found = Solution("stopped")
+        found = SolveResult("stopped")
     if found.values is not None:
         return first_come_first_served(scenario, [chain.read(found.values) for chain in chains])
     if found.status == "infeasible":

@@ -21,7 +21,6 @@ def knapsack(model):
     model.add_rows(-INF, 14, 1)
     items = model.add_columns([-8, -11, -6, -4], 0, 1, Sparse(range(5), [0] * 4, [5, 7, 4, 3]))
     model.set_integer(items)
-    return items
 
 
 def market_split(model):
@@ -34,7 +33,7 @@ def market_split(model):
     model.add_columns(1, 0, INF, Sparse(range(13), [*range(6)] * 2, [1] * 6 + [-1] * 6))
 
 
-@pytest.mark.parametrize("method", ["primal", "dual", "barrier"])
+@pytest.mark.parametrize("method", ["primal", "dual"])
 def test_duals_price_new_columns(model, method):
     model.add_rows([2, -INF], [2, 1], 2)
     model.add_columns([1, 4, 6], 0, INF, Sparse.of([{0: 1, 1: 1}, {0: 1}, {0: 1}]))
@@ -42,7 +41,6 @@ def test_duals_price_new_columns(model, method):
     assert (found.status, found.objective) == ("optimal", pytest.approx(5))
     assert found.values == pytest.approx([1, 1, 0])
     assert found.duals == pytest.approx([4, -3])
-    assert found.reduced_costs == pytest.approx([0, 0, 2])
     assert model.add_columns(2, 0, INF, Sparse([0, 1], [0])) == range(3, 4)
     assert model.solve_lp(Watch(10), method).objective == pytest.approx(3)
 
@@ -54,40 +52,26 @@ def test_every_change_reaches_the_next_solve(model):
     model.add_columns([1, 2, 3], 0, 10, 3)
     model.add_rows(4, 6, Sparse([0, 3], [0, 1, 2]))
     assert values() == pytest.approx([4, 0, 0])
-    model.set_bounds([2, 0], [1, 0], [10, 1])
-    assert values() == pytest.approx([1, 2, 1])
-    model.set_costs([1], -1)
-    assert values() == pytest.approx([0, 5, 1])
-    assert model.solve_lp(Watch(10)).duals == pytest.approx([-1])
-    model.set_row_bounds([0], -INF, 8)
-    assert values() == pytest.approx([0, 7, 1])
-    model.delete_columns([0])
-    assert values() == pytest.approx([7, 1])
-    model.set_row_bounds([0], 30, INF)
+    model.add_rows(-INF, 1, Sparse([0, 1], [0]))
+    assert values() == pytest.approx([1, 3, 0])
+    model.add_columns(-1, 0, 10, Sparse([0, 1], [0]))
+    assert values() == pytest.approx([0, 0, 0, 6])
+    assert model.solve_lp(Watch(10)).duals == pytest.approx([-1, 0])
+    model.add_rows(30, INF, Sparse([0, 1], [1]))
     assert model.solve_lp(Watch(10)).status == "infeasible"
 
 
-def test_integrality_comes_and_goes(model):
-    items = knapsack(model)
+def test_integer_columns_take_whole_values(model):
+    knapsack(model)
     found = model.solve_mip(Watch(10))
     assert (found.status, found.objective, found.bound) == ("optimal", -21, pytest.approx(-21))
     assert found.values == pytest.approx([0, 1, 1, 1])
-    model.set_integer(items, False)
-    assert model.solve_lp(Watch(10)).duals == pytest.approx([-1.5])
-    assert model.solve_mip(Watch(10)).bound == pytest.approx(-22)
-
-
-def test_a_cutoff_below_the_optimum_is_a_bound(model):
-    knapsack(model)
-    found = model.solve_mip(Watch(10), MipOptions(cutoff=-21.5, start=[1, 1, 0, 0]))
-    assert (found.status, found.bound, found.values) == ("infeasible", -21.5, None)
-    assert model.solve_mip(Watch(10), MipOptions(cutoff=-20.5)).objective == pytest.approx(-21)
 
 
 def test_a_node_limit_keeps_the_start(model):
     market_split(model)
     good = model.solve_mip(Watch(10), MipOptions(node_limit=200))
-    search = MipOptions(start=good.values, node_limit=1, heuristics=False)
+    search = MipOptions(start=good.values, node_limit=1)
     fresh = type(model)(0)
     market_split(fresh)
     found = fresh.solve_mip(Watch(10), search)

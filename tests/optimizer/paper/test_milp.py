@@ -2,6 +2,7 @@ import pytest
 
 from optimizer.errors import NoPlan
 from optimizer.interface import Options, Watch
+from optimizer.lp import Sparse
 from optimizer.paper.first_plan import first_plan
 from optimizer.paper.milp import _WholeModel
 from optimizer.paper.program import Program
@@ -22,7 +23,7 @@ def test_the_first_plan_is_a_solution_of_the_model_at_its_own_total():
         whole = _WholeModel(Program(options, watch), case, total)
         model, binaries = whole.program.model(), whole.program.integers
         values = whole.write(choices)[binaries]
-        model.set_bounds(binaries, values, values)
+        model.add_rows(values, values, Sparse(range(len(binaries) + 1), binaries))
         assert model.solve_mip(watch).objective == pytest.approx(total), seed
         checked += 1
     assert checked > 15
