@@ -21,6 +21,9 @@ _BATCH_SOLVERS = {
 }
 _PACKET_SOLVER = "optimizer.packet.solver:solve"
 _REPLAYED_MOVES = 20_000
+_CHECK_S_PER_MOVE = {"batch": 3e-6, "packet": 1.2e-5}
+"""About what timing and checking a plan take, by its timing."""
+_ALLOWED_OVERRUN_S = 0.5
 
 
 def solve(
@@ -51,20 +54,26 @@ def solve(
         batch = scenario.replace(timing="batch", forward="batch")
         outcome = Outcome(solver(batch, options, watch, None).choices)
     reason = watch.reason()
-    plan = timed(scenario, outcome.choices, options.solver)
+    plan = _with_bound(timed(scenario, outcome.choices, options.solver), outcome.bound_ms)
     # Its times are the simulator's own, and playing a huge plan again would break the time limit.
     (validate if moves(scenario) <= _REPLAYED_MOVES else validate_layout)(plan)
-    bound = outcome.bound_ms
-    if bound is not None and bound > plan.total_ms + EPS * len(plan.chains):
-        raise AssertionError(f"the bound {bound} is above a valid plan's total, {plan.total_ms}")
-    optimal = bound is not None and bound >= plan.total_ms - EPS
+    if plan.optimal:
+        # Only now that validation has seen the solver's own bound may its rounding noise go.
+        plan = plan.replace(bound_ms=plan.total_ms)
     return plan.replace(
-        bound_ms=plan.total_ms if optimal else bound,
-        optimal=optimal,
-        stop="proof" if optimal else reason,
+        stop="proof" if plan.optimal else reason,
         solve_s=round(watch.elapsed(), 4),
         seed=options.seed,
     )
+
+
+def _with_bound(plan: Plan, bound: float | None) -> Plan:
+    """Return the plan with the solver's bound as it is, and with what that bound proves."""
+    if bound is None:
+        return plan
+    if bound > plan.total_ms + EPS * len(plan.chains):
+        raise AssertionError(f"the bound {bound} is above a valid plan's total, {plan.total_ms}")
+    return plan.replace(bound_ms=bound, optimal=bound >= plan.total_ms - EPS)
 
 
 def require_routable(scenario: Scenario) -> None:
@@ -81,8 +90,8 @@ def moves(scenario: Scenario) -> int:
 
 def _seconds_to_search(scenario: Scenario, limit: float) -> float:
     """Leave time to simulate and check a plan of very many packets. `packet` does its own."""
-    afterwards = moves(scenario) * (3e-6 if scenario.timing == "batch" else 1.2e-5)
-    return max(limit / 2, limit - max(0, afterwards - 0.5))
+    afterwards = moves(scenario) * _CHECK_S_PER_MOVE[scenario.timing]
+    return max(limit / 2, limit - max(0, afterwards - _ALLOWED_OVERRUN_S))
 
 
 def _load(name: str) -> Solver:

@@ -96,6 +96,18 @@ def test_only_a_delayed_departure_is_a_hold():
     [
         ("optimal", True, "its bound does not prove"),
         ("total_ms", 30, "the total is 31.2"),
+        ("total_ms", 31.201, "the total is 31.2"),
+        ("timing", "packet", "its timing is not"),
+        ("chains 0 name", "other", "its chains are not"),
+        ("chains 0 functions", [], "s1 needs 2 functions, 3 hops"),
+        ("chains 0 hops", [], "s1 needs 2 functions, 3 hops"),
+        ("chains 0 completion_ms", 16.201, "s1 completes at 16.2"),
+        ("chains 0 functions 0 node", "nowhere", "nowhere cannot host f1"),
+        ("chains 1 hops 2 lanes", [{"path": ["5"], "packets": [0]}], "within one node"),
+        ("chains 1 hops 0 lanes 0 packets", [0, 1, 2, 3, 4, 4], "each packet needs one lane"),
+        ("chains 1 hops 0 lanes", [{"path": ["1", "2"], "packets": p} for p in (ALL, ())], "empty"),
+        ("chains 0 hops 0 lanes 1 path", ["1", "3"], "does not lead from 1 to 2"),
+        ("chains 0 hops 0 lanes 1 path", ["3", "2"], "does not lead from 1 to 2"),
         ("chains 0 completion_ms", 16, "s1 completes at 16.2"),
         ("chains 0 functions 0 node", "4", "4 cannot host f1"),
         ("chains 0 functions 0 start_ms", 3, "cannot start before 4"),
@@ -119,3 +131,23 @@ def test_the_validator_names_the_broken_rule(place, value, message):
     holder[last] = value
     with pytest.raises(InvalidPlan, match=message):
         validate(Plan.model_validate(document))
+
+
+def test_reservations_add_up_by_each_lanes_share():
+    def reserving(*rates):
+        pairs = zip(WINDOWED.scenario.chains, rates, strict=True)
+        chains = [chain.replace(rate_mbps=rate) for chain, rate in pairs]
+        return WINDOWED.replace(scenario=WINDOWED.scenario.replace(chains=chains))
+
+    validate(reserving(5, 7))  # Link 1→2 has three fifths of the first, and all of the second.
+    with pytest.raises(InvalidPlan, match=r"1→2 is reserved at 10\.01"):
+        validate(reserving(5, 7.01))
+
+
+def test_an_order_that_deadlocks_is_an_invalid_plan():
+    chain = CHAINS[0] | {"source": "2", "destination": "2", "functions": ["f1", "f3"]}
+    scenario = Scenario(topology=NETWORK, chains=[chain], timing="batch")
+    plan = timed(scenario, Choices([route("22", {}, {}, {})], {"2": [(0, 0), (0, 1)]}), "test")
+    swapped = plan.chains[0].replace(functions=plan.chains[0].functions[::-1])
+    with pytest.raises(InvalidPlan, match="wait for each other"):
+        validate(plan.replace(chains=[swapped]))
