@@ -6,13 +6,13 @@ from itertools import count
 from optimizer.batch import feasibility
 from optimizer.batch.feasibility import Conflict, Exact, Routed
 from optimizer.batch.lags import Lags
+from optimizer.batch.params import PARAMS
 from optimizer.batch.reservations import Reservations
 from optimizer.errors import NoPlan
 from optimizer.interface import Options
 from optimizer.jobshop.engine import Engine
 from optimizer.jobshop.shop import Schedule
 
-_LARGEST_MIP = 20_000
 _MOST_NAMED = 8
 
 
@@ -24,16 +24,27 @@ def admit(engine: Engine, links: Reservations, options: Options, whole: bool) ->
     for done in count():
         if conflict:
             raise NoPlan(_proved(links, conflict), proved=True)
-        if engine.repair(10_000_000 * min(engine.shop.ops + 2, 100) * 2 ** min(done, 8)):
+        if engine.repair(
+            PARAMS.retry_work_per_op
+            * min(engine.shop.ops + 2, PARAMS.max_retry_ops)
+            * 2 ** min(done, PARAMS.max_retry_growths)
+        ):
             return
         if watch.expired():
             raise NoPlan(_none_found(links, engine))
         # Any subset's conflict is a proof, and those on the overloaded links are the likeliest.
         suspects = _users(links, engine.annealer.current(), links.overloaded())
         for chains in [suspects] * (suspects != reserving) + [reserving]:
-            if not chains or feasibility.exact_size(lags, chains) > _LARGEST_MIP or watch.expired():
+            if (
+                not chains
+                or feasibility.exact_size(lags, chains) > PARAMS.max_mip_variables
+                or watch.expired()
+            ):
                 continue
-            answer = Exact(lags, chains, options).solve(watch, 200 * 4 ** min(done, 8))
+            answer = Exact(lags, chains, options).solve(
+                watch,
+                PARAMS.mip_nodes * PARAMS.mip_nodes_growth ** min(done, PARAMS.max_retry_growths),
+            )
             if isinstance(answer, Conflict):
                 conflict = _fewest(links, answer, options)
                 break
@@ -52,13 +63,15 @@ def _adopt(engine: Engine, lags: Lags, routes: dict[int, Routed]) -> None:
 
 
 def _fewest(links: Reservations, conflict: Conflict, options: Options) -> Conflict:
-    """Drop the chains that the conflict does without, as far as a moment allows."""
-    watch, chains = links.watch.part(1), list(conflict.chains)
+    """Shrink the conflict by a deletion filter: drop each chain if the rest still conflict."""
+    watch, chains = links.watch.part(PARAMS.shrink_conflict_s), list(conflict.chains)
     for c in conflict.chains:
         rest = [other for other in chains if other != c]
         if not rest or watch.expired():
             break
-        if isinstance(Exact(links.lags, rest, options).solve(watch, 100), Conflict):
+        if isinstance(
+            Exact(links.lags, rest, options).solve(watch, PARAMS.shrink_conflict_nodes), Conflict
+        ):
             chains = rest
     return Conflict(chains)
 

@@ -7,16 +7,15 @@ from itertools import pairwise, product
 import numpy as np
 
 from optimizer.batch.lags import Lags, Transfer
-from optimizer.batch.split_options import Enumerator
+from optimizer.batch.params import PARAMS
+from optimizer.batch.split_options import SplitEnumerator
 from optimizer.interface import Watch
 from optimizer.jobshop.relaxation import Hint
 from optimizer.jobshop.routing import ReservationRouter
-from optimizer.jobshop.shop import Shop, Split, Ways, floats, ints, offsets
+from optimizer.jobshop.shop import Shop, Split, SplitOptions, floats, ints, offsets
 from optimizer.plan import EPS
 
-_Way = tuple[float, Split, dict[int, float]]
-_MOST_TIGHT = 64
-_MOST_WAYS = 300_000
+_SplitOption = tuple[float, Split, dict[int, float]]
 
 
 def may_bind(lags: Lags) -> bool:
@@ -44,7 +43,9 @@ class Reservations:
         ]
         # Plans stay inside the model's tolerance, and the bound allows all of it.
         self.capacity = floats(lags.mbps) + 0.99 * EPS
-        weight = 4 * float(shop.lag.mean()) + float(shop.ms.sum()) / max(1, len(shop.ms))
+        weight = PARAMS.first_penalty_lags * float(shop.lag.mean()) + float(shop.ms.sum()) / max(
+            1, len(shop.ms)
+        )
         hops = shop.ops + len(chains)
         self.router = ReservationRouter(
             lags.splitter, self.capacity.tolist(), flows, hops, weight, seed
@@ -61,21 +62,28 @@ class Reservations:
         return [int(arc) for arc in np.argsort(-share, kind="stable") if share[arc] > 1]
 
     def splits(self, hint: Hint) -> Sequence[Split]:
-        """Return the lanes behind the ways of a hint from `relaxed`."""
+        """Return the lanes behind the split options of a hint from `relaxed`."""
         if self.relaxed.limited:
-            return [self._splits[way] for way in hint.ways]
+            return [self._splits[option] for option in hint.split_options]
         return [self.lags.best(hop)[1] for hop in self.lags.transfers(self.shop, hint.options)]
 
     def tighten(self, work: int) -> bool:
         """Give `relaxed` the limits of links that the router has overloaded, if it can."""
         fresh = [arc for arc in self.overloaded() if arc not in self.tight]
-        fresh = fresh[: min(max(4, len(self.tight)), _MOST_TIGHT - len(self.tight))]
-        if not fresh or work < 2 * self._refused:
+        fresh = fresh[
+            : min(
+                max(PARAMS.min_new_tight_links, len(self.tight)),
+                PARAMS.max_tight_links - len(self.tight),
+            )
+        ]
+        if not fresh or work < PARAMS.retry_work_ratio * self._refused:
             return False
         for more in (fresh, fresh[:1]) if len(fresh) > 1 else (fresh,):
             tight = [*self.tight, *more]
             capacity = [self.lags.mbps[arc] + 1.01 * EPS for arc in tight]
-            enumerator = Enumerator(self.lags.splitter, tight, capacity, work, self.watch.expired)
+            enumerator = SplitEnumerator(
+                self.lags.splitter, tight, capacity, work, self.watch.expired
+            )
             listed = self._limit(tight, enumerator)
             self.work += work - enumerator.work_left
             if listed:
@@ -83,12 +91,12 @@ class Reservations:
         self._refused = work
         return False
 
-    def _limit(self, tight: list[int], enumerator: Enumerator) -> bool:
+    def _limit(self, tight: list[int], enumerator: SplitEnumerator) -> bool:
         lags, shop = self.lags, self.shop
-        cells: list[list[_Way]] = []
+        cells: list[list[_SplitOption]] = []
         least: list[float] = []
         begins: dict[tuple[int, float], int] = {}
-        first_cell, ways = [], 0
+        first_cell, listed = [], 0
         for c, chain in enumerate(lags.scenario.chains):
             ops = shop.ops_of(c)
             hosts = [
@@ -101,17 +109,21 @@ class Reservations:
                     begins[table, chain.rate_mbps] = len(cells)
                     least += shop.lag[table : table + len(sources) * len(targets)].tolist()
                     for source, target in product(sources, targets):
-                        found = self._ways(enumerator, lags.transfer(c, h, source, target))
-                        ways += len(found or ())
-                        if found is None or ways > _MOST_WAYS or self.watch.expired():
+                        found = self._options(enumerator, lags.transfer(c, h, source, target))
+                        listed += len(found or ())
+                        if (
+                            found is None
+                            or listed > PARAMS.max_split_options
+                            or self.watch.expired()
+                        ):
                             return False
                         cells.append(found)
                 first_cell.append(begins[table, chain.rate_mbps])
-        flat = [way for cell in cells for way in cell]
+        flat = [option for cell in cells for option in cell]
         sizes = [len(cell) for cell in cells]
-        limited = Ways(
+        limited = SplitOptions(
             links=len(tight),
-            first_way=offsets(sizes),
+            first_split=offsets(sizes),
             lag=np.maximum([lag for lag, _, _ in flat], np.repeat(least, sizes)),
             first_use=offsets(len(shares) for _, _, shares in flat),
             link=ints([link for _, _, shares in flat for link in shares]),
@@ -123,10 +135,10 @@ class Reservations:
         self.tight, self._splits = tight, [split for _, split, _ in flat]
         return True
 
-    def _ways(self, enumerator: Enumerator, hop: Transfer) -> list[_Way] | None:
+    def _options(self, enumerator: SplitEnumerator, hop: Transfer) -> list[_SplitOption] | None:
         packet_mbps = self.packet_mbps[hop.chain]
         if hop.source == hop.target:
             return [(0.0, (), {})]
         if not packet_mbps and self.lags.splitter.exact:
             return [(*self.lags.best(hop), {})]
-        return enumerator.ways_of(hop.source, hop.target, hop.packets, hop.each_ms, packet_mbps)
+        return enumerator.options_of(hop.source, hop.target, hop.packets, hop.each_ms, packet_mbps)

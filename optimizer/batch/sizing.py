@@ -6,15 +6,11 @@ from itertools import pairwise
 import numpy as np
 
 from optimizer.batch.lags import Lags
+from optimizer.batch.params import PARAMS
 from optimizer.choices import Choices
 from optimizer.interface import Watch
 from optimizer.jobshop.shop import Ints, Job, Shop, build_shop, ints
 from optimizer.scenario import Chain
-
-_MOST_CELLS = 12_000_000
-_MOST_PATHS = 20_000_000
-_GRACE_S = 0.4
-"""Granted even to a shorter limit, or after an interrupt."""
 
 
 def fitted_shop(lags: Lags, watch: Watch, start: Choices | None) -> tuple[Shop, float | None]:
@@ -24,7 +20,7 @@ def fitted_shop(lags: Lags, watch: Watch, start: Choices | None) -> tuple[Shop, 
     whole = True
 
     def hurried() -> bool:
-        return watch.elapsed() > _GRACE_S and watch.left() < watch.seconds / 2
+        return watch.elapsed() > PARAMS.build_grace_s and watch.left() < watch.seconds / 2
 
     for c, chain in enumerate(chains):
         kept = [lags.number[name] for name in start.routes[c].nodes] if start else None
@@ -33,7 +29,9 @@ def fitted_shop(lags: Lags, watch: Watch, start: Choices | None) -> tuple[Shop, 
                 raise TimeoutError
             job = lags.job(chain, _nearest(lags, chain, most, kept), hurried)
         except TimeoutError:
-            job = lags.job(chain, _nearest(lags, chain, 1 if watch.expired() else 3, kept))
+            job = lags.job(
+                chain, _nearest(lags, chain, 1 if watch.expired() else PARAMS.hurried_hosts, kept)
+            )
         whole &= list(map(len, job.nodes)) == list(map(len, lags.hosts(chain)))
         jobs.append(job)
     shop = build_shop(len(lags.names), jobs)
@@ -49,11 +47,16 @@ def _affordable_hosts(lags: Lags) -> int:
         for (before, after), function in zip(pairwise(stops), chain.functions[1:], strict=True)
     }
     functions = max(1, sum(map(len, hosts)))
-    searches = _MOST_PATHS // max(1, len(lags.arcs) * min(lags.lanes, 4))
+    searches = PARAMS.max_path_work // max(
+        1, len(lags.arcs) * min(lags.lanes, PARAMS.max_counted_lanes)
+    )
     if np.count_nonzero(lags.speed) > searches:
-        return max(2, searches // functions)
-    if sum(tables.values()) > _MOST_CELLS:
-        return max(2, math.isqrt(_MOST_CELLS // 4 // functions))
+        return max(PARAMS.min_hosts, searches // functions)
+    if sum(tables.values()) > PARAMS.max_lags:
+        return max(
+            PARAMS.min_hosts,
+            math.isqrt(PARAMS.max_lags // PARAMS.trimmed_lags_divisor // functions),
+        )
     return len(lags.names)
 
 

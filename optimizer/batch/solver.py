@@ -3,6 +3,7 @@
 import math
 
 from optimizer.batch.lags import Lags
+from optimizer.batch.params import PARAMS
 from optimizer.batch.reservations import Reservations, may_bind
 from optimizer.batch.restart import Restart
 from optimizer.batch.sizing import fitted_shop
@@ -29,7 +30,7 @@ def solve(scenario: Scenario, options: Options, watch: Watch, start: Choices | N
     restart = start and Restart(lags, shop, start)
     if restart:
         engine.offer(restart.schedule)
-    if links and not engine.repair(20_000_000 + 200_000 * shop.ops):
+    if links and not engine.repair(PARAMS.repair_work + PARAMS.repair_work_per_op * shop.ops):
         if start:
             return Outcome(start, engine.bound_ms if outer_bound is None else outer_bound)
         # Only this rare path needs an LP solver and networkx, which are slow to import.
@@ -41,7 +42,7 @@ def solve(scenario: Scenario, options: Options, watch: Watch, start: Choices | N
     splits = best.splits or [lags.best(hop)[1] for hop in lags.transfers(shop, best.option)]
     choices = lags.choices(shop, best, [lags.as_lanes(split) for split in splits])
     if restart and best.total_ms < restart.schedule.total_ms - EPS:
-        choices = restart.closest(best, choices, Watch(watch.left() + 0.3))
+        choices = restart.closest(best, choices, Watch(watch.left() + PARAMS.restore_grace_s))
     elif restart:
         choices = restart.without_holds()
     bound = result.bound_ms if outer_bound is None else outer_bound

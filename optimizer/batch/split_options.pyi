@@ -3,7 +3,7 @@ from collections.abc import Callable, Sequence
 from optimizer.jobshop.shop import Split
 from optimizer.jobshop.splits import Splitter
 
-class Enumerator:
+class SplitEnumerator:
     work_left: int
 
     def __init__(
@@ -16,7 +16,7 @@ class Enumerator:
     ) -> None:
         """`arcs` are the tight links, at most 64, and `capacity` is theirs in Mbit/s."""
 
-    def ways_of(
+    def options_of(
         self, source: int, target: int, packets: int, each: float, packet_mbps: float
     ) -> list[tuple[float, Split, dict[int, float]]] | None:
-        """Return each way's lag, lanes and share of tight links, or None when out of work."""
+        """Return each split option's lag, lanes and share of tight links. None: out of work."""

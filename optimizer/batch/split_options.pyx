@@ -25,7 +25,7 @@ cdef struct Lane:
     double arrival
 
 
-cdef cppclass Way:
+cdef cppclass SplitOption:
     double lag
     uint64_t tight
     vector[long long] packets
@@ -33,15 +33,15 @@ cdef cppclass Way:
 
 
 @cython.final
-cdef class Enumerator:
+cdef class SplitEnumerator:
     cdef Splitter net
     cdef vector[int] link_of
     cdef vector[double] capacity
     cdef vector[vector[Path]] paths
     cdef vector[vector[vector[int]]] ending
-    cdef vector[Way] ways
+    cdef vector[SplitOption] options
     cdef vector[Lane] lanes
-    cdef Way way
+    cdef SplitOption option
     cdef Path* known
     cdef vector[int]* usable
     cdef double each, packet_mbps
@@ -102,7 +102,7 @@ cdef class Enumerator:
                     queue.push(pair[double, int](-to.delay, -<int>paths.size()))
                     paths.push_back(to)
 
-    cdef bint beats(self, Way* one, Way* other) noexcept nogil:
+    cdef bint beats(self, SplitOption* one, SplitOption* other) noexcept nogil:
         cdef size_t link
         if one.lag > other.lag or one.tight & ~other.tight:
             return False
@@ -113,26 +113,26 @@ cdef class Enumerator:
         return True
 
     cdef void time_lanes(self, long long unsent) noexcept nogil:
-        """Set `way` to the lanes so far. Its lag supposes that the unsent packets land first."""
+        """Set `option` to the lanes so far. Its lag supposes that unsent packets land first."""
         cdef int k, i, first, count = self.lanes.size()
         cdef Lane lane
-        self.way.lanes.resize(count)
-        self.way.lag, self.way.tight = 0, 0
+        self.option.lanes.resize(count)
+        self.option.lag, self.option.tight = 0, 0
         for k in range(count):
             lane = self.lanes[k]
             first, lane.arrival = self.known[lane.path].first_arc, self.known[lane.path].delay
-            self.way.tight |= self.known[lane.path].tight
+            self.option.tight |= self.known[lane.path].tight
             for i in range(count):
                 if self.known[self.lanes[i].path].first_arc == first:
                     lane.arrival += self.lanes[i].packets * self.net.packet_ms[first]
             i = k
-            while i and self.way.lanes[i - 1].arrival > lane.arrival:
-                self.way.lanes[i] = self.way.lanes[i - 1]
+            while i and self.option.lanes[i - 1].arrival > lane.arrival:
+                self.option.lanes[i] = self.option.lanes[i - 1]
                 i -= 1
-            self.way.lanes[i] = lane
+            self.option.lanes[i] = lane
         for k in range(count):
-            lane = self.way.lanes[k]
-            self.way.lag = max(self.way.lag,
+            lane = self.option.lanes[k]
+            self.option.lag = max(self.option.lag,
                 lane.arrival - self.each * (unsent - unsent % self.net.window))
             unsent += lane.packets
 
@@ -142,27 +142,27 @@ cdef class Enumerator:
         cdef size_t link
         for link in range(self.capacity.size()):
             if self.known[path].tight >> link & 1:
-                self.way.packets[link] += packets
-                fits &= self.way.packets[link] * self.packet_mbps <= self.capacity[link]
+                self.option.packets[link] += packets
+                fits &= self.option.packets[link] * self.packet_mbps <= self.capacity[link]
         return fits
 
     cdef int extend(self, size_t first, long long unsent) except -1 nogil:
-        """Try every lane on a later path, unless a known way beats all that can follow."""
+        """Try every lane on a later path, unless a known option beats all that can follow."""
         cdef size_t k, kept = 0
         cdef Lane lane
         self.time_lanes(unsent)
-        self.work_left -= 50 + 2 * self.ways.size()
-        for k in range(self.ways.size() if self.lanes.size() else 0):
-            if self.beats(&self.ways[k], &self.way):
+        self.work_left -= 50 + 2 * self.options.size()
+        for k in range(self.options.size() if self.lanes.size() else 0):
+            if self.beats(&self.options[k], &self.option):
                 return 0
         if not unsent:
-            for k in range(self.ways.size()):
-                if not self.beats(&self.way, &self.ways[k]):
+            for k in range(self.options.size()):
+                if not self.beats(&self.option, &self.options[k]):
                     if kept < k:
-                        self.ways[kept] = self.ways[k]
+                        self.options[kept] = self.options[k]
                     kept += 1
-            self.ways.resize(kept)
-            self.ways.push_back(self.way)
+            self.options.resize(kept)
+            self.options.push_back(self.option)
             return 0
         for k in range(first, self.usable.size()):
             lane.path, lane.packets = self.usable[0][k], unsent
@@ -177,7 +177,8 @@ cdef class Enumerator:
                     break
                 lane.packets -= 1
 
-    def ways_of(self, int source, int target, long long packets, double each, double packet_mbps):
+    def options_of(self, int source, int target, long long packets, double each,
+            double packet_mbps):
         cdef size_t k, i
         cdef int path
         self.each, self.packet_mbps = each, packet_mbps
@@ -185,25 +186,25 @@ cdef class Enumerator:
             if self.ending[source].empty():
                 self.explore(source)
             self.known, self.usable = self.paths[source].data(), &self.ending[source][target]
-            self.ways.clear()
-            self.way.packets.assign(self.capacity.size(), 0)
+            self.options.clear()
+            self.option.packets.assign(self.capacity.size(), 0)
             self.extend(0, packets)
         found = []
-        for k in range(self.ways.size()):
+        for k in range(self.options.size()):
             split, shares = [], {}
-            for i in range(self.ways[k].lanes.size()):
-                path, arcs = self.ways[k].lanes[i].path, []
+            for i in range(self.options[k].lanes.size()):
+                path, arcs = self.options[k].lanes[i].path, []
                 while path:
                     arcs.append(self.known[path].arc)
                     path = self.known[path].parent
-                split.append((tuple(arcs[::-1]), self.ways[k].lanes[i].packets))
+                split.append((tuple(arcs[::-1]), self.options[k].lanes[i].packets))
             for i in range(self.capacity.size()):
-                if self.ways[k].packets[i]:
-                    shares[i] = self.ways[k].packets[i] * packet_mbps / self.capacity[i]
-            found.append((self.ways[k].lag, tuple(split), shares))
+                if self.options[k].packets[i]:
+                    shares[i] = self.options[k].packets[i] * packet_mbps / self.capacity[i]
+            found.append((self.options[k].lag, tuple(split), shares))
         self.work_left -= 6000 * (1 + len(found))
         return sorted(found, key=_lag) if self.work_left > 0 else None
 
 
-def _lag(way):
-    return way[0]
+def _lag(option):
+    return option[0]

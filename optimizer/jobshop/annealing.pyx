@@ -13,6 +13,18 @@ from optimizer.jobshop.timeline cimport Op, Timeline
 
 from optimizer.jobshop.shop import Schedule, floats, ints
 
+from optimizer.jobshop.params import PARAMS as _PARAMS
+
+
+# A C copy of the values used here, for loops that run without the GIL.
+cdef struct CompiledParams:
+    int options_per_draw, max_draws, max_probe_packets, displaced_hops_below
+    double move_job_below, move_op_below, swap_op_below, new_node_chance, same_node_chance
+    double jitter_pole, penalty_growth, penalty_decay, max_penalty, reroute_chance
+    double overloaded_hop_chance, move_stop_chance
+
+cdef CompiledParams PARAMS = vars(_PARAMS)
+
 
 @cython.final
 cdef class ShopAnnealer:
@@ -60,13 +72,22 @@ cdef class ShopAnnealer:
         cdef int before = -1 if op.first else self.line.op[o - 1].option
         cdef int after = -1 if op.last else self.line.op[o + 1].option
         cdef double cost, least = INFINITY
-        for _ in range(1 + below(&self.random, min(1 + count // 3, 12))):
+        cdef int draws = min(1 + count // PARAMS.options_per_draw, PARAMS.max_draws)
+        for _ in range(1 + below(&self.random, draws)):
             b = s.first_option[o] + below(&self.random, count)
             cost = s.lag[cell_of(s, op.job, o, before, b)]
             cost += s.lag[cell_of(s, op.job, o + 1, b, after)]
             if cost + s.ms[b] < least:
                 least, best = cost + s.ms[b], b
         return best
+
+    cdef inline int new_or_own_option(self, int o) noexcept nogil:
+        if self.chance(PARAMS.new_node_chance):
+            return self.draw_option(o)
+        return self.line.op[o].option
+
+    cdef inline bint chance(self, double probability) noexcept nogil:
+        return uniform(&self.random) < probability
 
     cdef void put(self, int o, int option, double key) noexcept nogil:
         """Move an operation, and with it those of its job that it would overtake."""
@@ -98,16 +119,16 @@ cdef class ShopAnnealer:
     cdef double jitter(self, double scale) noexcept nogil:
         """Mostly under `scale` either way, and now and then far more."""
         cdef double u = uniform(&self.random) - 0.5
-        return scale * u / (0.51 - abs(u))
+        return scale * u / (PARAMS.jitter_pole - abs(u))
 
     cdef void move_job(self, int job, double key) noexcept nogil:
         """Start the job at this key, on new nodes or its own, with no waits after that."""
         cdef int o, node = -1, option
         cdef Op* ops = self.line.op.data()
         for o in range(self.s.first_op[job], self.s.first_op[job + 1]):
-            option = self.option_on(o, node) if uniform(&self.random) < 0.5 else -1
+            option = self.option_on(o, node) if self.chance(PARAMS.same_node_chance) else -1
             if option < 0:
-                option = self.draw_option(o) if uniform(&self.random) < 0.7 else ops[o].option
+                option = self.new_or_own_option(o)
             if not ops[o].first:
                 key += max(0.0,
                     ops[o - 1].ms + self.s.lag[cell_of(self.s, job, o, ops[o - 1].option, option)])
@@ -125,20 +146,20 @@ cdef class ShopAnnealer:
     cdef void propose(self, int o) noexcept nogil:
         cdef Op* ops = self.line.op.data()
         cdef double kind = uniform(&self.random), key = ops[o].key + self.jitter(self.typical)
-        cdef int option = self.draw_option(o) if uniform(&self.random) < 0.7 else ops[o].option
+        cdef int option = self.new_or_own_option(o)
         cdef int k, other, job = ops[o].job
-        if kind < 0.1:
+        if kind < PARAMS.move_job_below:
             self.move_job(job, ops[self.s.first_op[job]].key + key - ops[o].key)
             return
         other = self.line.last_before(self.s.node[option], key, o)
-        if kind < 0.4 or other < 0:
+        if kind < PARAMS.move_op_below or other < 0:
             if option != ops[o].option or other != o and other != ops[o].before:
                 self.put(o, option, key)
             return
         if ops[other].job == job:
             return
         self.swap(o, option, other)
-        if kind < 0.7:
+        if kind < PARAMS.swap_op_below:
             return
         # Let the two jobs trade their other places too.
         for k in range(self.s.first_op[job] - o, self.s.first_op[job + 1] - o):
@@ -151,15 +172,16 @@ cdef class ShopAnnealer:
         """Pick a hop to route anew, and perhaps some that stand in its way."""
         cdef int _, k, arc, other, hop = below(&self.random, self.job_of.size())
         cdef Split* wanted = &self.router.tried
-        if self.router.overloaded and uniform(&self.random) < 0.5:
+        if self.router.overloaded and self.chance(PARAMS.overloaded_hop_chance):
             hop = max(0, self.router.user(self.router.some_overloaded(), -1))
             other = hop - self.job_of[hop] - below(&self.random, 2)
-            if uniform(&self.random) < 0.5 and self.owns(self.job_of[hop], other):
+            if self.chance(PARAMS.move_stop_chance) and self.owns(self.job_of[hop], other):
                 self.put(other, self.draw_option(other), self.line.op[other].key)
         self.touch(hop)
-        self.router.ideal(wanted, self.stop(hop, -1), self.stop(hop, 0), 1 + below(&self.random, 4),
-            0)
-        for _ in range(below(&self.random, 3) if wanted.arcs.size() else 0):
+        self.router.ideal(wanted, self.stop(hop, -1), self.stop(hop, 0),
+            1 + below(&self.random, PARAMS.max_probe_packets), 0)
+        for _ in range(below(&self.random, PARAMS.displaced_hops_below)
+                if wanted.arcs.size() else 0):
             arc = wanted.arcs[below(&self.random, wanted.arcs.size())]
             other = self.router.user(arc, hop)
             if other >= 0:
@@ -228,15 +250,17 @@ cdef class ShopAnnealer:
                 # A link that stays overloaded grows dearer, until some hop gives way.
                 for arc in range(self.router.load.size()):
                     if self.router.load[arc] > self.router.capacity[arc]:
-                        self.router.weight[arc] = min(1.5 * self.router.weight[arc],
-                            1e3 * self.line.total)
+                        self.router.weight[arc] = min(
+                            PARAMS.penalty_growth * self.router.weight[arc],
+                            PARAMS.max_penalty * self.line.total)
                     elif self.router.weight[arc] > heat:
-                        self.router.weight[arc] = 0.98 * self.router.weight[arc]
+                        self.router.weight[arc] = PARAMS.penalty_decay * self.router.weight[arc]
                 self.router.recount()
             while self.spent() < until:
                 self.tries += 1
                 self.hops.clear()
-                if self.router is not None and (not self.s.ops or uniform(&self.random) < 0.1):
+                if (self.router is not None
+                        and (not self.s.ops or self.chance(PARAMS.reroute_chance))):
                     self.propose_lanes()
                 elif self.s.ops:
                     self.propose(below(&self.random, self.s.ops))

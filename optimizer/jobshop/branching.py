@@ -8,16 +8,10 @@ from itertools import count
 
 import numpy as np
 
+from optimizer.jobshop.params import PARAMS
 from optimizer.jobshop.proof import Prover
 from optimizer.jobshop.relaxation import Hint, Relaxation
 from optimizer.jobshop.shop import Floats, Ints, Shop
-
-_PRICINGS = 15
-_BRANCH_WORK = 300_000
-"""What a branch costs besides its counted work."""
-_QUICK_SEARCH, _FIRST_SEARCH = 100_000, 2_000_000
-_SEARCH_COST = 3
-"""A unit of the search's work takes this much longer than others."""
 
 
 @dataclass(order=True)
@@ -38,7 +32,7 @@ class Tree:
         self.open = [_Branch(relaxation.priced, next(self.ranks), ())]
         self.closed = math.inf
         """The least bound of the branches that are done with."""
-        self.stride = 1.0 if self.grid.whole else self.grid.span / 8
+        self.stride = 1.0 if self.grid.whole else self.grid.span / PARAMS.first_stride_divisor
         self._other_work = 0
 
     @property
@@ -70,12 +64,14 @@ class Tree:
 
     def _visit(self, branch: _Branch, cutoff: float, step: float, until: int) -> Hint | None:
         relaxation, shop, hint = self.relaxation, self.grid.shop, None
-        self._other_work += _BRANCH_WORK
+        self._other_work += PARAMS.branch_work
         barred = np.zeros(len(shop.node), np.int32)
         barred[list(branch.barred)] = 1
         relaxation.master.bar(barred)
         # The root has its prices, but a dive may have left its weights whole.
-        priced, prices = self._price(cutoff, _PRICINGS if branch.barred else 2 * _PRICINGS)
+        priced, prices = self._price(
+            cutoff, PARAMS.branch_pricings if branch.barred else 2 * PARAMS.branch_pricings
+        )
         if priced < relaxation.priced and not branch.barred:
             priced, prices = relaxation.priced, relaxation.prices
         branch.bound = max(branch.bound, priced)
@@ -85,13 +81,13 @@ class Tree:
             twins = [-1] * len(shop.release) if branch.barred else _twins(shop)
             prover = Prover(relaxation.pricer, prices, cutoff - priced, twins)
             if children:
-                work = _QUICK_SEARCH if branch.barred else _FIRST_SEARCH
+                work = PARAMS.branch_search_work if branch.barred else PARAMS.root_search_work
                 hint = self._search(prover, branch, cutoff, step, work)
             else:
                 hint = self._deepen(
-                    prover, branch, cutoff, step, (until - self._work) // _SEARCH_COST
+                    prover, branch, cutoff, step, (until - self._work) // PARAMS.search_work_cost
                 )
-            self._other_work += _SEARCH_COST * prover.work
+            self._other_work += PARAMS.search_work_cost * prover.work
         relaxation.master.bar(np.zeros_like(barred))
         if self.grid.lifted(branch.bound) >= cutoff:
             self.closed = min(self.closed, branch.bound)
@@ -131,11 +127,15 @@ class Tree:
         while self.grid.lifted(branch.bound) < last:
             cutoff, before = branch.bound + self.stride, prover.work
             cutoff = min(last, self.grid.lifted(cutoff) - step if self.grid.whole else cutoff)
-            hint = self._search(prover, branch, cutoff, step, max(_QUICK_SEARCH, work - before))
+            hint = self._search(
+                prover, branch, cutoff, step, max(PARAMS.branch_search_work, work - before)
+            )
             if hint or branch.bound < cutoff:
                 return hint
-            if prover.work - before < max(3 * spent, _QUICK_SEARCH):
-                self.stride *= 1.5
+            if prover.work - before < max(
+                PARAMS.cheap_search_ratio * spent, PARAMS.branch_search_work
+            ):
+                self.stride *= PARAMS.stride_growth
             spent = prover.work - before
         return None
 
@@ -143,9 +143,9 @@ class Tree:
 def _halves(shop: Shop, usage: Floats, barred: Ints) -> list[tuple[int, ...]]:
     """Return what to bar so that the option most in doubt is not used, and so that it is."""
     doubt = np.minimum(usage, 1 - usage)
-    if doubt.max(initial=0) < 0.01:
+    if doubt.max(initial=0) < PARAMS.min_fractionality:
         return []
-    option = int(np.argmax(np.where(doubt < 0.01, 0, doubt * shop.ms)))
+    option = int(np.argmax(np.where(doubt < PARAMS.min_fractionality, 0, doubt * shop.ms)))
     op = int(np.searchsorted(shop.first_option, option, "right")) - 1
     rivals = range(shop.first_option[op], shop.first_option[op + 1])
     others = tuple(other for other in rivals if other != option and not barred[other])

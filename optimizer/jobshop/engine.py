@@ -16,15 +16,11 @@ from optimizer.interface import Watch
 from optimizer.jobshop.annealing import ShopAnnealer
 from optimizer.jobshop.branching import Tree
 from optimizer.jobshop.grid import make_grid, typical_ms
+from optimizer.jobshop.params import PARAMS
 from optimizer.jobshop.relaxation import Hint, Relaxation
 from optimizer.jobshop.routing import ReservationRouter
 from optimizer.jobshop.shop import Floats, Schedule, Shop, Split
 from optimizer.jobshop.timeline import Timeline
-
-# A unit of work is roughly a nanosecond.
-_BETWEEN_LOOKS = 10_000_000
-_MOST_OPS_TO_PROVE = 300
-_MOST_CELLS_TO_PROVE = 2e7
 
 
 @dataclass(frozen=True)
@@ -45,7 +41,7 @@ class Links(Protocol):
     """Spent on `tighten`."""
 
     def splits(self, hint: Hint) -> Sequence[Split]:
-        """Return the lanes behind the ways of a hint from `relaxed`."""
+        """Return the lanes behind the split options of a hint from `relaxed`."""
 
     def tighten(self, work: int) -> bool:
         """Give `relaxed` the limits of links that the router has overloaded, if it can."""
@@ -66,7 +62,7 @@ class Engine:
         self.annealer.load(first.option, first.start)
         # Rerouting changes lags, which may dwarf the durations.
         in_flight = (self.bound_ms - shop.release.sum()) / (shop.ops + len(solo))
-        self.scale_ms = max(typical, in_flight / 2) if links else typical
+        self.scale_ms = max(typical, in_flight / PARAMS.lag_scale_divisor) if links else typical
         self.fineness = self._matched = 0
         self._relaxation: Relaxation | None = None
         self._tree: Tree | None = None
@@ -77,7 +73,10 @@ class Engine:
         built: list[Schedule] = []
         least = np.minimum.reduceat(shop.ms, shop.first_option[:-1]) if shop.ops else shop.ms
         load = np.diff(np.append(0, least.cumsum())[shop.first_op])
-        for key in (solo, shop.release + load + (solo - shop.release) / 100):
+        for key in (
+            solo,
+            shop.release + load + (solo - shop.release) / PARAMS.load_tiebreak_divisor,
+        ):
             if not built or not self.watch.expired():
                 self.line.construct(np.argsort(key, kind="stable").tolist())
                 built.append(self.line.schedule())
@@ -108,27 +107,35 @@ class Engine:
 
     def anneal(self, work: int, hottest: float) -> None:
         """Cool from `hottest`, a share of an operation's duration, and then quench."""
-        steps = max(12, work // _BETWEEN_LOOKS)
-        for heat in [*np.geomspace(hottest, hottest / 4, steps - 1), 0.02]:
+        steps = max(PARAMS.min_cooling_steps, work // PARAMS.work_per_clock_check)
+        for heat in [
+            *np.geomspace(hottest, hottest / PARAMS.cooling_ratio, steps - 1),
+            PARAMS.quench_heat,
+        ]:
             if self.over():
                 return
             self.annealer.run(work // steps, heat * self.scale_ms)
 
     def repair(self, work: int) -> bool:
         """Anneal until no link is overloaded, or for that much work. Say if a plan is in hand."""
-        steps = max(30, work // _BETWEEN_LOOKS)
+        steps = max(PARAMS.min_repair_steps, work // PARAMS.work_per_clock_check)
         for _ in range(steps):
             # A short limit may be overrun a little for a first plan.
-            if self.annealer.best_ms < math.inf or (self.over() and self.watch.elapsed() > 0.4):
+            if self.annealer.best_ms < math.inf or (
+                self.over() and self.watch.elapsed() > PARAMS.repair_grace_s
+            ):
                 break
-            self.annealer.run(work // steps, 0.3 * self.scale_ms)
+            self.annealer.run(work // steps, PARAMS.repair_heat * self.scale_ms)
         return self.annealer.best_ms < math.inf
 
     def run(self, rounds: int | None = None) -> ShopResult:
         """Improve the schedule and the bound. The annealer must hold a valid schedule."""
         ops = self.shop.ops + 1
         self.offer(self.annealer.best())
-        self.anneal(min(30_000 * ops, 100_000_000), 0.1)
+        self.anneal(
+            min(PARAMS.first_anneal_work_per_op * ops, PARAMS.max_first_anneal_work),
+            PARAMS.refine_heat,
+        )
         done = 0
         while not self.over() and done != rounds:
             self._round(done)
@@ -138,20 +145,31 @@ class Engine:
         return ShopResult(best, best.total_ms if self.proved() else self.bound_ms)
 
     def _round(self, done: int) -> None:
-        ops, effort = self.shop.ops + 1, 2 ** min(done, 12)
+        ops, effort = self.shop.ops + 1, 2 ** min(done, PARAMS.max_doublings)
         relaxation = self._relax(done)
-        self._dive(relaxation, round(40 * min(effort, 64) ** 0.5), min(effort, 16) * 100_000 * ops)
-        if ops <= _MOST_OPS_TO_PROVE and not self.over():
-            self._prove(relaxation, int(100_000_000 * effort * min(1, 60 / ops)))
-        if ops <= _MOST_OPS_TO_PROVE and self._relaxation:
-            for _ in range(max(1, min(effort, 256) // 8)):
-                self.anneal(min(effort, 8) * 1_000_000 * ops, 0.3 * 3 ** self.random.random())
+        self._dive(
+            relaxation,
+            round(PARAMS.dive_steps * min(effort, PARAMS.max_dive_steps_effort) ** 0.5),
+            min(effort, PARAMS.max_dive_work_effort) * PARAMS.dive_work_per_op * ops,
+        )
+        if ops <= PARAMS.max_ops_to_prove and not self.over():
+            self._prove(
+                relaxation, int(PARAMS.proof_work * effort * min(1, PARAMS.full_proof_ops / ops))
+            )
+        if ops <= PARAMS.max_ops_to_prove and self._relaxation:
+            for _ in range(
+                max(1, min(effort, PARAMS.max_reheats_effort) // PARAMS.effort_per_reheat)
+            ):
+                self.anneal(
+                    min(effort, PARAMS.max_reheat_effort) * PARAMS.reheat_work_per_op * ops,
+                    PARAMS.min_reheat * PARAMS.reheat_range ** self.random.random(),
+                )
 
     def _relax(self, done: int) -> Relaxation:
         """Return a converged relaxation: the last one, unless the grid or the limits change."""
         shop = self.links.relaxed if self.links else self.shop
         old = self._relaxation
-        if old and not old.grid.whole and done in (1, 3, 6):
+        if old and not old.grid.whole and done in PARAMS.refining_rounds:
             self.fineness, old = self.fineness + 1, None
         if not old:
             best = self.annealer.best()
@@ -159,7 +177,11 @@ class Engine:
                 make_grid(shop, best, self.fineness), best, self.watch, self.random.getrandbits(32)
             )
         self._relaxation = old
-        for _ in old.converge(self.annealer.best_ms - self.tolerance_ms, 73 + 48 * min(done, 9)):
+        for _ in old.converge(
+            self.annealer.best_ms - self.tolerance_ms,
+            PARAMS.first_round_pricings
+            + PARAMS.extra_pricings_per_round * min(done, PARAMS.max_pricing_rounds),
+        ):
             self.over()
         return old
 
@@ -178,15 +200,17 @@ class Engine:
                 break
         if best:
             self._follow(best, work)
-            self.anneal(work if self._relaxation else work // 8, 0.1)
+            self.anneal(
+                work if self._relaxation else work // PARAMS.stale_dive_divisor, PARAMS.refine_heat
+            )
         if self.links and self.links.work > self._matched + work:
             # The plan gets as much work as the links' limits took.
             self.offer(self.annealer.best())
-            self.anneal(self.links.work - self._matched, 0.4)
+            self.anneal(self.links.work - self._matched, PARAMS.catch_up_heat)
             self._matched = self.links.work
 
     def _prove(self, relaxation: Relaxation, work: int) -> None:
-        if relaxation is not self._relaxation or relaxation.grid.cells > _MOST_CELLS_TO_PROVE:
+        if relaxation is not self._relaxation or relaxation.grid.cells > PARAMS.max_cells_to_prove:
             return
         if not self._tree or self._tree.relaxation is not relaxation:
             self._tree = Tree(relaxation)
@@ -194,7 +218,7 @@ class Engine:
             self.bound_ms = max(self.bound_ms, self._tree.bound_ms)
             if hint:
                 self._follow(hint, work)
-                self.anneal(100_000 * (self.shop.ops + 1), 0.08)
+                self.anneal(PARAMS.hint_work_per_op * (self.shop.ops + 1), PARAMS.hint_heat)
             if self.over() or not self._relaxation:
                 break
 
@@ -205,7 +229,7 @@ class Engine:
         if (
             not self.over()
             and self.links
-            and self.links.tighten(300_000_000 + min(work, 4_000_000_000))
+            and self.links.tighten(PARAMS.tighten_work + min(work, PARAMS.max_extra_tighten_work))
         ):
             self._relaxation = None
 

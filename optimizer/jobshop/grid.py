@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from optimizer.jobshop.params import PARAMS
 from optimizer.jobshop.shop import Floats, Ints, Schedule, Shop, floats, ints
 
-_TABLE_CELLS = 4e7
-_MOST_PRICES = 1e6
 _FARTHEST = 1e12
 """Longer times, in slots, are cut to this: whole numbers must stay exact."""
 
@@ -55,21 +54,37 @@ def typical_ms(shop: Shop, schedule: Schedule) -> float:
 
 
 def make_grid(shop: Shop, schedule: Schedule, fineness: int) -> TimeGrid:
-    """Return a grid to suit the schedule. Each step of `fineness` allows 3 times the slots."""
+    """Return a grid to suit the schedule. Each step of `fineness` allows more slots."""
     origin, typical = float(shop.release.min()), typical_ms(shop, schedule)
     ends = schedule.start + shop.ms[schedule.option]
-    horizon = 1.25 * (ends.max(initial=origin) - origin) + 2 * typical
+    horizon = (
+        PARAMS.horizon_stretch * (ends.max(initial=origin) - origin)
+        + PARAMS.horizon_margin_ops * typical
+    )
     # A job's tables cover only the slots that it may wait through.
     waited = (ends - np.repeat(shop.release, np.diff(shop.first_op))).max(initial=typical)
-    affordable = _TABLE_CELLS * 3**fineness / max(1, len(shop.node)) * max(1, horizon / waited / 2)
+    affordable = (
+        PARAMS.table_cells
+        * PARAMS.refinement**fineness
+        / max(1, len(shop.node))
+        * max(1, horizon / waited / 2)
+    )
     hosts = _distinct(shop.node)
     # A quick bound is no use if its slots are nearly as long as the operations.
-    at_a_pinch = horizon / max(100, min(20 * affordable, _MOST_PRICES / max(10, len(hosts))))
-    quick = min(horizon / affordable, typical / 6)
-    finest = max(typical / (16 * 3**fineness), quick, at_a_pinch)
+    at_a_pinch = horizon / max(
+        PARAMS.min_slots,
+        min(
+            PARAMS.max_table_overrun * affordable,
+            PARAMS.max_prices / max(PARAMS.min_priced_nodes, len(hosts)),
+        ),
+    )
+    quick = min(horizon / affordable, typical / PARAMS.min_slots_per_op)
+    finest = max(
+        typical / (PARAMS.max_slots_per_op * PARAMS.refinement**fineness), quick, at_a_pinch
+    )
     lags = shop.limited.lag if shop.limited else floats([])
     times = _distinct(np.concatenate([shop.ms, shop.lag, lags, shop.release - origin]))
-    common = _common_step(times, max(finest / 4, at_a_pinch))
+    common = _common_step(times, max(finest / PARAMS.whole_step_divisor, at_a_pinch))
     if common and shop.ms.min(initial=common) < common / 2:
         common = None
     step = common or _least_loss(shop.ms[schedule.option], finest)
@@ -119,13 +134,13 @@ def _common_step(times: Floats, finest: float) -> float | None:
 
 def _least_loss(durations: Floats, finest: float) -> float:
     """Return a step of about this length that takes little from the durations."""
-    sample = durations[:: max(1, len(durations) // 200)]
+    sample = durations[:: max(1, len(durations) // PARAMS.step_sample)]
     if not len(sample):
         return finest
     sizes = _distinct(sample)[:, None]
-    parts = np.floor(sizes / (finest * np.linspace(1, 1.5, 8)))
+    parts = np.floor(sizes / (finest * np.linspace(1, PARAMS.step_range, PARAMS.step_candidates)))
     steps = np.append((sizes / np.maximum(parts, 1)).ravel(), finest)
     steps = _distinct(steps[(steps >= finest) & (steps <= 2 * finest)])[:, None]
     lost = (sample - np.floor(sample / steps + 1e-9) * steps).mean(axis=1)
     # Each hop loses half a slot as well, whatever the step.
-    return float(steps[np.argmin(lost + steps[:, 0] / 8), 0])
+    return float(steps[np.argmin(lost + steps[:, 0] / PARAMS.step_length_divisor), 0])

@@ -26,7 +26,7 @@ class Master:
     def stiffen(self, factor: float) -> None: ...
     def prices(self) -> Floats: ...
     def heaviest(self) -> tuple[Ints, Floats, Ints, float]:
-        """Return the heaviest columns' options, starts and ways, and their mean weight."""
+        """Return the heaviest columns' options, starts, split options and mean weight."""
 
     def bar(self, barred: Ints) -> None:
         """Forbid the flagged options, here and in the pricer, and allow the others."""

@@ -19,6 +19,16 @@ from optimizer.jobshop.pricing cimport Pricer, Step, slot
 
 import numpy as np
 
+from optimizer.jobshop.params import PARAMS as _PARAMS
+
+
+# A C copy of the values used here, for loops that run without the GIL.
+cdef struct CompiledParams:
+    int max_idle_pricings
+    long long pricing_work_per_clock_check
+
+cdef CompiledParams PARAMS = vars(_PARAMS)
+
 
 cdef class Master:
     cdef Pricer pricer
@@ -61,13 +71,13 @@ cdef class Master:
         for k in range(<int>pool.columns.size()):
             known = &pool.steps[k * hops]
             for h in range(hops):
-                if (known[h].way != steps[h].way
+                if (known[h].split != steps[h].split
                         or h + 1 < hops and known[h].start != steps[h].start):
                     break
             else:
                 pool.columns[k].idle = 0
                 return
-        column.time, column.weight, column.idle = self.s.way_lag[steps[hops - 1].way], 0, 0
+        column.time, column.weight, column.idle = self.s.split_lag[steps[hops - 1].split], 0, 0
         if hops > 1:
             column.time += steps[hops - 2].start + self.s.ms[steps[hops - 2].option]
         else:
@@ -98,11 +108,12 @@ cdef class Master:
         for j in range(s.jobs):
             step, before, previous, ready = self.found.data(), -1, 0, s.release[j]
             for o in range(s.first_op[j], s.first_op[j + 1]):
-                step.option, step.way = option[o], cell_of(s, j, o, before, option[o])
-                step.start = max(slot(start[o]), previous + slot(ready + s.lag[step.way]))
+                step.option, step.split = option[o], cell_of(s, j, o, before, option[o])
+                step.start = max(slot(start[o]), previous + slot(ready + s.lag[step.split]))
                 before, previous, ready = option[o], step.start, s.ms[option[o]]
                 step += 1
-            step.option, step.way, step.start = -1, cell_of(s, j, s.first_op[j + 1], before, -1), 0
+            step.option, step.start = -1, 0
+            step.split = cell_of(s, j, s.first_op[j + 1], before, -1)
             self.add(j, self.found.data())
 
     cdef void shift(self, Pool* pool, int k, double weight) noexcept nogil:
@@ -117,7 +128,7 @@ cdef class Master:
             add_shares(self.s, pool, k, price + self.first_link, weight * self.link_stiffness)
 
     cdef double cost(self, Pool* pool, int k) noexcept nogil:
-        cdef int h, i, way
+        cdef int h, i, split
         cdef double* price = self.price.data()
         cdef double cost = pool.columns[k].time
         for h in range(k * pool.hops, (k + 1) * pool.hops):
@@ -125,8 +136,8 @@ cdef class Master:
                 cost += max(0.0, price[i])
             self.swept += 10 + 2 * (pool.held[h].end - pool.held[h].begin)
             if self.s.links:
-                way = pool.steps[h].way
-                for i in range(self.s.first_use[way], self.s.first_use[way + 1]):
+                split = pool.steps[h].split
+                for i in range(self.s.first_use[split], self.s.first_use[split + 1]):
                     cost += self.s.use_share[i] * max(0.0,
                         price[self.first_link + self.s.use_link[i]])
         return cost
@@ -208,7 +219,7 @@ cdef class Master:
             bound = -self.pricer.capacity
             for j in range(self.s.jobs):
                 pool, cap = &self.pools[j], 1e18
-                retire(pool)
+                retire(pool, PARAMS.max_idle_pricings)
                 for k in range(<int>pool.columns.size()):
                     cap = min(cap, self.cost(pool, k))
                 self.pricer.filled = 0
@@ -217,7 +228,7 @@ cdef class Master:
                 if bound == INFINITY:
                     break
                 self.add(j, self.found.data())
-                if self.pricer.work > polled + 50_000_000:
+                if self.pricer.work > polled + PARAMS.pricing_work_per_clock_check:
                     polled = self.pricer.work
                     with gil:
                         if stop():
@@ -236,8 +247,8 @@ cdef class Master:
         options, starts = np.empty(self.s.ops, np.int32), np.empty(self.s.ops)
         cdef int* option = integers(options)
         cdef double* start = doubles(starts)
-        ways = np.empty(self.s.ops + self.s.jobs, np.int32)
-        cdef int* way = integers(ways)
+        split_options = np.empty(self.s.ops + self.s.jobs, np.int32)
+        cdef int* split = integers(split_options)
         cdef int j, k, h, best
         cdef Pool* pool
         cdef double weight = 0
@@ -251,8 +262,8 @@ cdef class Master:
                 option[self.s.first_op[j] + h] = pool.steps[best * pool.hops + h].option
                 start[self.s.first_op[j] + h] = pool.steps[best * pool.hops + h].start
             for h in range(pool.hops):
-                way[self.s.first_op[j] + j + h] = pool.steps[best * pool.hops + h].way
-        return options, starts, ways, weight / self.s.jobs
+                split[self.s.first_op[j] + j + h] = pool.steps[best * pool.hops + h].split
+        return options, starts, split_options, weight / self.s.jobs
 
     def stiffen(self, double factor):
         cdef size_t i

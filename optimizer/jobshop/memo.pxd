@@ -4,9 +4,6 @@ from libc.stdint cimport uint64_t
 from libc.string cimport memcmp, memcpy
 from libcpp.vector cimport vector
 
-cdef enum:
-    MEMORY = 16_000_000  # Numbers.
-
 
 cdef struct State:
     # `key` is a hash of `at`, each job's last option. `done` sums the completions so far.
@@ -22,6 +19,7 @@ cdef struct State:
 cdef cppclass Memo:
     # An entry holds the next one of its bucket, a mark of its key, `done`, `times`, `load`, `at`.
     int jobs, nodes, links
+    size_t max_numbers
     vector[int] buckets
     vector[double] entries
 
@@ -55,7 +53,7 @@ cdef inline bint beaten(Memo* memo, State* state, long long* work) noexcept nogi
         if entry[1] == mark and beats(memo, entry, state):
             return True
         at = <int>entry[0]
-    if memo.entries.size() < MEMORY:
+    if memo.entries.size() < memo.max_numbers:
         at = memo.entries.size()
         memo.entries.resize(at + 3 + state.count + memo.links + (memo.jobs + 1) // 2)
         entry = &memo.entries[at]

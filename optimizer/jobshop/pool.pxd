@@ -5,9 +5,6 @@ from libcpp.vector cimport vector
 from optimizer.jobshop.view cimport View
 from optimizer.jobshop.pricing cimport Step
 
-cdef enum:
-    IDLE_ROUNDS = 4  # How many pricings a column with no weight stays for.
-
 
 cdef struct Held:
     int begin, end
@@ -26,11 +23,11 @@ cdef cppclass Pool:
     vector[Held] held
 
 
-cdef inline void retire(Pool* pool) noexcept nogil:
+cdef inline void retire(Pool* pool, int max_idle) noexcept nogil:
     cdef int k
     for k in range(<int>pool.columns.size() - 1, -1, -1):
         pool.columns[k].idle = 0 if pool.columns[k].weight > 0 else pool.columns[k].idle + 1
-        if pool.columns[k].idle > IDLE_ROUNDS:
+        if pool.columns[k].idle > max_idle:
             drop(pool, k)
 
 
@@ -47,8 +44,8 @@ cdef inline void drop(Pool* pool, int k) noexcept nogil:
 
 
 cdef inline void add_shares(View* s, Pool* pool, int k, double* to, double factor) noexcept nogil:
-    cdef int h, use, way
+    cdef int h, use, split
     for h in range(k * pool.hops, (k + 1) * pool.hops):
-        way = pool.steps[h].way
-        for use in range(s.first_use[way], s.first_use[way + 1]):
+        split = pool.steps[h].split
+        for use in range(s.first_use[split], s.first_use[split + 1]):
             to[s.use_link[use]] += factor * s.use_share[use]

@@ -16,7 +16,7 @@ cdef struct Window:
 
 
 cdef struct Step:
-    int option, way
+    int option, split
     long long start
 
 
@@ -38,7 +38,7 @@ cdef class Pricer:
     cdef readonly long long work
 
     cdef void set_prices(self, double* prices) noexcept nogil
-    cdef double toll(self, int way) noexcept nogil
+    cdef double toll(self, int split) noexcept nogil
     cdef double to_go(self, int op, int option, long long start) noexcept nogil
     cdef void find_rests(self, int job) noexcept nogil
     cdef void fill(self, int job, int op, int a, double cap) noexcept nogil

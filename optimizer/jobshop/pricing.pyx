@@ -63,11 +63,11 @@ cdef class Pricer:
                 self.find_rests(r)
         self.work += self.rows * self.slots
 
-    cdef double toll(self, int way) noexcept nogil:
+    cdef double toll(self, int split) noexcept nogil:
         cdef double toll = 0
         cdef int use
         if self.s.links:
-            for use in range(self.s.first_use[way], self.s.first_use[way + 1]):
+            for use in range(self.s.first_use[split], self.s.first_use[split + 1]):
                 toll += self.link_price[self.s.use_link[use]] * self.s.use_share[use]
             self.work += 8
         return toll
@@ -89,13 +89,13 @@ cdef class Pricer:
                 rest = INFINITY
                 if o + 1 == s.first_op[job + 1]:
                     cell = cell_of(s, job, o + 1, a, -1)
-                    for w in range(s.first_way[cell], s.first_way[cell + 1]):
-                        rest = min(rest, s.ms[a] + s.way_lag[w] + self.toll(w))
+                    for w in range(s.first_split[cell], s.first_split[cell + 1]):
+                        rest = min(rest, s.ms[a] + s.split_lag[w] + self.toll(w))
                 else:
                     for b in range(s.first_option[o + 1], s.first_option[o + 2]):
                         cell = cell_of(s, job, o + 1, a, b)
-                        for w in range(s.first_way[cell], s.first_way[cell + 1]):
-                            rest = min(rest, slot(s.ms[a] + s.way_lag[w]) + self.toll(w)
+                        for w in range(s.first_split[cell], s.first_split[cell + 1]):
+                            rest = min(rest, slot(s.ms[a] + s.split_lag[w]) + self.toll(w)
                                        + self.option[b].rest)
                 self.option[a].rest = INFINITY if self.option[a].barred else rest
 
@@ -144,12 +144,12 @@ cdef class Pricer:
                 cheapest, onward[t] = min(cheapest, own[t]), INFINITY
             for b in range(s.first_option[op + 1], s.first_option[op + 2]):
                 least_toll = INFINITY
-                for w in range(s.first_way[cell], s.first_way[cell + 1]):
+                for w in range(s.first_split[cell], s.first_split[cell + 1]):
                     toll = self.toll(w)
                     if toll >= least_toll:
                         continue
                     least_toll = toll
-                    shift = here.begin + slot(s.ms[a] + s.way_lag[w])
+                    shift = here.begin + slot(s.ms[a] + s.split_lag[w])
                     self.work += 8
                     if cheapest + toll + self.to_go(op + 1, b, shift + low) > cap:
                         continue
@@ -196,12 +196,12 @@ cdef class Pricer:
         cdef long long arrival
         for b in range(-1 if home else s.first_option[op], 0 if home else s.first_option[op + 1]):
             cell = cell_of(s, job, op, before, b)
-            for w in range(s.first_way[cell], s.first_way[cell + 1]):
-                arrival = start + slot(ready + s.way_lag[w])
-                value = start + ready + s.way_lag[w] if home else self.to_go(op, b, arrival)
+            for w in range(s.first_split[cell], s.first_split[cell + 1]):
+                arrival = start + slot(ready + s.split_lag[w])
+                value = start + ready + s.split_lag[w] if home else self.to_go(op, b, arrival)
                 value += self.toll(w)
                 if value < best:
-                    best, step.option, step.way, step.start = value, b, w, arrival
+                    best, step.option, step.split, step.start = value, b, w, arrival
         if not home and best < INFINITY:
             while (step.start < self.window[op].end and self.to_go(op, step.option, step.start)
                    == self.to_go(op, step.option, step.start + 1)):

@@ -6,7 +6,7 @@ from optimizer.jobshop.shop import Floats, Ints
 class Prover:
     work: int
     best: tuple[float, Ints, Floats, Ints] | None
-    """The total, options, starts and ways of the last search's best schedule."""
+    """The total, options, starts and split options of the last search's best schedule."""
 
     def __init__(self, pricer: Pricer, prices: Floats, slack: float, twins: Sequence[int]) -> None:
         """Take over the pricer. No cutoff may exceed the prices' bound by more than `slack`.

@@ -19,10 +19,20 @@ from optimizer.jobshop.pricing cimport Pricer, Step, slot
 
 from optimizer.jobshop.shop import floats, ints
 
+from optimizer.jobshop.params import PARAMS as _PARAMS
+
+
+# A C copy of the values used here, for loops that run without the GIL.
+cdef struct CompiledParams:
+    int work_per_memo_bucket, min_memo_bits, max_memo_bits
+    long long work_per_clock_check
+
+cdef CompiledParams PARAMS = vars(_PARAMS)
+
 
 cdef struct Child:
     double start, rise
-    int job, option, way
+    int job, option, split
 
 
 cdef bint sooner(const Child& a, const Child& b) noexcept nogil:
@@ -30,7 +40,7 @@ cdef bint sooner(const Child& a, const Child& b) noexcept nogil:
         return a.start < b.start
     if a.job != b.job:
         return a.job < b.job
-    return a.option < b.option if a.option != b.option else a.way < b.way
+    return a.option < b.option if a.option != b.option else a.split < b.split
 
 
 @cython.final
@@ -38,7 +48,7 @@ cdef class Prover:
     cdef Pricer pricer
     cdef View* s
     cdef object stop
-    cdef vector[int] twin, next_op, at, last_on, previous, option, way
+    cdef vector[int] twin, next_op, at, last_on, previous, option, split
     cdef vector[double] rest, ready, free, load, start, times
     cdef Memo memo
     cdef vector[Child] children
@@ -75,18 +85,18 @@ cdef class Prover:
                             self.rest[a], s.ms[a] + s.lag[cell_of(s, j, o + 1, a,
                                 b)] + self.rest[b])
 
-    cdef bint fits(self, int way) noexcept nogil:
+    cdef bint fits(self, int split) noexcept nogil:
         cdef int use
         if self.s.links:
-            for use in range(self.s.first_use[way], self.s.first_use[way + 1]):
+            for use in range(self.s.first_use[split], self.s.first_use[split + 1]):
                 if self.load[self.s.use_link[use]] + self.s.use_share[use] > 1 + 1e-12:
                     return False
         return True
 
-    cdef void reserve(self, int way, double sign) noexcept nogil:
+    cdef void reserve(self, int split, double sign) noexcept nogil:
         cdef int use
         if self.s.links:
-            for use in range(self.s.first_use[way], self.s.first_use[way + 1]):
+            for use in range(self.s.first_use[split], self.s.first_use[split + 1]):
                 self.load[self.s.use_link[use]] += sign * self.s.use_share[use]
 
     cdef double unsold(self, double now) noexcept nogil:
@@ -133,9 +143,9 @@ cdef class Prover:
         if op + 1 < s.first_op[job + 1]:
             least, cell = INFINITY, cell_of(s, job, op + 1, option, s.first_option[op + 1])
             for b in range(s.first_option[op + 1], s.first_option[op + 2]):
-                for w in range(s.first_way[cell], s.first_way[cell + 1]):
+                for w in range(s.first_split[cell], s.first_split[cell + 1]):
                     least = min(least, self.pricer.toll(w) + self.pricer.to_go(
-                        op + 1, b, slot(start + s.ms[option] + s.way_lag[w])))
+                        op + 1, b, slot(start + s.ms[option] + s.split_lag[w])))
                     self.work += 4
                 cell += 1
         least += before[min(first + self.pricer.option[option].span, slots)]
@@ -155,11 +165,11 @@ cdef class Prover:
         cdef bint going = True
         self.place(job, -2)
         self.unfinished -= 1
-        for w in range(s.first_way[cell], s.first_way[cell + 1]):
+        for w in range(s.first_split[cell], s.first_split[cell + 1]):
             if going and self.fits(w):
-                self.way[home + job] = w
+                self.split[home + job] = w
                 self.reserve(w, 1)
-                going = self.visit(now, latest, done + self.ready[job] + s.way_lag[w])
+                going = self.visit(now, latest, done + self.ready[job] + s.split_lag[w])
                 self.reserve(w, -1)
         self.unfinished += 1
         self.place(job, was)
@@ -179,11 +189,11 @@ cdef class Prover:
             if done <= self.cutoff:
                 self.cutoff = done - self.step
                 with gil:
-                    self.best = done, ints(self.option), floats(self.start), ints(self.way)
+                    self.best = done, ints(self.option), floats(self.start), ints(self.split)
             return True
         self.work += 60
         if self.work > self.polled:
-            self.polled = min(self.work + 10_000_000, self.budget)
+            self.polled = min(self.work + PARAMS.work_per_clock_check, self.budget)
             with gil:
                 if self.work > self.budget or self.stop():
                     return False
@@ -197,15 +207,15 @@ cdef class Prover:
                 continue
             o, least, plain, mine = self.next_op[j], INFINITY, INFINITY, self.children.size()
             cell = cell_of(s, j, o, self.at[j], s.first_option[o])
-            choices = s.first_way[cell + s.first_option[o + 1] - s.first_option[o]]
-            choices -= s.first_way[cell]
+            choices = s.first_split[cell + s.first_option[o + 1] - s.first_option[o]]
+            choices -= s.first_split[cell]
             began = self.start[o - 1] if self.at[j] >= 0 else 0
             self.work += 4 * choices + 4
             for b in range(s.first_option[o], s.first_option[o + 1]):
-                for w in range(s.first_way[cell], s.first_way[cell + 1]):
+                for w in range(s.first_split[cell], s.first_split[cell + 1]):
                     if self.pricer.option[b].barred or not self.fits(w):
                         continue
-                    ready = max(self.ready[j] + s.way_lag[w], began)
+                    ready = max(self.ready[j] + s.split_lag[w], began)
                     start = max(ready, self.free[self.pricer.option[b].row])
                     value = self.pricer.to_go(o, b, slot(max(start, now))) + self.pricer.toll(w)
                     least, plain = min(least, value), min(plain, max(start, now) + self.rest[b])
@@ -214,7 +224,7 @@ cdef class Prover:
                         due = min(due, start + s.ms[b])
                     if start > now or start == now and j >= latest:
                         child.start, child.rise = start, value
-                        child.job, child.option, child.way = j, b, w
+                        child.job, child.option, child.split = j, b, w
                         self.children.push_back(child)
                 cell += 1
             bound, alone = bound + least, alone + plain
@@ -232,7 +242,7 @@ cdef class Prover:
         sort(self.children.begin() + base, self.children.end(), sooner)
         for k in range(base, mine):
             child = self.children[k]
-            j, b, w, start = child.job, child.option, child.way, child.start
+            j, b, w, start = child.job, child.option, child.split, child.start
             if start > idle_at:
                 idle, idle_at = unsold - self.unsold(start), start
             if not going or bound + idle > self.cutoff:
@@ -240,11 +250,11 @@ cdef class Prover:
             if (bound + idle + child.rise > self.cutoff
                     or bound + idle + child.rise + self.haste(j, b, start) > self.cutoff
                     or self.twin[j] >= 0 and self.at[self.twin[j]] == -1
-                    or self.fits_earlier(b, self.ready[j] + s.way_lag[w])):
+                    or self.fits_earlier(b, self.ready[j] + s.split_lag[w])):
                 continue
             o, row = self.next_op[j], self.pricer.option[b].row
             was, was_ready, was_free = self.at[j], self.ready[j], self.free[row]
-            self.option[o], self.start[o], self.way[o + j] = b, start, w
+            self.option[o], self.start[o], self.split[o + j] = b, start, w
             self.previous[o], self.last_on[row], self.next_op[j] = self.last_on[row], o, o + 1
             self.ready[j] = self.free[row] = start + s.ms[b]
             self.place(j, b)
@@ -271,10 +281,13 @@ cdef class Prover:
         self.previous.resize(s.ops)
         self.option.resize(s.ops)
         self.start.resize(s.ops)
-        self.way.resize(s.ops + s.jobs)
+        self.split.resize(s.ops + s.jobs)
         self.memo.jobs, self.memo.nodes, self.memo.links = s.jobs, self.pricer.rows, s.links
-        self.memo.buckets.assign(1 << min(20, max(10, int(work // 500).bit_length())), -1)
+        bits = int(work // PARAMS.work_per_memo_bucket).bit_length()
+        bits = min(PARAMS.max_memo_bits, max(PARAMS.min_memo_bits, bits))
+        self.memo.buckets.assign(1 << bits, -1)
         self.memo.entries.clear()
+        self.memo.max_numbers = _PARAMS.max_memo_numbers
         self.key, self.unfinished = 0, s.jobs
         with nogil:
             finished = self.visit(0, -1, 0)

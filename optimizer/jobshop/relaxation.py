@@ -9,12 +9,9 @@ import numpy as np
 from optimizer.interface import Watch
 from optimizer.jobshop.grid import TimeGrid
 from optimizer.jobshop.master import Master
+from optimizer.jobshop.params import PARAMS
 from optimizer.jobshop.pricing import Pricer
 from optimizer.jobshop.shop import Floats, Ints, Schedule
-
-# The master's stiffness, per operation's worth of slots. It starts soft, since stiff prices run
-# away while the pools hold too few columns to fit every job in.
-_SOFT, _STIFF, _STIFFENING = 0.15, 3.0, 1.1
 
 
 @dataclass(frozen=True)
@@ -23,7 +20,7 @@ class Hint:
 
     options: Ints
     keys: Floats
-    ways: Ints
+    split_options: Ints
 
 
 class Relaxation:
@@ -33,14 +30,24 @@ class Relaxation:
         self.grid, self.watch = grid, watch
         self.pricer = Pricer(grid.shop, grid.rows, grid.slots)
         self.prices = _first_prices(grid, schedule)
-        self.stiffness = _SOFT
-        self.master = Master(self.pricer, self.prices, _SOFT / grid.span, _SOFT * grid.span, seed)
+        self.stiffness = PARAMS.first_stiffness
+        self.master = Master(
+            self.pricer,
+            self.prices,
+            PARAMS.first_stiffness / grid.span,
+            PARAMS.first_stiffness * grid.span,
+            seed,
+        )
         if not grid.shop.limited:
             starts = np.minimum((schedule.start - grid.origin_ms) / grid.slot_ms, grid.slots)
             self.master.begin_with(schedule.option, starts)
         self.pricings = 0
         shop = grid.shop
-        self.share = min(1.0, 4 * shop.ops / len(shop.node)) if len(shop.node) > 1000 else 1.0
+        self.share = (
+            min(1.0, PARAMS.sampled_options_per_op * shop.ops / len(shop.node))
+            if len(shop.node) > PARAMS.partial_pricing_options
+            else 1.0
+        )
         self.priced = -math.inf
         """The bound of `prices`, in slots."""
 
@@ -50,15 +57,15 @@ class Relaxation:
         return self.grid.bound_ms(self.priced)
 
     def _iterate(self, pull: float = 0) -> None:
-        # With many hosts, most pricings look at a sample: enough for columns, if not for a bound.
-        in_full = self.pricings % 8 == 0 and not pull
+        # Partial pricing samples the options: it finds columns, but only a full one gives a bound.
+        in_full = self.pricings % PARAMS.full_pricing_period == 0 and not pull
         bound = self.master.generate(self.watch.expired, 1 if in_full else self.share)
         self.pricings += 1
         if bound > self.priced:
             self.priced, self.prices = bound, self.master.prices()
-        for _ in range(4):
+        for _ in range(PARAMS.updates_per_pricing):
             if not self.watch.expired():
-                self.master.sweep(3, pull)
+                self.master.sweep(PARAMS.sweeps_per_update, pull)
 
     def converge(self, enough_ms: float, most: int) -> Iterator[None]:
         """Generate columns until the bound stalls or is enough. Yield after each pricing."""
@@ -68,24 +75,28 @@ class Relaxation:
                 return
             self._iterate()
             yield
-            if self.stiffness < _STIFF:
-                self.master.stiffen(_STIFFENING)
-                self.stiffness *= _STIFFENING
+            if self.stiffness < PARAMS.last_stiffness:
+                self.master.stiffen(PARAMS.stiffness_growth)
+                self.stiffness *= PARAMS.stiffness_growth
                 continue
             history.append(self.priced)
             gap = self.grid.total(enough_ms) - self.priced
-            if len(history) > 16 and history[-1] - history[-17] <= 0.005 * gap:
+            if (
+                len(history) > PARAMS.stall_pricings
+                and history[-1] - history[-1 - PARAMS.stall_pricings]
+                <= PARAMS.stall_gap_share * gap
+            ):
                 return
 
     def dive(self, steps: int) -> Iterator[Hint]:
         """Pull each job ever harder towards its heaviest column, until all weights are whole."""
-        for pull in np.geomspace(0.03, 3, steps) * self.grid.span:
+        for pull in np.geomspace(PARAMS.first_pull, PARAMS.last_pull, steps) * self.grid.span:
             if self.watch.expired():
                 return
             self._iterate(pull)
-            options, starts, ways, weight = self.master.heaviest()
-            if weight > 0.8 or pull > 0.5 * self.grid.span:
-                yield Hint(options, starts, ways)
+            options, starts, split_options, weight = self.master.heaviest()
+            if weight > PARAMS.hint_weight or pull > PARAMS.hint_pull * self.grid.span:
+                yield Hint(options, starts, split_options)
             if weight > 1 - 1e-6:
                 return
 
@@ -99,9 +110,15 @@ def _first_prices(grid: TimeGrid, schedule: Schedule) -> Floats:
     order = np.lexsort((slots, rows))
     ends = slots + shop.ms[schedule.option]
     # A long idle stretch absorbs the delay, so the count starts again there.
-    apart = (np.diff(rows[order]) != 0) | (slots[order][1:] > ends[order][:-1] + 2 * grid.span)
+    apart = (np.diff(rows[order]) != 0) | (
+        slots[order][1:] > ends[order][:-1] + PARAMS.idle_gap_ops * grid.span
+    )
     for busy in np.split(order, np.flatnonzero(apart) + 1) if shop.ops else ():
         np.add.at(behind[rows[busy[0]]], slots[busy], -1)
         behind[rows[busy[0]], slots[busy[0]]] += len(busy)
-    prices = behind.cumsum(axis=1)[:, :-1] * min(1, len(shop.release) / max(1, shop.ops)) * 0.85
-    return np.concatenate([prices.ravel(), np.zeros(shop.ways.links)])
+    prices = (
+        behind.cumsum(axis=1)[:, :-1]
+        * min(1, len(shop.release) / max(1, shop.ops))
+        * PARAMS.first_price_share
+    )
+    return np.concatenate([prices.ravel(), np.zeros(shop.split_options.links)])

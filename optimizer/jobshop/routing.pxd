@@ -41,7 +41,7 @@ cdef class ReservationRouter:
     cdef readonly int overloaded
     cdef readonly long long work
 
-    cdef double fine(self, int arc, double load) noexcept nogil
+    cdef double arc_penalty(self, int arc, double load) noexcept nogil
     cdef void carry_lane(self, Split* split, int lane, double sign) noexcept nogil
     cdef void carry(self, Split* split, double sign) noexcept nogil
     cdef void release(self, int hop) noexcept nogil

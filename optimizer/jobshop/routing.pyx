@@ -1,7 +1,7 @@
 # cython: boundscheck=False, wraparound=False, cdivision=True, auto_pickle=False
 """Lanes for one hop at a time, on what the other hops have left of each link.
 
-An overloaded link is allowed, at a fine in milliseconds, so that a search can pass through one.
+An overloaded link is allowed, at a penalty in milliseconds, so that a search can pass through one.
 """
 
 cimport cython
@@ -9,6 +9,16 @@ from libc.math cimport INFINITY
 from libcpp.algorithm cimport sort
 
 from optimizer.rng cimport below, uniform
+
+from optimizer.jobshop.params import PARAMS as _PARAMS
+
+
+# A C copy of the values used here, for loops that run without the GIL.
+cdef struct CompiledParams:
+    int max_filled_lanes
+    double penalty_offset, path_noise, keep_ideal_chance
+
+cdef CompiledParams PARAMS = vars(_PARAMS)
 
 
 cdef bint lands_first(const Lane& a, const Lane& b) noexcept nogil:
@@ -28,10 +38,10 @@ cdef class ReservationRouter:
             for arc in range(net.first_arc[node], net.first_arc[node + 1]):
                 self.tail.push_back(node)
 
-    cdef double fine(self, int arc, double load) noexcept nogil:
+    cdef double arc_penalty(self, int arc, double load) noexcept nogil:
         if load <= self.capacity[arc]:
             return 0
-        return self.weight[arc] * (load / self.capacity[arc] - 0.75)
+        return self.weight[arc] * (load / self.capacity[arc] - PARAMS.penalty_offset)
 
     cdef void carry_lane(self, Split* split, int lane, double sign) noexcept nogil:
         cdef int i, arc
@@ -39,7 +49,7 @@ cdef class ReservationRouter:
         for i in range(split.lanes[lane].begin, split.lanes[lane].end):
             arc = split.arcs[i]
             after = self.load[arc] + mbps
-            self.penalty += self.fine(arc, after) - self.fine(arc, self.load[arc])
+            self.penalty += self.arc_penalty(arc, after) - self.arc_penalty(arc, self.load[arc])
             self.overloaded += (after > self.capacity[arc]) - (self.load[arc] > self.capacity[arc])
             self.load[arc] = after
 
@@ -81,7 +91,7 @@ cdef class ReservationRouter:
         return lag
 
     cdef void add_lane(self, int source, int target, long long packets) noexcept nogil:
-        """Add to `tried` the path on which these packets land soonest, fines included."""
+        """Add to `tried` the path on which these packets land soonest, penalties included."""
         cdef Split* split = &self.tried
         cdef int arc, node, i
         cdef long long queued
@@ -97,8 +107,10 @@ cdef class ReservationRouter:
                 continue
             for arc in range(self.net.first_arc[node], self.net.first_arc[node + 1]):
                 # The random part breaks ties, for fewer links and for variety.
-                cost = self.net.delay[arc] + 0.02 * uniform(&self.random) * self.net.packet_ms[arc]
-                cost += self.fine(arc, self.load[arc] + mbps) - self.fine(arc, self.load[arc])
+                cost = self.net.delay[arc]
+                cost += PARAMS.path_noise * uniform(&self.random) * self.net.packet_ms[arc]
+                cost += (self.arc_penalty(arc, self.load[arc] + mbps)
+                    - self.arc_penalty(arc, self.load[arc]))
                 if node == source:
                     queued = packets
                     for i in range(<int>split.lanes.size()):
@@ -172,7 +184,7 @@ cdef class ReservationRouter:
         self.carry(split, 1)
         if source == target or split.packet_mbps == 0:
             return lag
-        if self.penalty <= before and uniform(&self.random) < 0.8:
+        if self.penalty <= before and uniform(&self.random) < PARAMS.keep_ideal_chance:
             return lag
         best = lag + self.penalty - before
         self.carry(split, -1)
@@ -191,7 +203,7 @@ cdef class ReservationRouter:
                     left -= self.counts.back()
                 self.counts.push_back(left)
             else:
-                lanes = min(most, 16)
+                lanes = min(most, PARAMS.max_filled_lanes)
             self.fill_lanes(source, target, packets, lanes)
             tried_lag = self.lag_of(&self.tried, each)
             score = tried_lag + self.penalty - before

@@ -37,11 +37,11 @@ class Job:
 
 
 @dataclass(frozen=True)
-class Ways:
-    """The ways to cross each cell, fastest first, and the share of each link that they take."""
+class SplitOptions:
+    """Each cell's split options (lanes and their loads), fastest first, and their link shares."""
 
     links: int
-    first_way: Ints
+    first_split: Ints
     lag: Floats
     first_use: Ints
     link: Ints
@@ -60,15 +60,15 @@ class Shop:
     ms: Floats
     first_cell: Ints
     lag: Floats
-    limited: Ways | None = None
-    """Present if hops compete for links. No way is faster than its cell's `lag`."""
+    limited: SplitOptions | None = None
+    """Present if hops compete for links. No split option is faster than its cell's `lag`."""
 
     @cached_property
-    def ways(self) -> Ways:
-        """The limited ways, or else one free way for each cell."""
+    def split_options(self) -> SplitOptions:
+        """The limited split options, or else one free option for each cell."""
         cells = len(self.lag) + 1
         unused = np.zeros(cells, np.int32)
-        return self.limited or Ways(
+        return self.limited or SplitOptions(
             0, np.arange(cells, dtype=np.int32), self.lag, unused, ints([]), floats([])
         )
 

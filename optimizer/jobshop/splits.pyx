@@ -15,14 +15,17 @@ from optimizer.jobshop.view cimport doubles, integers
 
 import numpy as np
 
-cdef enum:
-    NO, YES, UNKNOWN
+from optimizer.jobshop.params import PARAMS as _PARAMS
+
+
+# A C copy of the values used here, for loops that run without the GIL.
+cdef struct CompiledParams:
+    int quick_lane_sets, thorough_lane_sets, thorough_lag_work, max_cached_paths, max_path_offers
+
+cdef CompiledParams PARAMS = vars(_PARAMS)
 
 cdef enum:
-    FEW_SETS = 40  # Enough for every set of 5 lanes.
-    MANY_SETS = 5000
-    PATIENCE = 300_000_000  # The work after which tables make do with few sets.
-    MOST_KEPT = 6_000_000  # Paths.
+    NO, YES, UNKNOWN
 
 
 cdef inline long long room(Exit& exit, double by, long long packets) noexcept nogil:
@@ -70,9 +73,9 @@ cdef class Splitter:
         cdef double* least
         # The least delay offered to each node behind each first link, where that fits in memory.
         cdef vector[double] offers
-        if <long long>degree * self.nodes < 1_000_000:
+        if <long long>degree * self.nodes < PARAMS.max_path_offers:
             offers.assign(degree * self.nodes, INFINITY)
-        if self.kept > MOST_KEPT:
+        if self.kept > PARAMS.max_cached_paths:
             self.kept = 0
             for arc in range(self.nodes):
                 vector[Label]().swap(self.labels[arc])
@@ -203,8 +206,8 @@ cdef class Splitter:
         """
         cdef double low = INFINITY, high = INFINITY, sure, tried, noise, near = 0
         cdef int i, answer, step = 0
-        cdef bint thorough = self.exact and (not floor or self.work < PATIENCE)
-        cdef size_t sets = MANY_SETS if thorough else FEW_SETS
+        cdef bint thorough = self.exact and (not floor or self.work < PARAMS.thorough_lag_work)
+        cdef size_t sets = PARAMS.thorough_lane_sets if thorough else PARAMS.quick_lane_sets
         cdef Exit* exit
         cdef Hop hop
         hop.packets, hop.each = packets, each
@@ -241,7 +244,7 @@ cdef class Splitter:
         self.exact = False
         for step in range(6):
             tried = (sure + low) / 2
-            if self.cover(exits[0], &hop, tried, FEW_SETS) == NO:
+            if self.cover(exits[0], &hop, tried, PARAMS.quick_lane_sets) == NO:
                 sure = tried
             else:
                 low = tried

@@ -11,8 +11,8 @@ cdef struct View:
     double* ms
     int* first_cell
     double* lag
-    int* first_way
-    double* way_lag
+    int* first_split
+    double* split_lag
     int* first_use
     int* use_link
     double* use_share
@@ -35,15 +35,15 @@ cdef inline int* integers(object array) except? NULL:
 cdef inline View view(object shop) except *:
     """The caller keeps the shop alive."""
     cdef View s
-    ways = shop.ways
+    split_options = shop.split_options
     s.jobs, s.ops, s.options = len(shop.release), shop.ops, len(shop.node)
-    s.nodes, s.links = shop.nodes, ways.links
+    s.nodes, s.links = shop.nodes, split_options.links
     s.release, s.ms, s.lag = doubles(shop.release), doubles(shop.ms), doubles(shop.lag)
     s.first_op, s.first_option = integers(shop.first_op), integers(shop.first_option)
     s.node, s.first_cell = integers(shop.node), integers(shop.first_cell)
-    s.first_way, s.way_lag = integers(ways.first_way), doubles(ways.lag)
-    s.first_use, s.use_link = integers(ways.first_use), integers(ways.link)
-    s.use_share = doubles(ways.share)
+    s.first_split, s.split_lag = integers(split_options.first_split), doubles(split_options.lag)
+    s.first_use, s.use_link = integers(split_options.first_use), integers(split_options.link)
+    s.use_share = doubles(split_options.share)
     return s
 
 

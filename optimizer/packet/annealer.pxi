@@ -1,8 +1,5 @@
 # Simulated annealing on the exact total.
 
-cdef enum:
-    COOLINGS = 64
-
 
 cdef inline bint beats(Solution one, Solution other) noexcept:
     if fabs(one.overload_mbps - other.overload_mbps) > NOISE:
@@ -11,22 +8,23 @@ cdef inline bint beats(Solution one, Solution other) noexcept:
 
 
 @cython.final
-cdef class Annealer:
+cdef class PacketAnnealer:
     cdef Workspace space
     cdef Evaluator evaluator
     cdef Mover mover
     cdef Tuner tuner
     cdef Rng rng
-    cdef double fine, least_fine  # For each Mbit/s of overload.
+    cdef double penalty, least_penalty  # For each Mbit/s of overload.
 
     def __init__(self, Workspace space):
-        self.space, self.evaluator, self.rng = space, space.evaluator, space.router.rng
+        self.space, self.evaluator, self.rng = space, space.evaluator, space.proposer.rng
         self.mover, self.tuner = Mover(space), Tuner(space)
         rate = max(chain.rate_mbps for chain in space.model.scenario.chains)
-        self.fine = self.least_fine = 2 * space.scale / (rate or 1)
+        self.penalty = self.least_penalty = PARAMS.min_penalty * space.scale / (rate or 1)
 
     def run(
-        self, Solution solution, list donors, int64_t work, double hot, double cold, double enough, stop
+        self, Solution solution, list donors, int64_t work, double hot, double cold, double enough,
+        stop,
     ):
         """Cool from `hot` to `cold` ms, borrowing chains from the donors. Return the best solution.
 
@@ -40,12 +38,13 @@ cdef class Annealer:
         while done < work and (best.overload_mbps or best.total_ms > enough):
             done = self.evaluator.work - began
             if done >= look:
-                look = done + SLICE
+                look = done + PARAMS.work_per_clock_check
                 if stop(best):
                     break
             if done >= cool:
-                heat, cool = hot * pow(cold / hot, <double>done / work), done + work // COOLINGS
-                self.adapt_fine()
+                heat = hot * pow(cold / hot, <double>done / work)
+                cool = done + work // PARAMS.cooling_steps
+                self.adapt_penalty()
                 now = self.cost(space.current, space.times)
             allowed = -heat * log(self.rng.unit())
             if self.propose(donors, allowed):
@@ -66,11 +65,12 @@ cdef class Annealer:
         cdef double pick = self.rng.unit()
         cdef int chain
         self.evaluator.work += 15
-        if pick < 0.24 or space.model.functions.empty():
+        if pick < PARAMS.retune_below or space.model.functions.empty():
             return self.tuner.retune()
-        if pick < 0.36 and donors:
+        if pick < PARAMS.adopt_below and donors:
             chain = self.rng.below(space.model.first_hop.size() - 1)
-            if not self.mover.adopt(<Solution>donors[self.rng.below(len(donors))], chain, 0.92):
+            if not self.mover.adopt(<Solution>donors[self.rng.below(len(donors))], chain,
+                    PARAMS.adopt_spread_chance):
                 return False
             return self.promising(allowed)
         self.mover.rearrange()
@@ -83,23 +83,26 @@ cdef class Annealer:
         """Screen a move by the relaxed run. One that loses there can only win by less queueing."""
         cdef Workspace space = self.space
         cdef double loss = space.relaxed() - space.current_bound
-        cdef double queueing = min(space.current.total_ms - space.current_bound, 2.5 * space.scale)
-        if space.model.reserving and (space.current.overload_mbps or self.rng.chance(0.1)):
+        cdef double queueing = min(space.current.total_ms - space.current_bound,
+            PARAMS.max_screen_slack * space.scale)
+        if (space.model.reserving
+                and (space.current.overload_mbps or self.rng.chance(PARAMS.skip_screen_chance))):
             return True
         return loss <= allowed + queueing * self.rng.unit() * self.rng.unit() + NOISE
 
     cdef inline double cost(self, Solution solution, vector[Times]& times) noexcept:
         """Charge a little for detours and holds, or they pile up wherever there is slack."""
-        cdef double cost = solution.total_ms + self.fine * solution.overload_mbps
+        cdef double cost = solution.total_ms + self.penalty * solution.overload_mbps
         cdef size_t h
         for h in range(times.size()):
-            cost += 0.004 * (times[h].landed - times[h].ready)
+            cost += PARAMS.transit_cost * (times[h].landed - times[h].ready)
             if solution.hold[h]:
-                cost += 0.005 * self.space.scale
+                cost += PARAMS.hold_cost * self.space.scale
         return cost
 
-    cdef void adapt_fine(self) noexcept:
+    cdef void adapt_penalty(self) noexcept:
         if self.space.current.overload_mbps:
-            self.fine = min(self.fine * 1.3, self.least_fine * 1e6)
+            self.penalty = min(self.penalty * PARAMS.penalty_growth,
+                self.least_penalty * PARAMS.max_penalty_ratio)
         else:
-            self.fine = max(self.fine / 1.15, self.least_fine)
+            self.penalty = max(self.penalty / PARAMS.penalty_relief, self.least_penalty)

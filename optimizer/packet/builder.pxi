@@ -57,46 +57,46 @@ cdef void blend(vector[double]& prices, vector[double]& used, double weight) noe
 
 @cython.final
 cdef class Builder:
-    cdef Instance model
-    cdef LaneProposer router
+    cdef PacketInstance model
+    cdef LaneProposer proposer
     cdef Solution solution
     cdef vector[vector[Span]] links, nodes
     cdef vector[vector[Step]] steps  # By the chain's hop, and node.
     cdef vector[vector[double]] starts
     cdef vector[Label] started
     cdef vector[int] backwards
-    cdef double link_toll, node_toll, fit, patience
+    cdef double link_toll, node_toll, gap_fit, hold_share
     cdef vector[double] link_price, node_price  # They scale the tolls.
 
-    def __init__(self, Instance model, LaneProposer router):
-        self.model, self.router = model, router
+    def __init__(self, PacketInstance model, LaneProposer proposer):
+        self.model, self.proposer = model, proposer
         self.link_price.assign(model.arcs.size(), 1.0)
         self.node_price.assign(model.nodes, 1.0)
 
-    def build(self, chains, double link_toll, double node_toll, double fit, double patience):
+    def build(self, chains, double link_toll, double node_toll, double gap_fit, double hold_share):
         """Return a solution with one lane a hop. It may overload links.
 
         The tolls price the link and node time that a chain takes from those after it. A train of
-        packets needs a gap of `fit` times its length. Hops are held for the share `patience` of
+        packets needs a gap of `gap_fit` times its length. Hops are held for `hold_share` of
         the time that they would queue.
         """
         cdef int chain, left = len(chains)
         self.begin()
         self.links.assign(self.model.arcs.size(), vector[Span]())
         self.nodes.assign(self.model.nodes, vector[Span]())
-        self.fit, self.patience = fit, patience
+        self.gap_fit, self.hold_share = gap_fit, hold_share
         for chain in chains:
             left -= 1
             self.link_toll = link_toll * left / len(chains)
             self.node_toll = node_toll * left / len(chains)
             self.explore(chain)
             self.commit(chain)
-        self.router.evaluator.work += self.model.hops.size() * self.model.arcs.size() * 4
+        self.proposer.evaluator.work += self.model.hops.size() * self.model.arcs.size() * 4
         return self.finish()
 
     def follow(self, nodes, starts_ms):
         """Return a solution that has each function on this node, in this order of starts."""
-        cdef Instance model = self.model
+        cdef PacketInstance model = self.model
         cdef int h
         self.begin()
         for h, node, start in zip(list(model.functions), nodes, starts_ms, strict=True):
@@ -107,13 +107,14 @@ cdef class Builder:
         for h in range(<int>model.hops.size()):
             if model.hops[h].last:
                 self.solution.node[h] = model.hops[h].destination
-            self.router.reroute(self.solution, h, min(model.lanes, model.hops[h].packets), -INFINITY)
-            self.router.reserve(self.solution, h, 1)
+            self.proposer.reroute(self.solution, h, min(model.lanes, model.hops[h].packets),
+                -INFINITY)
+            self.proposer.reserve(self.solution, h, 1)
         return self.finish()
 
     def learn(self, Solution solution, double weight):
         """Move the prices towards a built solution's use. Return what each chain's part costs."""
-        cdef Instance model = self.model
+        cdef PacketInstance model = self.model
         cdef vector[double] links = vector[double](model.arcs.size(), 0.0)
         cdef vector[double] nodes = vector[double](model.nodes, 0.0)
         cdef vector[double] bills = vector[double](model.first_hop.size() - 1, 0.0)
@@ -136,18 +137,18 @@ cdef class Builder:
     cdef void begin(self):
         self.solution = Solution(self.model)
         self.started.clear()
-        self.router.reserve_all(self.solution)
+        self.proposer.reserve_all(self.solution)
 
     cdef Solution finish(self):
         cdef Label label
         sort(self.started.begin(), self.started.end())
         for label in self.started:
             self.solution.order.push_back(label.second)
-        self.solution.overload_mbps = self.router.overload()
-        return self.router.evaluator.time(self.solution)
+        self.solution.overload_mbps = self.proposer.overload()
+        return self.proposer.evaluator.time(self.solution)
 
     cdef void explore(self, int chain) noexcept:
-        cdef Instance model = self.model
+        cdef PacketInstance model = self.model
         cdef int first = model.first_hop[chain], count = model.first_hop[chain + 1] - first
         cdef int f, h, node
         cdef double took, start, lead, tolls
@@ -201,20 +202,20 @@ cdef class Builder:
                 if steps[arc.head].cost <= here.cost:
                     continue
                 train = hop.packets * arc.send
-                there.slot = first_gap(self.links[a], here.time, train * self.fit)
+                there.slot = first_gap(self.links[a], here.time, train * self.gap_fit)
                 there.time, there.via = there.slot + arc.send + arc.delay, a
                 there.period = max(here.period, arc.send)
                 there.cost = here.cost + (there.time - here.time)
                 there.cost += self.link_toll * self.link_price[a] * train
                 there.cost += (there.period - here.period) * (hop.packets - 1)
-                if hop.rate > 0 and self.router.reserved[a] + hop.rate > arc.mbps + EPS / 2:
-                    there.cost += 1e4 * (train + arc.delay)
+                if hop.rate > 0 and self.proposer.reserved[a] + hop.rate > arc.mbps + EPS / 2:
+                    there.cost += PARAMS.build_overload_cost * (train + arc.delay)
                 if there.cost < steps[arc.head].cost:
                     steps[arc.head] = there
                     frontier.push(Label(-there.cost, arc.head))
 
     cdef void commit(self, int chain) noexcept:
-        cdef Instance model = self.model
+        cdef PacketInstance model = self.model
         cdef int first = model.first_hop[chain]
         cdef int h, parcel, path, node = model.hops[first].destination
         cdef double waited
@@ -239,11 +240,11 @@ cdef class Builder:
                 occupy(self.links[step.via], step.slot, hop.packets * model.arcs[step.via].send)
                 node = model.arcs[step.via].tail
                 waited += step.slot - steps[node].time
-            if waited * self.patience > NOISE:
-                self.solution.hold[h] = self.router.evaluator.on_grid(
-                    steps[node].time + waited * self.patience
+            if waited * self.hold_share > NOISE:
+                self.solution.hold[h] = self.proposer.evaluator.on_grid(
+                    steps[node].time + waited * self.hold_share
                 )
             path = model.path_of(self.backwards)
             for parcel in range(hop.parcel, hop.parcel + hop.packets):
                 self.solution.path[parcel] = path
-            self.router.reserve(self.solution, h, 1)
+            self.proposer.reserve(self.solution, h, 1)

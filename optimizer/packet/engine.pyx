@@ -16,6 +16,7 @@ from collections import deque
 from itertools import pairwise
 
 from optimizer.choices import Choices, Route
+from optimizer.packet.params import PARAMS as _PARAMS
 from optimizer.plan import EPS as _EPS
 from optimizer.plan import Lane
 
@@ -25,13 +26,11 @@ cdef extern from *:
 cdef double EPS = _EPS
 cdef double NOISE = 1e-9
 
-cdef enum:
-    SLICE = 200000  # Work between two looks at the clock. A unit is one packet crossing one link.
-
 # C++'s queue yields its largest entry, so these hold (-cost, node).
 ctypedef pair[double, int] Label
 ctypedef priority_queue[Label] Frontier
 
+include "params.pxi"
 include "random_stream.pxi"
 include "instance.pxi"
 include "solution.pxi"

@@ -10,10 +10,6 @@ cdef struct Spell:
 
 ctypedef pair[double, int] Event  # (-time in nanoseconds, -rank)
 
-cdef enum:
-    MOST_TICKS = 1 << 15
-    MOST_WORDS = 1 << 21
-
 
 cdef inline double scaled(double value, double factor) noexcept:
     """Return the whole number nearest to the exact product, as Python's `round` finds it."""
@@ -40,7 +36,7 @@ cdef inline double tidy(double value) noexcept:
 
 @cython.final
 cdef class Evaluator:
-    cdef Instance model
+    cdef PacketInstance model
     cdef Solution solution
     cdef readonly int64_t work       # So far. It stands in for time wherever a seed must repeat.
     cdef readonly int64_t crossings  # In the last run.
@@ -59,12 +55,12 @@ cdef class Evaluator:
     cdef vector[int] step, missing, sizes, next_window, successor, running, woken
     cdef vector[int] called, left  # Only with reversed ties: by parcel, and by hop.
 
-    def __init__(self, Instance model, double tick):
+    def __init__(self, PacketInstance model, double tick):
         cdef int parcel
         self.model = model
         self.tick, self.ticks_per_ms = tick, 1 / tick
         self.words = (model.parcels + 63) // 64
-        self.ticks = min(MOST_TICKS, MOST_WORDS // self.words)
+        self.ticks = min(PARAMS.max_calendar_ticks, PARAMS.max_calendar_words // self.words)
         self.calendar.resize(self.ticks * self.words)
         self.booked.resize(self.ticks)
         self.at.resize(model.parcels)
@@ -103,7 +99,7 @@ cdef class Evaluator:
         self.recording = False
 
     cdef double run(self, Solution solution) noexcept:
-        cdef Instance model = self.model
+        cdef PacketInstance model = self.model
         cdef int i, h
         cdef double total = 0
         self.solution = solution

@@ -3,11 +3,10 @@
 import math
 from collections.abc import Iterable
 
+from optimizer.packet.params import PARAMS
 from optimizer.scenario import Scenario
 
 _PER_MS = 10**6
-_FINEST = 16
-"""A grid with more ticks than this to a packet costs the evaluator more than it saves."""
 
 
 def common_step(times_ms: Iterable[float]) -> float:
@@ -46,6 +45,6 @@ def tick_ms(scenario: Scenario) -> float:
     send = min(sends, default=1.0)
     links = link_times(scenario) | {send / 2}
     for times in (links | node_times(scenario), links):
-        if (step := common_step(times)) >= send / _FINEST:
+        if (step := common_step(times)) >= send / PARAMS.max_ticks_per_send:
             return step
     return max(1, round(send / 2 * _PER_MS)) / _PER_MS

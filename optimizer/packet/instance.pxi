@@ -16,18 +16,17 @@ cdef struct Hop:
     int parcel          # Its first.
     int window          # Its first. The last hop has one, which holds the whole batch.
     int windows
-    int kind            # Indexes Instance.hosts.
+    int kind            # Indexes PacketInstance.hosts.
     int shape           # Equal for hops whose lags are equal.
     double work, release, rate
 
 cdef enum:
     NO_PATH = 0
     END = -1
-    MOST_PATH_ARCS = 1 << 25
 
 
 @cython.final
-cdef class Instance:
+cdef class PacketInstance:
     cdef readonly object scenario
     cdef list names
     cdef dict numbers, arc_numbers

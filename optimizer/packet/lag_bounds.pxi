@@ -9,15 +9,10 @@ cdef struct Lag:
 cdef struct Stream:
     double length, rate
 
-cdef enum:
-    MOST_SPEEDS = 6
-    MOST_STREAMS = 12
-    MOST_SAMPLES = 32
-
 
 @cython.final
 cdef class LagBounds:
-    cdef Instance model
+    cdef PacketInstance model
     cdef double grid, fastest
     cdef vector[double] speeds              # Send times, rising. Each stands for a range.
     cdef vector[vector[double]] distances   # By speed and target, over links no slower.
@@ -26,11 +21,11 @@ cdef class LagBounds:
     cdef vector[double] flow, far, potential
     cdef vector[int] via
 
-    def __init__(self, Instance model, double grid):
+    def __init__(self, PacketInstance model, double grid):
         """`grid` divides every link's send time and delay, or is 0."""
         self.model, self.grid = model, grid
         sends = sorted({arc.send for arc in model.arcs}) or [1.0]
-        self.speeds = sends[:: (len(sends) - 1) // MOST_SPEEDS + 1]
+        self.speeds = sends[:: (len(sends) - 1) // PARAMS.max_link_rates + 1]
         self.fastest = sends[0]
         self.distances.resize(self.speeds.size() * model.nodes)
 
@@ -40,7 +35,7 @@ cdef class LagBounds:
         A function holds its node in the shop from its true start, for its duration. Under
         `forward: window` the next one may start before it ends, which makes a lag negative.
         """
-        cdef Instance model = self.model
+        cdef PacketInstance model = self.model
         cdef int origin, target, h = model.first_hop[chain] + hop
         cdef vector[int] origins = self.stops(h - 1) if hop else [model.hops[h].source]
         cdef vector[int] targets = self.stops(h)
@@ -82,9 +77,9 @@ cdef class LagBounds:
         return lag[0]
 
     cdef Lag derive(self, int h, int origin, int target) noexcept:
-        cdef Instance model = self.model
+        cdef PacketInstance model = self.model
         cdef Hop* hop = &model.hops[h]
-        cdef int before, stride = (hop.windows // MOST_SAMPLES + 1) * model.window
+        cdef int before, stride = (hop.windows // PARAMS.max_sampled_windows + 1) * model.window
         cdef double landed
         cdef Lag lag
         lag.head = self.soonest(origin, target, model.first_window(h))
@@ -137,7 +132,7 @@ cdef class LagBounds:
 
     cdef void find_streams(self, int origin, int target, vector[Stream]& streams) noexcept:
         """Build a cheapest flow by successive shortest paths, up to what the lanes can carry."""
-        cdef Instance model = self.model
+        cdef PacketInstance model = self.model
         cdef double length, rate, wanted = model.lanes / self.fastest
         cdef double* distance = model.distance_to(target)
         cdef int a, node
@@ -153,7 +148,7 @@ cdef class LagBounds:
                 length += self.transit(a)
                 rate = min(rate, self.room(a))
                 node = model.arcs[a].tail
-            if streams.size() + 1 == MOST_STREAMS:
+            if streams.size() + 1 == <size_t>PARAMS.max_flow_paths:
                 rate = wanted  # Later streams are no shorter, so this keeps the bound.
             node = target
             while node != origin:
@@ -208,7 +203,7 @@ cdef class LagBounds:
 
     def alone_ms(self, int chain):
         """Bound the chain's completion time when it has the network to itself."""
-        cdef Instance model = self.model
+        cdef PacketInstance model = self.model
         cdef int h = model.first_hop[chain]
         cdef int target
         cdef size_t i
@@ -242,7 +237,8 @@ cdef struct Flow:
     double first, last  # When its first and its last window can leave.
 
 
-cdef inline Flow advance(Instance model, int h, int node, Lag lag, Flow before, double free) noexcept:
+cdef inline Flow advance(PacketInstance model, int h, int node, Lag lag, Flow before,
+        double free) noexcept:
     """Bound the times of a hop's function, on a node that is free from `free` on."""
     cdef Flow flow
     cdef double each = model.processing(h, node, 1)

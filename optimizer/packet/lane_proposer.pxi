@@ -8,7 +8,7 @@ cdef struct Track:
 
 @cython.final
 cdef class LaneProposer:
-    cdef Instance model
+    cdef PacketInstance model
     cdef Evaluator evaluator
     cdef Rng rng
     cdef vector[double] reserved  # By arc, in Mbit/s.
@@ -20,9 +20,9 @@ cdef class LaneProposer:
     cdef vector[Label] frontier
     cdef vector[Track] tracks
     cdef int visit
-    cdef bint bold  # Ignore other traffic.
+    cdef bint ignore_traffic  # Ignore other traffic.
 
-    def __init__(self, Instance model, Evaluator evaluator, Rng rng):
+    def __init__(self, PacketInstance model, Evaluator evaluator, Rng rng):
         self.model, self.evaluator, self.rng = model, evaluator, rng
         self.reserved.resize(model.arcs.size())
         self.taken.resize(model.arcs.size())
@@ -117,20 +117,23 @@ cdef class LaneProposer:
 
     cdef int search(self, int h, int origin, int target, int count, double leaves) noexcept:
         """Find a path by A*, with random weights on length, traffic and the hop's other lanes."""
-        cdef Instance model = self.model
+        cdef PacketInstance model = self.model
         cdef double* distance = model.distance_to(target)
         cdef double packets = <double>model.hops[h].packets / count
-        cdef double share = model.hops[h].rate / count * self.rng.between(0.3, 1.5)
-        cdef double noise = 1.5 * self.rng.unit() * self.rng.unit() + 0.01
-        cdef double shyness = 0.0 if self.bold else 1.3 * self.rng.unit()
-        cdef double apart = 1.6 * self.rng.unit()
+        cdef double share = model.hops[h].rate / count * self.rng.between(PARAMS.min_lane_load,
+            PARAMS.max_lane_load)
+        cdef double noise = (
+            PARAMS.path_noise * self.rng.unit() * self.rng.unit() + PARAMS.min_path_noise)
+        cdef double avoidance = (
+            0.0 if self.ignore_traffic else PARAMS.traffic_weight * self.rng.unit())
+        cdef double apart = PARAMS.shared_link_weight * self.rng.unit()
         cdef double took, cost, train, slowest
         cdef int a, here = origin
         cdef Arc* arc
         if origin == target:
             return NO_PATH
-        if model.paths.size() > MOST_PATH_ARCS:
-            noise = shyness = 0  # A very long search must not keep inventing paths.
+        if model.paths.size() > <size_t>PARAMS.max_path_arcs:
+            noise = avoidance = 0  # A very long search must not keep inventing paths.
         if self.visit > 1 << 30:
             self.visit = 0
             self.seen.assign(model.nodes, 0)
@@ -148,13 +151,13 @@ cdef class LaneProposer:
                 took, train = arc.send + arc.delay, packets * arc.send
                 cost = self.cost[here] + took * (1 + noise * self.rng.unit())
                 cost += max(arc.send - slowest, 0.0) * max(packets - 1, 0.0)
-                cost += shyness * self.traffic(h, a, self.clock[here], self.clock[here] + train)
+                cost += avoidance * self.traffic(h, a, self.clock[here], self.clock[here] + train)
                 if self.claimed[a]:
-                    cost += shyness * train + took
+                    cost += avoidance * train + took
                 if self.taken[a]:
                     cost += apart * (train + took)
                 if share > 0 and self.reserved[a] + share > arc.mbps + EPS / 2:
-                    cost += 20 * (train + distance[origin])
+                    cost += PARAMS.path_overload_cost * (train + distance[origin])
                 if self.seen[arc.head] < self.visit or cost < self.cost[arc.head]:
                     self.seen[arc.head], self.via[arc.head] = self.visit, a
                     self.cost[arc.head], self.clock[arc.head] = cost, self.clock[here] + took
@@ -173,10 +176,10 @@ cdef class LaneProposer:
 
     cdef void deal(self, Solution solution, int h, double leaves) noexcept:
         """Give each packet in turn to the one of `lanes` on which it should arrive first."""
-        cdef Instance model = self.model
+        cdef PacketInstance model = self.model
         cdef Hop* hop = &model.hops[h]
         cdef double when, soonest, ready = 0, pace = 0
-        cdef double doubt = self.rng.unit() if self.rng.chance(0.4) else 0.0
+        cdef double doubt = self.rng.unit() if self.rng.chance(PARAMS.doubt_chance) else 0.0
         cdef int p, path, i, best
         if self.lanes.size() == 1:
             for p in range(hop.packets):
@@ -185,7 +188,7 @@ cdef class LaneProposer:
         self.tracks.clear()
         for path in self.lanes:
             self.tracks.push_back(self.track(h, path, leaves, doubt))
-        if self.rng.chance(0.15):
+        if self.rng.chance(PARAMS.handicap_chance):
             self.handicap(self.tracks[self.rng.below(self.tracks.size())], hop.packets)
         if model.streaming and not hop.first:
             pace = model.processing(h - 1, solution.node[h - 1], model.window)
@@ -205,7 +208,7 @@ cdef class LaneProposer:
 
     cdef void handicap(self, Track& track, int packets) noexcept:
         """Let a lane open late or close early, as another hop may have its links for a while."""
-        if self.rng.chance(0.5):
+        if self.rng.chance(PARAMS.open_late_chance):
             track.length += track.period * packets * self.rng.unit()
         else:
             track.quota = min(track.quota, 1 + self.rng.below(packets // self.tracks.size() + 1))
@@ -228,6 +231,7 @@ cdef class LaneProposer:
             track.length += arc.send + arc.delay
             track.period = max(track.period, arc.send)
             path += 1
-        track.length += track.period * self.rng.between(0, 0.01 + 3 * doubt)
-        track.period *= 1 + busy * self.rng.unit() + 0.3 * doubt * self.rng.unit()
+        track.length += track.period * self.rng.between(0,
+            PARAMS.min_length_noise + PARAMS.length_noise * doubt)
+        track.period *= 1 + busy * self.rng.unit() + PARAMS.period_noise * doubt * self.rng.unit()
         return track

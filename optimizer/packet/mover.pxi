@@ -4,7 +4,7 @@
 @cython.final
 cdef class Mover:
     cdef Workspace space
-    cdef Instance model
+    cdef PacketInstance model
     cdef Solution trial
     cdef Rng rng
     cdef bint together  # A function takes along the neighbours in its chain that share its node.
@@ -12,24 +12,24 @@ cdef class Mover:
 
     def __init__(self, Workspace space):
         self.space, self.model, self.trial = space, space.model, space.trial
-        self.rng = space.router.rng
+        self.rng = space.proposer.rng
 
     cdef void rearrange(self) noexcept:
         """Move one or more functions. Their hops get lanes later, from `Tuner.connect`."""
         self.shake()
-        while self.rng.chance(0.18):
+        while self.rng.chance(PARAMS.extra_move_chance):
             self.shake()
         self.space.sort_order()
 
     cdef void shake(self) noexcept:
         cdef int h = self.model.functions[self.rng.below(self.model.functions.size())]
         cdef double pick = self.rng.unit()
-        self.together = self.rng.chance(0.5)
-        if pick < 0.25:
+        self.together = self.rng.chance(PARAMS.together_chance)
+        if pick < PARAMS.relocate_below:
             self.relocate(h)
-        elif pick < 0.37:
+        elif pick < PARAMS.overtake_below:
             self.overtake(h)
-        elif pick < 0.6:
+        elif pick < PARAMS.relocate_chain_below:
             self.relocate_chain(self.model.hops[h].chain)
         else:
             self.displace(h)
@@ -37,10 +37,10 @@ cdef class Mover:
     cdef void relocate(self, int h) noexcept:
         cdef int node = self.any_host(h)
         cdef double key = self.space.key[h]
-        if self.rng.chance(0.5):
+        if self.rng.chance(PARAMS.on_arrival_chance):
             key = self.space.times[h].ready
-            key += self.space.lags.of(h, self.trial.origin(h), node).through
-        self.place(h, node, key + 0.6 * self.jitter())
+            key += self.space.lag_bounds.of(h, self.trial.origin(h), node).through
+        self.place(h, node, key + PARAMS.relocate_jitter * self.jitter())
 
     cdef void overtake(self, int h) noexcept:
         cdef int other = self.neighbour(h, self.trial.node[h])
@@ -60,19 +60,20 @@ cdef class Mover:
                 return
             self.place(h, self.trial.node[other], self.space.key[other])
             h = other
-            if not self.rng.chance(0.15):
+            if not self.rng.chance(PARAMS.displace_again_chance):
                 break
-        if self.model.hosted[self.model.hops[h].kind][node] and self.rng.chance(0.55):
+        if (self.model.hosted[self.model.hops[h].kind][node]
+                and self.rng.chance(PARAMS.swap_back_chance)):
             self.place(h, node, key)
         else:
             self.relocate(h)
 
     cdef void relocate_chain(self, int chain) noexcept:
         """Move a run of the chain's functions in time, and mostly to new nodes, often one."""
-        cdef Instance model = self.model
+        cdef PacketInstance model = self.model
         cdef int first = model.first_hop[chain], stop = model.first_hop[chain + 1] - 1
         cdef int h, node = -1
-        cdef bint stay = self.rng.chance(0.3)
+        cdef bint stay = self.rng.chance(PARAMS.keep_nodes_chance)
         cdef double key, shift = self.jitter()
         if stop - first > 2 and not stay:
             first += self.rng.below(stop - first - 1)
@@ -81,14 +82,15 @@ cdef class Mover:
             key = self.space.times[h].start + shift
             if stay:
                 node = self.trial.node[h]
-            elif node >= 0 and model.hosted[model.hops[h].kind][node] and self.rng.chance(0.6):
+            elif (node >= 0 and model.hosted[model.hops[h].kind][node]
+                    and self.rng.chance(PARAMS.same_node_chance)):
                 key = self.space.key[h - 1] + nudge(self.space.key[h - 1])
             else:
                 node = self.any_host(h)
             self.place_one(h, node, key)
 
     cdef bint adopt(self, Solution donor, int chain, double spread) noexcept:
-        """Copy a chain from another solution, and with chance `spread` each chain then in its way."""
+        """Copy a chain from the donor, and with chance `spread` each chain then in its way."""
         cdef Workspace space = self.space
         cdef size_t done = 0
         cdef int h, other
@@ -124,10 +126,10 @@ cdef class Mover:
         cdef int node, _, best = hosts[0][self.rng.below(hosts.size())]
         cdef double* before
         cdef double* after
-        if hosts.size() >= 8:
+        if hosts.size() >= <size_t>PARAMS.many_hosts:
             before = self.model.distance_to(self.trial.origin(h))
             after = self.model.distance_to(self.trial.node[h + 1])
-            for _ in range(self.rng.below(hosts.size() // 3)):
+            for _ in range(self.rng.below(hosts.size() // PARAMS.hosts_per_draw)):
                 node = hosts[0][self.rng.below(hosts.size())]
                 if before[node] + after[node] < before[best] + after[best]:
                     best = node
@@ -135,7 +137,7 @@ cdef class Mover:
 
     cdef int neighbour(self, int h, int node) noexcept:
         """Return another function that starts on the node at about this one's time, or -1."""
-        cdef double time = self.space.key[h] + 0.7 * self.jitter()
+        cdef double time = self.space.key[h] + PARAMS.neighbour_jitter * self.jitter()
         cdef double nearest = INFINITY
         cdef int other, found = -1
         for other in self.trial.order:

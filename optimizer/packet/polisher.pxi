@@ -8,9 +8,9 @@ cdef enum:
 @cython.final
 cdef class Polisher:
     cdef Workspace space
-    cdef Instance model
+    cdef PacketInstance model
     cdef Evaluator evaluator
-    cdef LaneProposer router
+    cdef LaneProposer proposer
     cdef Mover mover
     cdef Tuner tuner
     cdef Solution trial, start
@@ -25,17 +25,17 @@ cdef class Polisher:
     def __init__(self, Workspace space, Solution start, expired):
         """Chains keep their routes from `start`, which may be None, where that costs nothing."""
         self.space, self.model, self.trial = space, space.model, space.trial
-        self.evaluator, self.router = space.evaluator, space.router
+        self.evaluator, self.proposer = space.evaluator, space.proposer
         self.mover, self.tuner = Mover(space), Tuner(space)
         self.start, self.expired = start, expired
 
     def run(self, Solution solution, int64_t work, uint64_t seed):
-        """Return a solution whose total is no higher. The result does not depend on earlier work."""
-        self.router.rng.state = mix(seed)
+        """Return a solution whose total is no higher. Earlier work does not affect it."""
+        self.proposer.rng.state = mix(seed)
         self.space.load(solution)
         self.enforce(LANES + 1)
         self.sweep()
-        # The later criteria would pin the solution down before it has found its way around the ties.
+        # The later criteria would pin the solution down before it has got round the ties.
         self.enforce(FRAGILITY + 1)
         self.wander(work * 3 // 4)
         self.enforce(CRITERIA)
@@ -53,23 +53,24 @@ cdef class Polisher:
 
     cdef bint stopped(self) except -1:
         if self.evaluator.work >= self.look and not self.over:
-            self.look, self.over = self.evaluator.work + SLICE, self.expired()
+            self.look, self.over = self.evaluator.work + PARAMS.work_per_clock_check, self.expired()
         return self.over
 
     cdef int wander(self, int64_t work) except -1:
         cdef Workspace space = self.space
-        cdef Rng rng = self.router.rng
+        cdef Rng rng = self.proposer.rng
         cdef int64_t end = self.evaluator.work + work
         cdef bint changed
         while self.evaluator.work < end and not self.stopped():
             if self.criteria < CRITERIA and self.marks[FRAGILITY] < EPS:
-                end -= 1000  # Only the earlier criteria are left to gain, so hurry.
+                # Only the earlier criteria are left to gain, so hurry.
+                end -= PARAMS.polish_hurry_work
             self.evaluator.work += 15
-            if self.marks[CHANGED] and rng.chance(0.1):
+            if self.marks[CHANGED] and rng.chance(PARAMS.polish_restore_chance):
                 changed = self.mover.adopt(
                     self.start, rng.below(self.model.first_hop.size() - 1), rng.unit()
                 )
-            elif self.model.functions.empty() or rng.chance(0.5):
+            elif self.model.functions.empty() or rng.chance(PARAMS.polish_retune_chance):
                 changed = self.tuner.retune()
             else:
                 self.mover.rearrange()
@@ -119,9 +120,9 @@ cdef class Polisher:
         self.trial.list_lanes(h, lanes)
         for lane in range(<int>lanes.size() - 1 if lanes.size() > 1 else -1, -1, -1):
             self.space.touch(h)
-            self.router.lanes = lanes
-            self.router.lanes.erase(self.router.lanes.begin() + lane)
-            self.router.deal(self.trial, h, self.space.times[h].depart)
+            self.proposer.lanes = lanes
+            self.proposer.lanes.erase(self.proposer.lanes.begin() + lane)
+            self.proposer.deal(self.trial, h, self.space.times[h].depart)
             if self.offer():
                 return True
         return False

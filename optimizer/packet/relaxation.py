@@ -9,7 +9,9 @@ from optimizer.packet.engine import LagBounds
 from optimizer.scenario import Scenario
 
 
-def relaxed_shop(scenario: Scenario, lags: LagBounds, expired: Callable[[], bool]) -> Shop | None:
+def relaxed_shop(
+    scenario: Scenario, lag_bounds: LagBounds, expired: Callable[[], bool]
+) -> Shop | None:
     """Return the shop, with nodes numbered as in the scenario, or None if time runs out."""
     network = scenario.topology
     speeds = floats([node.packets_per_ms or 1 for node in network.nodes])
@@ -23,7 +25,7 @@ def relaxed_shop(scenario: Scenario, lags: LagBounds, expired: Callable[[], bool
         for f, function in enumerate(chain.functions):
             kind = function.type, network.component[chain.source]
             if kind not in known:
-                known[kind] = ints(lags.hosts(c, f))
+                known[kind] = ints(lag_bounds.hosts(c, f))
             hosts.append(known[kind])
             stops.append((known[kind].tobytes(), function.work))
         stops.append(chain.destination)
@@ -31,7 +33,7 @@ def relaxed_shop(scenario: Scenario, lags: LagBounds, expired: Callable[[], bool
         for h, key in enumerate(keys):
             if key not in tables:
                 rows = len(hosts[h - 1]) if h else 1
-                tables[key] = np.frombuffer(lags.table(c, h)).reshape(rows, -1)
+                tables[key] = np.frombuffer(lag_bounds.table(c, h)).reshape(rows, -1)
         ms = [
             chain.packets * function.work / speeds[nodes]
             for function, nodes in zip(chain.functions, hosts, strict=True)

@@ -12,15 +12,9 @@ from optimizer.interface import Options, Watch
 from optimizer.packet import engine
 from optimizer.packet.engine import Solution
 from optimizer.packet.grid import common_step, link_times, tick_ms
+from optimizer.packet.params import PARAMS
 from optimizer.plan import EPS
 from optimizer.scenario import Scenario
-
-WORK_PER_SECOND = 60_000_000
-"""Roughly what one core does. It sizes the steps for a time limit, and need not be right."""
-_RUNS_PER_HOP = 50
-_POPULATION = 20
-_LEAST_POPULATION = 4
-_ROUNDS_PER_MEMBER = 4
 
 
 def _rank(solution: Solution) -> tuple[float, float]:
@@ -32,15 +26,15 @@ class Search:
 
     def __init__(self, scenario: Scenario, options: Options, watch: Watch) -> None:
         self.scenario, self.watch, self.seed = scenario, watch, options.seed
-        self.budget = int(options.seconds * WORK_PER_SECOND)
+        self.budget = int(options.seconds * PARAMS.work_per_second)
         self.random = random.Random(options.seed)
-        self.model = engine.Instance(scenario)
+        self.model = engine.PacketInstance(scenario)
         self.evaluator = engine.Evaluator(self.model, tick_ms(scenario))
-        self.lags = engine.LagBounds(self.model, common_step(link_times(scenario)))
-        router = engine.LaneProposer(self.model, self.evaluator, engine.Rng(options.seed))
-        self.builder = engine.Builder(self.model, router)
+        self.lag_bounds = engine.LagBounds(self.model, common_step(link_times(scenario)))
+        proposer = engine.LaneProposer(self.model, self.evaluator, engine.Rng(options.seed))
+        self.builder = engine.Builder(self.model, proposer)
         self.alone_ms = [
-            self.lags.direct_ms(c) if watch.expired() else self.lags.alone_ms(c)
+            self.lag_bounds.direct_ms(c) if watch.expired() else self.lag_bounds.alone_ms(c)
             for c in range(len(scenario.chains))
         ]
         self.bound_ms = sum(self.alone_ms)
@@ -49,12 +43,17 @@ class Search:
         self.scale_ms = max(busy_ms / (2 * self.hops - len(scenario.chains)), EPS)
         sends = [link.packet_ms(scenario.packet_bytes) for link in scenario.topology.links]
         # The last gains are fractions of a packet's send time, however long the batches are.
-        finest_ms = max(4 * median(sends or [0.0]), self.scale_ms / 100)
-        self.cold_ms = 0.05 * min(self.scale_ms, finest_ms)
-        self.space = engine.Workspace(self.lags, router, self.scale_ms)
-        self.annealer = engine.Annealer(self.space)
+        finest_ms = max(
+            PARAMS.finest_gain_sends * median(sends or [0.0]),
+            self.scale_ms / PARAMS.finest_gain_divisor,
+        )
+        self.cold_ms = PARAMS.final_heat * min(self.scale_ms, finest_ms)
+        self.space = engine.Workspace(self.lag_bounds, proposer, self.scale_ms)
+        self.annealer = engine.PacketAnnealer(self.space)
         self.spare_s = 0.0
-        self.best = self._build(self.alone_ms, 0.5, 0.5, 1, 0)
+        self.best = self._build(
+            self.alone_ms, link_toll=PARAMS.first_link_toll, node_toll=PARAMS.first_node_toll
+        )
         self.crossings = self.evaluator.crossings
         self.run_work = self.crossings + 4 * sum(
             len(scenario.windows(chain)) * len(chain.functions) + 10 for chain in scenario.chains
@@ -92,15 +91,23 @@ class Search:
     def construct(self) -> None:
         """Build solutions, each with the prices and chain order that the last ones suggest."""
         keys, began = list(self.alone_ms), self.evaluator.work
-        crowd = min(1.0, len(keys) / 100)
-        for built in range(max(4, len(keys) // 4)):
-            if self.over() or (built and self.evaluator.work - began > self.budget // 10):
+        crowd = min(1.0, len(keys) / PARAMS.full_toll_chains)
+        for built in range(max(PARAMS.min_builds, len(keys) // PARAMS.chains_per_build)):
+            if self.over() or (
+                built and self.evaluator.work - began > self.budget // PARAMS.build_budget_divisor
+            ):
                 break
             uniform = self.random.uniform
-            tolls = uniform(1, 4) * crowd, uniform(0.5, 3) * crowd
-            solution = self.offer(self._build(keys, *tolls, uniform(0.2, 0.6), uniform(0.75, 1)))
-            bills = self.builder.learn(solution, 1 / min(built + 2, 8))
-            share = 1 / min(built + 1, 8)
+            solution = self._build(
+                keys,
+                link_toll=uniform(*PARAMS.link_tolls) * crowd,
+                node_toll=uniform(*PARAMS.node_tolls) * crowd,
+                gap_fit=uniform(*PARAMS.gap_fits),
+                hold_share=uniform(*PARAMS.hold_shares),
+            )
+            self.offer(solution)
+            bills = self.builder.learn(solution, 1 / min(built + 2, PARAMS.price_memory))
+            share = 1 / min(built + 1, PARAMS.price_memory)
             keys = [
                 key + share * (alone + crowd * bill - key)
                 for key, alone, bill in zip(keys, self.alone_ms, bills, strict=True)
@@ -110,8 +117,10 @@ class Search:
         """Take a valid solution in. Gains close to it come first, since they change the least."""
         if not self.feasible or solution.total_ms <= self.best.total_ms + EPS:
             self.best = solution
-        work = min(self._round_work(), self.budget // 20)
-        self.seeds.append(self._anneal(self.offer(solution), [], work, self.cold_ms / 2))
+        work = min(self._round_work(), self.budget // PARAMS.side_budget_divisor)
+        self.seeds.append(
+            self._anneal(self.offer(solution), work, self.cold_ms / PARAMS.start_heat_divisor)
+        )
 
     def follow(self, nodes: Sequence[int], starts_ms: Sequence[float]) -> None:
         """Take in a schedule that gives each function's node and start."""
@@ -119,22 +128,27 @@ class Search:
 
     def repair(self) -> bool:
         """Anneal for a while, until no link is overloaded. Say whether that worked."""
-        for _ in range(4):
+        for _ in range(PARAMS.repairs):
             if not self.feasible:
-                work = min(3 * self._round_work(), self.budget // 20)
-                self._anneal(self.best, [], work, 0.3 * self.scale_ms)
+                work = min(
+                    PARAMS.repair_rounds * self._round_work(),
+                    self.budget // PARAMS.side_budget_divisor,
+                )
+                self._anneal(self.best, work, PARAMS.repair_heat * self.scale_ms)
         return self.feasible
 
     def epochs(self) -> Iterator[None]:
         """Search until it is over or has stalled. Yield after each epoch."""
         champions: list[Solution] = []
         idle = 0
-        while not self.over() and idle < max(6, self.hops // 2):
+        while not self.over() and idle < max(
+            PARAMS.min_idle_epochs, self.hops // PARAMS.hops_per_idle_epoch
+        ):
             before = self.best
-            if self._members() < _LEAST_POPULATION:
+            if self._members() < PARAMS.min_population:
                 self._climb()
             else:
-                champions = [*champions[-_POPULATION:], self._evolve(self._population())]
+                champions = [*champions[-PARAMS.max_population :], self._evolve(self._population())]
                 if len(champions) > 1:
                     self._evolve(champions, rounds=len(champions))
             idle = idle + 1 if self.best is before else 0
@@ -143,7 +157,7 @@ class Search:
     def polish(self, start: Solution | None, reserve_s: float) -> Solution:
         """Return the plainest and steadiest solution found with the best total."""
         # Even a late plan gets a moment, or every chain's rules would change for nothing.
-        grace = Watch(min(0.05, self.watch.seconds / 10))
+        grace = Watch(min(PARAMS.polish_grace_s, self.watch.seconds / PARAMS.polish_time_divisor))
         polisher = engine.Polisher(
             self.space, start, lambda: grace.expired() and self.watch.left() <= reserve_s
         )
@@ -151,20 +165,35 @@ class Search:
 
     def polish_work(self) -> int:
         """Return the work that `polish` spends on random moves."""
-        return min(15 * self._round_work(), self.budget // 16)
+        return min(
+            PARAMS.polish_rounds * self._round_work(), self.budget // PARAMS.polish_budget_divisor
+        )
 
     def _round_work(self) -> int:
-        return _RUNS_PER_HOP * self.hops * self.run_work
+        return PARAMS.replays_per_hop * self.hops * self.run_work
 
     def _members(self) -> int:
         """Return the size of the largest population whose epoch fits the time limit."""
-        return min(_POPULATION, self.budget // (self._round_work() * (_ROUNDS_PER_MEMBER + 1)))
+        return min(
+            PARAMS.max_population,
+            self.budget // (self._round_work() * (PARAMS.rounds_per_member + 1)),
+        )
 
-    def _build(self, keys: Sequence[float], *settings: float) -> Solution:
-        return self.builder.build(sorted(range(len(keys)), key=keys.__getitem__), *settings)
+    def _build(
+        self,
+        keys: Sequence[float],
+        *,
+        link_toll: float,
+        node_toll: float,
+        gap_fit: float = 1,
+        hold_share: float = 0,
+    ) -> Solution:
+        """Insert the chains by rising key. By default a batch needs a whole gap, and no hold."""
+        chains = sorted(range(len(keys)), key=keys.__getitem__)
+        return self.builder.build(chains, link_toll, node_toll, gap_fit, hold_share)
 
     def _anneal(
-        self, solution: Solution, donors: list[Solution], work: int, hot_ms: float
+        self, solution: Solution, work: int, hot_ms: float, donors: Sequence[Solution] = ()
     ) -> Solution:
         def stop(best: Solution) -> bool:
             self.offer(best)
@@ -172,26 +201,38 @@ class Search:
 
         if self.over():
             return solution
-        cold_ms, enough = min(self.cold_ms, hot_ms / 3), self.bound_ms + EPS / 2
-        return self.offer(self.annealer.run(solution, donors, work, hot_ms, cold_ms, enough, stop))
+        cold_ms, enough = (
+            min(self.cold_ms, hot_ms / PARAMS.min_cooling_ratio),
+            self.bound_ms + EPS / 2,
+        )
+        return self.offer(
+            self.annealer.run(solution, list(donors), work, hot_ms, cold_ms, enough, stop)
+        )
 
     def _climb(self) -> None:
         """Improve the best solution alone. With little time for each hop, heat only does harm."""
         # One long cooling, then short ones for whatever time this machine has left.
-        work = max(self.budget * 3 // 4 - self.evaluator.work, self.budget // 10)
-        hot_ms = self.scale_ms * max(0.02, 0.07 * (work / self._round_work()) ** 0.5)
-        self._anneal(self.best, [], work, hot_ms)
+        work = max(
+            self.budget * PARAMS.climb_quarters // 4 - self.evaluator.work,
+            self.budget // PARAMS.climb_budget_divisor,
+        )
+        hot_ms = self.scale_ms * max(
+            PARAMS.min_climb_heat, PARAMS.climb_heat * (work / self._round_work()) ** 0.5
+        )
+        self._anneal(self.best, work, hot_ms)
 
     def _population(self) -> list[Solution]:
         members = []
         for _ in range(self._members()):
             if self.seeds:
-                solution, heat = self.seeds.pop(), 0.15
+                solution, heat = self.seeds.pop(), PARAMS.seed_heat
             else:
-                keys = [ms * self.random.uniform(0.7, 1.3) for ms in self.alone_ms]
-                solution = self._build(keys, self.random.random(), self.random.random(), 1, 0)
-                heat = 0.28
-            members.append(self._anneal(solution, [], self._round_work(), heat * self.scale_ms))
+                keys = [ms * self.random.uniform(*PARAMS.order_noise) for ms in self.alone_ms]
+                solution = self._build(
+                    keys, link_toll=self.random.random(), node_toll=self.random.random()
+                )
+                heat = PARAMS.fresh_heat
+            members.append(self._anneal(solution, self._round_work(), heat * self.scale_ms))
             if self.over():
                 break
         return members
@@ -199,12 +240,12 @@ class Search:
     def _evolve(self, members: list[Solution], rounds: int | None = None) -> Solution:
         """Reheat members, which borrow chains from each other. The worst drop out over time."""
         members, size = list(members), len(members)
-        rounds = rounds or size * _ROUNDS_PER_MEMBER
-        coolest, hottest = 2.5 * self.cold_ms, 0.3 * self.scale_ms
+        rounds = rounds or size * PARAMS.rounds_per_member
+        coolest, hottest = PARAMS.min_reheat_colds * self.cold_ms, PARAMS.max_reheat * self.scale_ms
         for done in range(rounds):
             members.sort(key=_rank)
             chosen = self.random.randrange(min(size, max(2, round(size * (1 - done / rounds)))))
             donors = members[:chosen] + members[chosen + 1 :]
             hot_ms = coolest * (hottest / coolest) ** self.random.random()
-            members[chosen] = self._anneal(members[chosen], donors, self._round_work(), hot_ms)
+            members[chosen] = self._anneal(members[chosen], self._round_work(), hot_ms, donors)
         return min(members, key=_rank)

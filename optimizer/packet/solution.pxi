@@ -9,7 +9,7 @@ cdef struct Times:
 
 @cython.final
 cdef class Solution:
-    cdef Instance model
+    cdef PacketInstance model
     cdef vector[int] node       # By hop: where it leads.
     cdef vector[double] hold    # By hop.
     cdef vector[int] path       # By parcel.
@@ -19,7 +19,7 @@ cdef class Solution:
     cdef readonly double total_ms
     cdef readonly double overload_mbps
 
-    def __init__(self, Instance model):
+    def __init__(self, PacketInstance model):
         self.model = model
         self.node.resize(model.hops.size())
         self.hold.resize(model.hops.size())
@@ -66,7 +66,7 @@ cdef class Solution:
         return True
 
     @staticmethod
-    def of(Instance model, choices):
+    def of(PacketInstance model, choices):
         """Return valid choices as a solution."""
         cdef Solution solution = Solution(model)
         cdef vector[int] backwards
@@ -108,7 +108,7 @@ cdef class Solution:
 
     def choices(self):
         """Return the solution in the form that the rest of the optimizer uses."""
-        cdef Instance model = self.model
+        cdef PacketInstance model = self.model
         cdef int c, h
         routes, order = [], {}
         for c in range(<int>model.first_hop.size() - 1):
@@ -125,7 +125,7 @@ cdef class Solution:
         return Choices(routes, order)
 
     cdef tuple lanes_of(self, int h):
-        cdef Instance model = self.model
+        cdef PacketInstance model = self.model
         cdef int p, step
         carried, lanes = {}, []
         for p in range(model.hops[h].packets):

@@ -4,12 +4,10 @@ import math
 
 from optimizer.choices import Choices
 from optimizer.interface import Options, Outcome, Watch
-from optimizer.packet.search import WORK_PER_SECOND, Search
+from optimizer.packet.params import PARAMS
+from optimizer.packet.search import Search
 from optimizer.plan import EPS
 from optimizer.scenario import Scenario
-
-_SHOP_SHARE = 0.2
-"""Of the time left, for one turn of column generation."""
 
 
 def solve(scenario: Scenario, options: Options, watch: Watch, start: Choices | None) -> Outcome:
@@ -19,8 +17,14 @@ def solve(scenario: Scenario, options: Options, watch: Watch, start: Choices | N
     if given:
         search.begin_with(given)
     # The caller still has to time and check the plan, with the slower reference simulator.
-    reserve_s = min(4e-6 * search.crossings + 1e-4 * search.hops, 0.4 * watch.seconds)
-    search.spare_s = reserve_s + min(2 * search.polish_work() / WORK_PER_SECOND, watch.seconds / 10)
+    reserve_s = min(
+        PARAMS.check_s_per_crossing * search.crossings + PARAMS.check_s_per_hop * search.hops,
+        PARAMS.max_check_share * watch.seconds,
+    )
+    search.spare_s = reserve_s + min(
+        PARAMS.polish_time_margin * search.polish_work() / PARAMS.work_per_second,
+        watch.seconds / PARAMS.polish_time_divisor,
+    )
     search.construct()
     if not search.feasible and not search.repair():
         search.begin_with(search.solution(_any_feasible(scenario, options, watch)))
@@ -53,8 +57,8 @@ def _relax(search: Search, rounds: int | None) -> float:
     from optimizer.jobshop.engine import solve_shop
     from optimizer.packet.relaxation import relaxed_shop
 
-    watch = search.watch.part(_SHOP_SHARE * search.watch.left())
-    shop = relaxed_shop(search.scenario, search.lags, watch.expired)
+    watch = search.watch.part(PARAMS.shop_share * search.watch.left())
+    shop = relaxed_shop(search.scenario, search.lag_bounds, watch.expired)
     if shop is None:
         return -math.inf
     result = solve_shop(shop, watch, search.seed, rounds=rounds)

@@ -3,10 +3,10 @@
 
 @cython.final
 cdef class Workspace:
-    cdef Instance model
+    cdef PacketInstance model
     cdef Evaluator evaluator
-    cdef LagBounds lags
-    cdef LaneProposer router
+    cdef LagBounds lag_bounds
+    cdef LaneProposer proposer
     cdef Solution current, trial
     cdef double scale               # A typical time for one hop or function.
     cdef vector[Times] times        # Of the current solution.
@@ -26,9 +26,9 @@ cdef class Workspace:
     cdef double current_bound
     cdef int stale                  # Changes since the last survey.
 
-    def __init__(self, LagBounds lags, LaneProposer router, double scale):
-        self.model, self.evaluator = router.model, router.evaluator
-        self.lags, self.router, self.scale = lags, router, scale
+    def __init__(self, LagBounds lag_bounds, LaneProposer proposer, double scale):
+        self.model, self.evaluator = proposer.model, proposer.evaluator
+        self.lag_bounds, self.proposer, self.scale = lag_bounds, proposer, scale
         self.current, self.trial = Solution(self.model), Solution(self.model)
         self.key.resize(self.model.hops.size())
         self.lag.resize(self.model.hops.size())
@@ -38,7 +38,7 @@ cdef class Workspace:
         cdef int h
         self.trial.become(solution)
         self.current.become(solution)
-        self.router.reserve_all(solution)
+        self.proposer.reserve_all(solution)
         for h in range(<int>self.model.hops.size()):
             self.refresh_lag(h)
         self.evaluator.survey(solution)
@@ -55,16 +55,16 @@ cdef class Workspace:
         """Finish a change, and find the trial's total and overload."""
         cdef int h
         for h in self.touched:
-            self.router.reserve(self.trial, h, 1)
+            self.proposer.reserve(self.trial, h, 1)
         self.settled = True
-        self.trial.overload_mbps = self.router.overload()
+        self.trial.overload_mbps = self.proposer.overload()
         self.trial.total_ms = self.evaluator.run(self.trial)
 
     cdef inline void touch(self, int h) noexcept:
         """Announce a change to a hop. Its reservations stay off until `judge`."""
         if not contains(self.touched, h):
             self.touched.push_back(h)
-            self.router.reserve(self.trial, h, -1)
+            self.proposer.reserve(self.trial, h, -1)
 
     cdef inline void copy_hop(self, Solution source, Solution target, int h) noexcept:
         cdef int parcel, first = self.model.hops[h].parcel
@@ -90,8 +90,8 @@ cdef class Workspace:
         self.current.overload_mbps = self.trial.overload_mbps
         if not self.moved.empty():
             self.note_relaxed()
-        self.stale += 1 if self.moved.empty() else 4
-        if self.stale >= 16:
+        self.stale += 1 if self.moved.empty() else PARAMS.survey_move_weight
+        if self.stale >= PARAMS.survey_period:
             self.evaluator.survey(self.trial)
             self.stale = 0
         self.forget()
@@ -110,9 +110,9 @@ cdef class Workspace:
         cdef int h
         for h in self.touched:
             if self.settled:
-                self.router.reserve(self.trial, h, -1)
+                self.proposer.reserve(self.trial, h, -1)
             self.copy_hop(self.current, self.trial, h)
-            self.router.reserve(self.trial, h, 1)
+            self.proposer.reserve(self.trial, h, 1)
         if not self.moved.empty():
             for h in self.touched:
                 self.refresh_lag(h)
@@ -122,7 +122,7 @@ cdef class Workspace:
         self.forget()
 
     cdef inline void refresh_lag(self, int h) noexcept:
-        self.lag[h] = self.lags.of(h, self.trial.origin(h), self.trial.node[h])
+        self.lag[h] = self.lag_bounds.of(h, self.trial.origin(h), self.trial.node[h])
 
     cdef inline void sort_order(self) noexcept:
         """Sort by insertion: it is stable, and the order is nearly right already."""
@@ -137,7 +137,7 @@ cdef class Workspace:
 
     cdef double relaxed(self) noexcept:
         """Bound the total of the trial's chains with functions, whatever their lanes and holds."""
-        cdef Instance model = self.model
+        cdef PacketInstance model = self.model
         cdef int h, node
         cdef double total = 0
         self.free.assign(model.nodes, 0.0)

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from optimizer.batch.lags import Lags, Transfer
-from optimizer.batch.split_options import Enumerator
+from optimizer.batch.split_options import SplitEnumerator
 from tests.optimizer.batch.tiny import end_of, every_split, plan_of, random_scenario, scenario_of
 
 seeds = st.integers(0, 10**6)
@@ -38,11 +38,15 @@ def test_a_lag_is_the_least_over_all_paths_and_all_ways_to_deal_the_packets(seed
 def test_some_way_is_as_good_as_any_split_that_fits(seed):
     lags, hop, splits = one_hop(seed)
     tight = random.Random(seed).sample(range(len(lags.arcs)), 5)
-    enumerator = Enumerator(lags.splitter, tight, [lags.mbps[arc] for arc in tight], 10**9, bool)
-    ways = enumerator.ways_of(hop.source, hop.target, hop.packets, hop.each_ms, 12 / hop.packets)
+    enumerator = SplitEnumerator(
+        lags.splitter, tight, [lags.mbps[arc] for arc in tight], 10**9, bool
+    )
+    options = enumerator.options_of(
+        hop.source, hop.target, hop.packets, hop.each_ms, 12 / hop.packets
+    )
     real = [(lag, [used[lags.arcs[a]] / lags.mbps[a] for a in tight]) for lag, used in splits]
     real = [(lag, *shares) for lag, shares in real if max(shares) <= 1]
-    listed = [(lag, *(shares.get(k, 0) for k in range(5))) for lag, _, shares in ways]
+    listed = [(lag, *(shares.get(k, 0) for k in range(5))) for lag, _, shares in options]
 
     def covers(some, others):
         return all(

@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import pytest
 
@@ -78,7 +79,7 @@ def test_a_conflict_is_proved_and_named(scenario, named, backend):
 
 
 def test_giving_up_claims_no_proof(monkeypatch):
-    monkeypatch.setattr(admission, "_LARGEST_MIP", 0)
+    monkeypatch.setattr(admission, "PARAMS", replace(admission.PARAMS, max_mip_variables=1))
     with pytest.raises(NoPlan, match=r"none found .* may exist.*12 of 10 Mbit/s.*chains") as raised:
         plan_of(diamond([6, 6, 6], lanes=1), 0.3)
     assert not raised.value.proved

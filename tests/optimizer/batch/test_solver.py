@@ -35,8 +35,8 @@ def test_it_proves_the_optimum_of_brute_force(seed):
 def test_the_proof_alone_finds_what_the_search_finds(seed, branches, monkeypatch):
     searched = plan_of(medium(seed))
     if branches:
-        monkeypatch.setattr(branching, "_FIRST_SEARCH", 1)
-        monkeypatch.setattr(branching, "_QUICK_SEARCH", 1)
+        params = replace(branching.PARAMS, root_search_work=1, branch_search_work=1)
+        monkeypatch.setattr(branching, "PARAMS", params)
     monkeypatch.setattr(Engine, "anneal", lambda *_: None)
     monkeypatch.setattr(Engine, "_dive", lambda *_: None)
     proved = plan_of(medium(seed))
@@ -134,7 +134,7 @@ def test_many_chains_come_close_to_their_bound():
 def test_a_shop_that_leaves_hosts_out_claims_no_bound_of_its_own(monkeypatch):
     scenario, told = medium(5, 10, hosts=8), []
     best = plan_of(scenario)
-    monkeypatch.setattr(sizing, "_MOST_CELLS", 1)
+    monkeypatch.setattr(sizing, "PARAMS", replace(sizing.PARAMS, max_lags=1))
     plan = plan_of(scenario, 2, progress=told.append)
     assert plan.total_ms > best.total_ms
     assert all(news.bound_ms < best.total_ms for news in told)

@@ -80,7 +80,8 @@ def test_any_prices_and_horizon_lead_to_the_least_total(seed, pricings, horizon,
     for _ in relaxation.converge(math.inf, 1 + pricings):
         assert relaxation.bound_ms <= least + 1e-9
     tree = branching.Tree(relaxation)
-    with patch.multiple(branching, _FIRST_SEARCH=search, _QUICK_SEARCH=search):
+    params = replace(branching.PARAMS, root_search_work=search, branch_search_work=search)
+    with patch.object(branching, "PARAMS", params):
         for hint in tree.grow(lambda: line.schedule().total_ms, 1e-6, 10**10):
             assert tree.bound_ms <= least + 1e-9
             if hint:

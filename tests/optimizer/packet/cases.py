@@ -25,15 +25,15 @@ def chain(name, source, destination, packets, functions=(), **more):
 
 def random_scenario(seed, forward="batch", on_grid=True, chains=4, packets=6, nodes=6):
     """On the grid, every time is a multiple of 0.25 ms, so ties abound."""
-    dice = random.Random(seed)
+    rng = random.Random(seed)
 
     def pick(regular, odd):
-        return dice.choice(regular if on_grid else regular + odd)
+        return rng.choice(regular if on_grid else regular + odd)
 
-    names = [f"n{i}" for i in range(dice.randint(2, nodes))]
-    pairs = {(dice.choice(names[:i]), names[i]) for i in range(1, len(names))}
-    pairs |= {pair for pair in combinations(names, 2) if dice.random() < 0.4}
-    rates = dice.choice([[10], [10], [5, 10, 20], [2.5, 5, 10, 20, 40]])
+    names = [f"n{i}" for i in range(rng.randint(2, nodes))]
+    pairs = {(rng.choice(names[:i]), names[i]) for i in range(1, len(names))}
+    pairs |= {pair for pair in combinations(names, 2) if rng.random() < 0.4}
+    rates = rng.choice([[10], [10], [5, 10, 20], [2.5, 5, 10, 20, 40]])
     links = [
         {
             "a": a,
@@ -43,7 +43,7 @@ def random_scenario(seed, forward="batch", on_grid=True, chains=4, packets=6, no
         }
         for a, b in sorted(pairs)
     ]
-    hosts = {names[0], *dice.sample(names, 2)}
+    hosts = {names[0], *rng.sample(names, 2)}
     speeds = {name: pick([0.5, 1, 2, 4], [1.3, 3]) for name in names if name in hosts}
     return Scenario(
         topology={
@@ -51,18 +51,18 @@ def random_scenario(seed, forward="batch", on_grid=True, chains=4, packets=6, no
             "links": links,
         },
         forward=forward,
-        lanes=dice.randint(1, 3),
-        window=dice.randint(1, 3),
+        lanes=rng.randint(1, 3),
+        window=rng.randint(1, 3),
         chains=[
             chain(
                 f"c{c}",
-                dice.choice(names),
-                dice.choice(names),
-                dice.randint(1, packets),
-                [{"type": "f", "work": pick([1, 1, 2], [0.7])} for _ in range(dice.randint(0, 3))],
+                rng.choice(names),
+                rng.choice(names),
+                rng.randint(1, packets),
+                [{"type": "f", "work": pick([1, 1, 2], [0.7])} for _ in range(rng.randint(0, 3))],
                 release_ms=pick([0, 0, 0, 1, 2.5], [0.1, 5000.3, 20000.7]),
             )
-            for c in range(dice.randint(1, chains))
+            for c in range(rng.randint(1, chains))
         ],
     )
 
@@ -84,19 +84,19 @@ def lanes_of(paths):
 
 
 def random_choices(scenario, seed):
-    dice = random.Random(seed)
+    rng = random.Random(seed)
     hosts = [node.name for node in scenario.topology.nodes if node.packets_per_ms]
     routes = []
     for wanted in scenario.chains:
-        nodes = tuple(dice.choice(hosts) for _ in wanted.functions)
+        nodes = tuple(rng.choice(hosts) for _ in wanted.functions)
         hops = []
         for here, there in pairwise((wanted.source, *nodes, wanted.destination)):
-            paths = dice.choices(simple_paths(scenario, (here,), there), k=scenario.lanes)
-            hops.append(lanes_of(dice.choices(paths, k=wanted.packets)))
-        holds = tuple(dice.choice([0, 0, dice.randrange(60) / 2]) for _ in hops)
+            paths = rng.choices(simple_paths(scenario, (here,), there), k=scenario.lanes)
+            hops.append(lanes_of(rng.choices(paths, k=wanted.packets)))
+        holds = tuple(rng.choice([0, 0, rng.randrange(60) / 2]) for _ in hops)
         routes.append(Route(nodes, tuple(hops), holds if any(holds) else ()))
     turns = [c for c, route in enumerate(routes) for _ in route.nodes]
-    dice.shuffle(turns)
+    rng.shuffle(turns)
     order = {}
     for i, c in enumerate(turns):
         f = turns[:i].count(c)

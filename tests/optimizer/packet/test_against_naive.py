@@ -10,7 +10,7 @@ from optimizer.validate import validate
 from tests.optimizer.packet.cases import random_choices, random_scenario
 from tests.optimizer.packet.naive import Record, step_through
 
-both_ways = pytest.mark.parametrize("forward", ["batch", "window"])
+both_forward_modes = pytest.mark.parametrize("forward", ["batch", "window"])
 
 
 def samples(forward, count):
@@ -43,7 +43,7 @@ def nudged(items, index, field, ms):
     return (*items[:index], changed, *items[index + 1 :])
 
 
-@both_ways
+@both_forward_modes
 def test_every_packet_and_window_has_the_same_times(forward):
     for scenario, choices in samples(forward, 300):
         found = Record()
@@ -56,7 +56,7 @@ def test_every_packet_and_window_has_the_same_times(forward):
         assert found == step_through(scenario, choices)
 
 
-@both_ways
+@both_forward_modes
 def test_the_validator_accepts_the_naive_times(forward):
     for scenario, choices in samples(forward, 100):
         plan = naive_plan(scenario, choices)
@@ -64,7 +64,7 @@ def test_the_validator_accepts_the_naive_times(forward):
         assert plan == timed(scenario, choices, "cg")
 
 
-@both_ways
+@both_forward_modes
 def test_the_validator_refuses_any_time_that_is_too_early(forward):
     for scenario, choices in samples(forward, 40):
         plan = naive_plan(scenario, choices)

@@ -16,14 +16,14 @@ from tests.optimizer.packet.cases import chain, lanes_of, network, random_scenar
 
 
 def alone_ms(scenario):
-    return engine.LagBounds(engine.Instance(scenario), common_step(link_times(scenario))).alone_ms(
-        0
-    )
+    return engine.LagBounds(
+        engine.PacketInstance(scenario), common_step(link_times(scenario))
+    ).alone_ms(0)
 
 
 def best_single_hop(scenario):
     """Try every set of paths, and every way of dealing the packets to them."""
-    (only,), model = scenario.chains, engine.Instance(scenario)
+    (only,), model = scenario.chains, engine.PacketInstance(scenario)
     evaluator = engine.Evaluator(model, tick_ms(scenario))
     paths = simple_paths(scenario, (only.source,), only.destination)
     deals = {
@@ -74,7 +74,7 @@ def test_the_search_never_gets_under_either_bound(forward, on_grid):
         if search.hops < 6:
             next(search.epochs())
         if any(each.functions for each in scenario.chains):
-            shop = relaxed_shop(scenario, search.lags, lambda: False)
+            shop = relaxed_shop(scenario, search.lag_bounds, lambda: False)
             bound = max(bound, solve_shop(shop, Watch(0.1), rounds=1).bound_ms)
         assert bound <= search.best.total_ms + 1e-5
         met += bound >= search.best.total_ms - 1e-5

@@ -9,7 +9,7 @@ from tests.optimizer.packet.cases import chain, lanes_of, network, random_choice
 
 
 def compare(scenario, choices, tick, reverse_ties=False):
-    model = engine.Instance(scenario)
+    model = engine.PacketInstance(scenario)
     found = engine.Evaluator(model, tick).completions_ms(
         engine.Solution.of(model, choices), reverse_ties
     )
@@ -43,14 +43,16 @@ def test_choices_survive_the_round_trip():
     for seed in range(100):
         scenario = random_scenario(seed)
         choices = random_choices(scenario, seed)
-        assert engine.Solution.of(engine.Instance(scenario), choices).choices() == choices
+        assert engine.Solution.of(engine.PacketInstance(scenario), choices).choices() == choices
 
 
 def test_an_order_that_deadlocks_is_refused():
     scenario = Scenario(topology=network("a-b", {"a": 1}), chains=[chain("c", "a", "b", 1, "fg")])
     route = Route(("a", "a"), ((), (), lanes_of([("a", "b")])))
     with pytest.raises(ValueError, match="deadlocks"):
-        engine.Solution.of(engine.Instance(scenario), Choices([route], {"a": [(0, 1), (0, 0)]}))
+        engine.Solution.of(
+            engine.PacketInstance(scenario), Choices([route], {"a": [(0, 1), (0, 0)]})
+        )
 
 
 @pytest.mark.parametrize(
