@@ -26,6 +26,8 @@ ABOUT = 3.0
 LEVEL = 0.5
 """A change of less than this many percent is none."""
 ONE_LANE, GREEDY = {"lanes": 1}, {"solver": "greedy"}
+_READ_BY_US = ("greedy", "occg", "ecfcg")
+"""The paper leaves parts of these methods open. docs/paper.md lists our choices."""
 _LANES = {2: 22, 3: 30}
 _LANES_IN_THE_CENTRE = {2: 22, 3: 29}
 
@@ -43,6 +45,8 @@ class Claim:
     unit: str = "%"
     cut_short: int = 0
     """Cells behind the figure that stopped at their time limit."""
+    our_reading: bool = False
+    """The figure rests on our version of a method that the paper leaves partly open."""
 
     @property
     def verdict(self) -> str:
@@ -55,6 +59,12 @@ class Claim:
         if self.least <= low and high <= self.most:
             return "holds"
         return "does not hold" if high < self.least or low > self.most else "unclear"
+
+    @property
+    def conclusion(self) -> str:
+        """The verdict, but `not reproduced` where our reading may be why a claim fails."""
+        failed = self.verdict == "does not hold"
+        return "not reproduced" if failed and self.our_reading else self.verdict
 
     @property
     def figure(self) -> str:
@@ -83,7 +93,8 @@ def _gain(
     used = [row for pair in pairs(rows, ours, base) for row in pair]
     # The packet search is meant to use all its time.
     stopped = sum(row["stop"] == "time" and row["timing"] == "batch" for row in used)
-    return replace(claim, cut_short=stopped)
+    our_reading = any(row["solver"] in _READ_BY_US for row in used)
+    return replace(claim, cut_short=stopped, our_reading=our_reading)
 
 
 def _lanes(results: Results) -> Iterator[Claim]:
@@ -115,7 +126,8 @@ def _methods(results: Results) -> Iterator[Claim]:
 
     for solver in ("occg", "ecfcg"):
         over = increase(finished("table4"), {"solver": solver}, {"solver": "cg"})
-        yield Claim("Table IV", f"{solver.upper()} over the optimum", "0%", over, most=LEVEL)
+        what = f"{solver.upper()} over the optimum"
+        yield Claim("Table IV", what, "0%", over, most=LEVEL, our_reading=True)
     for source, place, paper, rows in (
         ("Table IV", "small network", "1 to 2×", finished("table4")),
         ("Fig. 5", "Atlanta, 1 lane", "over 1×", where(finished("fig5"), lanes=1)),
@@ -124,7 +136,8 @@ def _methods(results: Results) -> Iterator[Claim]:
         both = pairs(rows, {"solver": "occg"}, {"solver": "ecfcg"})
         # With one chain the two criteria never come into play.
         ratio = geometric((a["seed"], a["cpu_s"] / b["cpu_s"]) for a, b in both if a["chains"] > 1)
-        yield Claim(source, f"OCCG's time over ECFCG's, {place}", paper, ratio, least=1, unit="×")
+        what = f"OCCG's time over ECFCG's, {place}"
+        yield Claim(source, what, paper, ratio, least=1, unit="×", our_reading=True)
 
 
 def _greedy(results: Results) -> Iterator[Claim]:

@@ -18,7 +18,8 @@ from chainlane.sweeps.tables import write_csv
 _GROUP = tuple(key for key in INSTANCE if key != "seed")
 _MEASURES = ("total_ms", "predicted_ms", "measured_ms", "solve_s")
 _ESTIMATE = ("mean", "low", "high", "seeds")
-CLAIM_COLUMNS = ("source", "claim", "paper", *_ESTIMATE, "unit", "cut_short", "verdict")
+_JUDGEMENT = ("cut_short", "verdict", "conclusion")
+CLAIM_COLUMNS = ("source", "claim", "paper", *_ESTIMATE, "unit", *_JUDGEMENT)
 
 
 def run_all(
@@ -62,6 +63,7 @@ def claim_row(claim: Claim) -> Row:
         "unit": claim.unit.strip(),
         "cut_short": claim.cut_short,
         "verdict": claim.verdict,
+        "conclusion": claim.conclusion,
     }
 
 
@@ -69,7 +71,7 @@ def claim_cells(claim: Claim) -> tuple[str, ...]:
     """Return a claim as people read it, under CLAIM_HEADER."""
     figure = claim.figure + " *" * bool(claim.cut_short)
     seeds = str(claim.ours.seeds) if claim.ours else "-"
-    return claim.source, claim.what, claim.paper, figure, seeds, claim.verdict
+    return claim.source, claim.what, claim.paper, figure, seeds, claim.conclusion
 
 
 CLAIM_HEADER = ("Source", "Claim", "Paper", "Ours (95% interval)", "Seeds", "Verdict")

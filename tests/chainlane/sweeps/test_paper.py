@@ -7,7 +7,9 @@ from typer.testing import CliRunner
 from chainlane.cli.main import app
 from chainlane.sweeps.paper import experiments, figures
 from chainlane.sweeps.paper.claims import Claim
+from chainlane.sweeps.paper.claims import claims as judge
 from chainlane.sweeps.paper.estimates import INSTANCE, Estimate, over_seeds, reduction, t_975
+from chainlane.sweeps.paper.reproduce import claim_cells, claim_row
 
 
 @pytest.mark.parametrize(("freedom", "t"), [(1, 12.706), (2, 4.303), (9, 2.262), (99, 1.984)])
@@ -43,6 +45,32 @@ def test_reductions_pair_like_with_like():
 )
 def test_verdicts(ours, verdict):
     assert Claim("", "", "", ours, least=19).verdict == verdict
+    assert Claim("", "", "", ours, least=19).conclusion == verdict
+
+
+def test_a_failure_that_our_reading_may_cause_is_not_reproduced():
+    def rows(column, totals):
+        common = dict.fromkeys(INSTANCE) | {"status": "ok", "stop": "finished", "timing": "batch"}
+        common |= {"chains": 2, "lanes": 1, "solver": "cg"}
+        return [
+            common | {column: value, "seed": seed, "total_ms": ms, "predicted_ms": ms, "cpu_s": ms}
+            for value, ms in totals.items()
+            for seed in range(3)
+        ]
+
+    methods = rows("solver", {"cg": 100, "occg": 110, "ecfcg": 200, "greedy": 201})
+    results = {"table4": methods, "fig5": methods, "fig6a": rows("lanes", {1: 100, 2: 99})}
+    judged = {claim.what: claim for claim in judge(results)}
+    for what, conclusion in {
+        "OCCG over the optimum": "not reproduced",
+        "OCCG's time over ECFCG's, small network": "not reproduced",
+        "ECFCG against greedy, 1 lane": "not reproduced",
+        "2 lanes against 1, data centre": "does not hold",
+    }.items():
+        row = claim_row(judged[what])
+        assert (row["verdict"], row["conclusion"]) == ("does not hold", conclusion)
+        assert claim_cells(judged[what])[-1] == conclusion
+    assert Claim("", "", "", Estimate(2, 1, 3, 9), least=1, our_reading=True).conclusion == "holds"
 
 
 def test_the_full_form_is_a_valid_set_of_sweeps(jobs):
