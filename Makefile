@@ -23,7 +23,7 @@ define apt
 	fi
 endef
 
-.PHONY: demo install packages test lint ryu
+.PHONY: demo install packages test lint ryu bench
 
 demo: install
 	$(SUDO) $(BIN)/chainlane run examples/atlanta.yaml
@@ -61,3 +61,14 @@ lint: $(VENV)/.dev
 test: lint ryu
 	$(call apt,$(TEST_PACKAGES))
 	$(SUDO) env CI="$(CI)" $(BIN)/pytest -q -p no:cacheprovider --durations=10
+
+# OR-Tools pins its own dependencies, so it lives apart from Chainlane's.
+.venv-ortools/.installed: benchmarks/requirements.txt | packages
+	$(PYTHON) -m venv .venv-ortools
+	.venv-ortools/bin/pip install -q -r benchmarks/requirements.txt
+	touch $@
+
+# All benchmarks, or some: make bench ONLY="solvers loading"
+bench: $(VENV)/.dev $(if $(filter solvers,$(or $(ONLY),solvers)),.venv-ortools/.installed)
+	$(call apt,$(TEST_PACKAGES))
+	$(BIN)/python -m benchmarks $(ONLY)

@@ -1,27 +1,31 @@
 """Predicted against measured times in Mininet. Needs root.
 
-Usage: python -m benchmarks.accuracy SCENARIO... [--timing T] [--forward F] [--dilation D]
+Usage: python -m benchmarks.accuracy [CASE|FILE ...] [--timing T] [--forward F] [--dilation D]
+
+With no case named, it runs those of expected-packet.json.
 """
 
-import argparse
 import time
-from pathlib import Path
 
 import chainlane
+from benchmarks.cases import case_path, expected_values, parser_with_cases
 
 
 def main() -> None:
     """Run each scenario once, and print a Markdown table."""
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("scenarios", nargs="+", type=Path)
+    parser = parser_with_cases(__doc__)
+    parser.add_argument("names", nargs="*")
     parser.add_argument("--timing", choices=("packet", "batch"), default="packet")
     parser.add_argument("--forward", choices=("batch", "window"))
     parser.add_argument("--dilation", type=float)
     parser.add_argument("--time-limit", type=float, default=3)
     arguments = vars(parser.parse_args())
+    folder = arguments.pop("cases")
+    names = arguments.pop("names") or sorted(expected_values("packet", folder))
+    paths = [case_path(name, folder) for name in names]
     print("| Case | Dilation | Predicted | Measured | Error | Worst chain | Within 5% | Run |")
     print("|---" * 8 + "|")
-    for path in arguments.pop("scenarios"):
+    for path in paths:
         began = time.monotonic()
         run = chainlane.run(path, **arguments)
         error = run.measured_total_ms / run.predicted_total_ms - 1

@@ -1,6 +1,6 @@
 """The agent on one core, through real sockets: its rate, its memory under overload, its timers.
 
-Run as root from the checkout: python -m benchmarks.agent
+Needs root. Usage: python -m benchmarks.agent
 
 The agent under test has one core to itself. The load, and all other agents, share another.
 """

@@ -1,6 +1,6 @@
 """iperf3 and curl through the chains of examples/applications.yaml, on emulated 2 Mbit/s links.
 
-Run as root from the checkout: python -m benchmarks.applications
+Needs root. Usage: python -m benchmarks.applications
 """
 
 import argparse

@@ -1,12 +1,11 @@
 """Measure `cg` under batch timing against its targets, over several seeds.
 
-    python benchmarks/cg_targets.py CASES_FOLDER [PATTERN ...] [--seeds N]
+    python -m benchmarks.cg_targets [PATTERN ...] [--seeds N]
 
 Each run is a whole `chainlane plan` process, one at a time. A row shows the worst of its runs.
 A PATTERN such as 'atlanta-*' picks cases. The exit status is 1 if a target is missed.
 """
 
-import argparse
 import json
 import math
 import os
@@ -18,6 +17,7 @@ from fnmatch import fnmatch
 from pathlib import Path
 from typing import Any
 
+from benchmarks.cases import case_names, case_path, expected_values, parser_with_cases
 from optimizer.plan import EPS
 
 
@@ -73,8 +73,8 @@ class Run:
         )
 
 
-def targets(expected: dict[str, Any]) -> list[tuple[str, Target]]:
-    """Return each case's name and target."""
+def targets(expected: dict[str, Any], others: list[str]) -> list[tuple[str, Target]]:
+    """Return each case's name and target. Of `others`, only a valid plan in time is asked."""
     found = []
     for name, known in expected.items():
         if known["proved"] and "-12-" in name:
@@ -83,14 +83,15 @@ def targets(expected: dict[str, Any]) -> list[tuple[str, Target]]:
             found.append((name, Target(total_ms=known["best_ms"])))
         elif name.startswith("jobshop"):
             found.append((name, Target(total_ms=1.01 * known["best_ms"])))
-    return [
-        *found,
+    found += [
         ("atlanta-40", Target(gap=0.01)),
         ("atlanta-12-long", Target(gap=0.025)),
-        ("scale-germany50-200", Target(limit_s=20, gap=0.02)),
-        ("scale-cogentco-1000", Target(limit_s=3, process_s=5)),
-        ("scale-cogentco-1000", Target(limit_s=45, gap=0.05, megabytes=2000)),
+        ("jobshop-10x5", Target()),
+        ("germany50-200", Target(limit_s=20, gap=0.02)),
+        ("america-1000", Target(limit_s=3, process_s=5)),
+        ("america-1000", Target(limit_s=45, gap=0.05, megabytes=2000)),
     ]
+    return found + [(name, Target()) for name in others if name not in dict(found)]
 
 
 def run(case: Path, seconds: float, seed: int) -> Run:
@@ -112,21 +113,25 @@ def run(case: Path, seconds: float, seed: int) -> Run:
 
 def main() -> None:
     """Print a Markdown table."""
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
-    parser.add_argument("folder", type=Path)
+    parser = parser_with_cases(__doc__)
     parser.add_argument("patterns", nargs="*", default=["*"])
     parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--longest", type=float, default=math.inf, help="skip longer time limits")
     arguments = parser.parse_args()
-    expected = json.loads((arguments.folder / "expected.json").read_text())
+    expected = expected_values("batch", arguments.cases)
+    chosen = [
+        (name, target)
+        for name, target in targets(expected, case_names(arguments.cases))
+        if any(fnmatch(name, pattern) for pattern in arguments.patterns)
+        and target.limit_s <= arguments.longest
+    ]
+    if not chosen:
+        parser.error(f"no case fits {' '.join(arguments.patterns)}")
     print("| Case | Limit, s | Target | Total, ms | Bound, ms | Gap | Proofs ", end="")
     print("| Solving, s | Process, s | Memory, MB | Met |\n" + "|---" * 11 + "|")
     all_met = True
-    for name, target in targets(expected):
-        if not any(fnmatch(name, pattern) for pattern in arguments.patterns):
-            continue
-        case, best_ms = arguments.folder / f"{name}.json", expected.get(name, {}).get("best_ms")
+    for name, target in chosen:
+        case, best_ms = case_path(name, arguments.cases), expected.get(name, {}).get("best_ms")
         runs = [run(case, target.limit_s, seed) for seed in range(arguments.seeds)]
         met = all(one.meets(target, best_ms or math.inf) for one in runs)
         all_met &= met

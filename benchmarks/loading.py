@@ -1,8 +1,9 @@
-"""Time the topology readers on a Topology Zoo file, and on ten and fifty copies of it.
+"""Time the topology readers on a large network, and on ten and fifty copies of it.
 
-Usage: python benchmarks/loading.py Kdl.gml
+Usage: python -m benchmarks.loading [NAME|FILE]
 """
 
+import argparse
 import csv
 import json
 import subprocess
@@ -10,6 +11,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import networkx as nx
@@ -17,8 +19,9 @@ import networkx as nx
 from topologies.load import load_topology
 from topologies.network import Network
 
+NETWORK = "backbone/emea_nosc"
+"""From TopoHub: 778 nodes, about as many as the Topology Zoo's largest network has."""
 COPIES = (1, 10, 50)
-REPEATS = 3
 
 
 def joined(network: Network, copies: int) -> nx.Graph:
@@ -45,17 +48,19 @@ def write_csv(graph: nx.Graph, path: Path) -> None:
         csv.writer(file).writerows([("source", "target", "mbps"), *graph.edges(data="mbps")])
 
 
-def fastest(clock: Callable[[], float], work: Callable[..., object], *arguments: object) -> float:
+def best_of(
+    repeats: int, clock: Callable[[], float], work: Callable[..., object], *arguments: object
+) -> float:
     seconds = []
-    for _ in range(REPEATS):
+    for _ in range(repeats):
         began = clock()
         work(*arguments)
         seconds.append(clock() - began)
     return min(seconds)
 
 
-def main(source: str) -> None:
-    network = load_topology(source).network
+def main(source: str, repeats: int) -> None:
+    network, fastest = load_topology(source).network, partial(best_of, repeats)
     command = [sys.executable, "-P", "-m", "chainlane", "topology", source, "--json"]
     whole = fastest(
         time.perf_counter, lambda: subprocess.run(command, check=True, capture_output=True)
@@ -86,4 +91,7 @@ def main(source: str) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1] if sys.argv[1:] else sys.exit(__doc__))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("source", nargs="?", default=NETWORK)
+    parser.add_argument("--repeats", type=int, default=3, help="the fastest one counts")
+    main(**vars(parser.parse_args()))

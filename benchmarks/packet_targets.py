@@ -1,24 +1,25 @@
 """Measure `cg` under packet timing against its targets, over several seeds.
 
-    python benchmarks/packet_targets.py CASES_FOLDER totals|lanes|scale|replan [NAME ...]
+    python -m benchmarks.packet_targets [totals|lanes|scale|replan [NAME ...]]
 
 totals  each case of expected-packet.json against its best known and its replayed total
 lanes   the predicted gain of each extra lane and of `forward: window`
 scale   a large case against its replayed batch plan
 replan  a short limit with a start, as the controller plans
 
-The exit status is 1 if a target is missed.
+With no part named, all four run. The exit status is 1 if a target is missed.
 """
 
-import argparse
-import json
 import sys
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from statistics import mean, median
 from typing import Any
 
+from benchmarks.cases import case_names, case_path, expected_values, parser_with_cases
+from benchmarks.tables import header, row
 from chainlane.files.scenario import load_scenario
 from optimizer.interface import Options
 from optimizer.plan import EPS, Plan
@@ -29,28 +30,18 @@ from optimizer.timing import choices_of, replay
 
 LANE_GAINS = {2: 0.30, 3: 0.45}
 """The least gain on a bulk case, by the number of lanes."""
+SCALE_S = 10
+"""The time for each plan of a large case: the default limit of `chainlane plan`."""
 
 
 def case(folder: Path, name: str, **changes: Any) -> Scenario:
     """Read a case, for packet timing unless the changes say otherwise."""
-    return load_scenario(folder / f"{name}.json").replace(**{"timing": "packet"} | changes)
+    return load_scenario(case_path(name, folder)).replace(**{"timing": "packet"} | changes)
 
 
 def plans(scenario: Scenario, seconds: float, seeds: int) -> list[Plan]:
     """Plan once with each seed."""
     return [solve(scenario, Options(time_limit=seconds, seed=seed)) for seed in range(seeds)]
-
-
-def row(*cells: object) -> None:
-    """Print one row of a Markdown table."""
-    print("|", " | ".join(f"{c:g}" if isinstance(c, float) else str(c) for c in cells), "|")
-    sys.stdout.flush()
-
-
-def header(*titles: str) -> None:
-    """Print a table's head."""
-    row(*titles)
-    print("|" + "---|" * len(titles))
 
 
 def tie_shift(plan: Plan) -> float:
@@ -62,7 +53,7 @@ def tie_shift(plan: Plan) -> float:
 
 def totals(folder: Path, names: list[str], seeds: int) -> bool:
     """No run may be over `best_ms`, and they must be 1% under it on average."""
-    expected = json.loads((folder / "expected-packet.json").read_text())
+    expected = expected_values("packet", folder)
     header(
         *("Case", "Best known, ms", "Totals, ms", "Under best known", "Under replayed"),
         *("Bound, ms", "Proofs", "Moved by ties", "Longest run, s"),
@@ -103,21 +94,21 @@ def lanes(folder: Path, names: list[str], seeds: int) -> bool:
             )
             single = single or batch
             gain = 1 - batch / single
-            if "bulk" in name and (folder / f"{name}-lanes{count}.json").exists():
+            if "bulk" in name and f"{name}-lanes{count}" in case_names(folder):
                 met &= gain >= LANE_GAINS.get(count, 0)
             row(name, count, batch, f"{gain:.1%}", window, f"{1 - window / batch:.1%}")
     return met
 
 
-def scale(folder: Path, names: list[str], seeds: int) -> bool:
-    """A plan made in 20 s must beat the batch plan, made in as long and then replayed."""
+def scale(folder: Path, names: list[str], seeds: int, seconds: float = SCALE_S) -> bool:
+    """A plan for packet timing must beat the batch plan, made in as long and then replayed."""
     header("Case", "Seed", "Replayed batch plan, ms", "Total, ms", "Gain", "Bound, ms", "Time, s")
     met = True
-    for name in names or ["scale-germany50-200"]:
-        rivals = plans(case(folder, name, timing="batch"), 20, seeds)
-        for rival, plan in zip(rivals, plans(case(folder, name), 20, seeds), strict=True):
+    for name in names or ["germany50-200", "america-1000"]:
+        rivals = plans(case(folder, name, timing="batch"), seconds, seeds)
+        for rival, plan in zip(rivals, plans(case(folder, name), seconds, seeds), strict=True):
             replayed = replay(rival).total_ms
-            met &= plan.total_ms < replayed and plan.solve_s <= 21
+            met &= plan.total_ms < replayed and plan.solve_s <= seconds + 1
             gain = f"{1 - plan.total_ms / replayed:.1%}"
             row(name, plan.seed, replayed, plan.total_ms, gain, plan.bound_ms, plan.solve_s)
     return met
@@ -127,7 +118,7 @@ def replan(folder: Path, names: list[str], seeds: int) -> bool:
     """From a plan made in 0.2 s, a run with a limit of 0.5 s must return within 1 s."""
     header("Case", "Seed", "Start, ms", "Total, ms", "Chains rerouted", "Time, s")
     met = True
-    for name in names or ["atlanta-12-lanes2", "atlanta-40", "scale-germany50-200"]:
+    for name in names or ["atlanta-12-lanes2", "atlanta-40", "germany50-200"]:
         for first in plans(case(folder, name), 0.2, seeds):
             start, began = choices_of(first), time.perf_counter()
             plan = solve(first.scenario, Options(time_limit=0.5, seed=first.seed), start=start)
@@ -145,16 +136,18 @@ PARTS: dict[str, Callable[[Path, list[str], int], bool]] = {
 
 
 def main() -> None:
-    """Run one part."""
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("part", choices=PARTS)
+    """Run one part, or all."""
+    parser = parser_with_cases(__doc__)
+    parser.add_argument("part", nargs="?", choices=PARTS)
     parser.add_argument("names", nargs="*")
     parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--scale-seconds", type=float, default=SCALE_S, help="each plan's limit")
     arguments = parser.parse_args()
-    met = PARTS[arguments.part](arguments.folder, arguments.names, arguments.seeds)
+    parts = PARTS | {"scale": partial(scale, seconds=arguments.scale_seconds)}
+    met = True
+    for name in [arguments.part] if arguments.part else parts:
+        met &= parts[name](arguments.cases, arguments.names, arguments.seeds)
+        print()
     sys.exit(0 if met else "A target was missed.")
 
 

@@ -1,10 +1,10 @@
-"""Run `cg` beside `ecfcg`, `milp`, `greedy` and CP-SAT under batch timing, over several seeds.
+"""Run `cg` beside `ecfcg` and CP-SAT, or `milp` and `greedy`, under batch timing.
 
-    pip install -r benchmarks/requirements.txt
-    python benchmarks/solvers.py CASES_FOLDER [NAME ...]
+    python -m benchmarks.solvers [NAME ...]
 
 Each run has a process of its own, one at a time. A time is the solver's own `solve_s`, which leaves
 out start-up. A ratio compares two runs of one seed, and "≥" marks a rival that was cut off.
+CP-SAT runs in the environment that `make bench` installs for OR-Tools.
 """
 
 import argparse
@@ -16,6 +16,7 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
+from benchmarks.cases import case_path, parser_with_cases
 from chainlane.files.scenario import load_scenario
 from optimizer.batch.lags import Lags
 from optimizer.interface import Options
@@ -25,10 +26,9 @@ from optimizer.solve import solve
 TARGETS = {"ecfcg": 100, "cp-sat": 50}
 """How many times faster than each rival `cg` is meant to be."""
 RIVALS = ["ecfcg", "cp-sat", "milp", "greedy"]
-TWELVE_CHAINS = [
-    *(f"atlanta-12-{kind}" for kind in ("lanes1", "lanes2", "special")),
-    *(f"datacenter-12-{kind}" for kind in ("lanes1", "lanes2", "lanes3", "special")),
-]
+CASES = ["atlanta-12-lanes1", "atlanta-12-lanes2", "datacenter-12-lanes2", "datacenter-12-lanes3"]
+HERE = Path(__file__).resolve().parent
+OR_TOOLS_PYTHON = HERE.parent / ".venv-ortools/bin/python"
 HEADER = """\
 | Case | Solver | Total, ms | Bound, ms | Proofs | Median time, s | Ratio to `cg`: median, least |
 |---|---|---|---|---|---|---|"""
@@ -77,7 +77,7 @@ def run(path: Path, solver: str, seed: int, seconds: float, given: argparse.Name
     """Solve a case in a new process."""
     if solver == "cp-sat":
         request = shop_of(path) | {"seconds": seconds, "seed": seed, "workers": given.workers}
-        script = str(Path(__file__).with_name("cp_sat.py"))
+        script = str(HERE / "rivals/cp_sat.py")
         return Run.of([given.cp_sat_python, "-P", script], json.dumps(request))
     command = [sys.executable, "-P", "-m", "chainlane", "plan", str(path), "--json"]
     command += ["--timing", "batch", "--solver", solver, "--backend", given.backend]
@@ -124,19 +124,17 @@ def misses(case: str, runs: dict[str, list[Run]]) -> list[str]:
 
 
 def arguments() -> argparse.Namespace:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
+    parser = parser_with_cases(__doc__)
     add = parser.add_argument
-    add("cases", type=Path, help="a folder of scenarios named NAME.json")
-    add("names", nargs="*", default=TWELVE_CHAINS, help="default: the proved 12-chain cases")
-    add("--seeds", type=int, default=3)
-    add("--rivals", nargs="+", choices=RIVALS, default=RIVALS)
+    add("names", nargs="*", default=CASES, help="default: four 12-chain cases")
+    add("--seeds", type=int, default=1)
+    add("--rivals", nargs="+", choices=RIVALS, default=list(TARGETS))
     add("--backend", choices=["highs", "gurobi"], default="highs")
-    add("--least", type=float, default=3, help="the shortest time limit of a rival, in seconds")
+    add("--least", type=float, default=60, help="the shortest time limit of a rival, in seconds")
     add("--margin", type=float, default=1.5, help="cut a rival off at this multiple of its target")
     add("--workers", type=int, default=8, help="of CP-SAT, which needs 8 for its whole portfolio")
-    add("--cp-sat-python", default=sys.executable, help="an interpreter that has ortools")
+    python = str(OR_TOOLS_PYTHON) if OR_TOOLS_PYTHON.exists() else sys.executable
+    add("--cp-sat-python", default=python, help="an interpreter that has ortools")
     given = parser.parse_args()
     if given.seeds < 1:
         parser.error("--seeds must be at least 1")
@@ -147,7 +145,7 @@ def main() -> None:
     given, missed = arguments(), []
     print(HEADER, flush=True)
     for name in given.names:
-        path = given.cases / f"{name}.json"
+        path = case_path(name, given.cases)
         runs: dict[str, list[Run]] = {solver: [] for solver in ["cg", *given.rivals]}
         for seed in range(given.seeds):
             runs["cg"].append(cg := run(path, "cg", seed, Options().seconds, given))

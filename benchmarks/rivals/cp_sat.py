@@ -1,6 +1,6 @@
 """A CP-SAT model of batch timing: a flexible job shop with transport times.
 
-solvers.py runs this file, which reads one JSON request from standard input. It needs nothing of
+../solvers.py runs this file, which reads one JSON request from standard input. It needs nothing of
 Chainlane, so OR-Tools and its pinned dependencies may live in an environment of their own.
 CP-SAT is handed the lags and a greedy start, and the time to make them is not counted.
 """

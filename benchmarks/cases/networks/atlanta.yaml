@@ -1,0 +1,40 @@
+# The built-in network in another order of nodes and links, which seeded plans depend on.
+nodes:
+  - {name: N1, packets_per_ms: 0.5}
+  - {name: N6, packets_per_ms: 0.5}
+  - {name: N7, packets_per_ms: 1}
+  - {name: N8, packets_per_ms: 2}
+  - {name: N2, packets_per_ms: 1}
+  - {name: N3}
+  - {name: N5}
+  - {name: N4}
+  - {name: N13}
+  - {name: N10}
+  - {name: N14}
+  - {name: N9, packets_per_ms: 2}
+  - {name: N15}
+  - {name: N12}
+  - {name: N11}
+links:
+  - {a: N1, b: N6, mbps: 10, delay_ms: 1}
+  - {a: N1, b: N7, mbps: 10, delay_ms: 1}
+  - {a: N1, b: N8, mbps: 10, delay_ms: 1}
+  - {a: N2, b: N3, mbps: 10, delay_ms: 1}
+  - {a: N2, b: N5, mbps: 10, delay_ms: 1}
+  - {a: N2, b: N6, mbps: 10, delay_ms: 1}
+  - {a: N3, b: N5, mbps: 10, delay_ms: 1}
+  - {a: N3, b: N8, mbps: 10, delay_ms: 1}
+  - {a: N4, b: N5, mbps: 10, delay_ms: 1}
+  - {a: N4, b: N6, mbps: 10, delay_ms: 1}
+  - {a: N6, b: N13, mbps: 10, delay_ms: 1}
+  - {a: N7, b: N10, mbps: 10, delay_ms: 1}
+  - {a: N7, b: N14, mbps: 10, delay_ms: 1}
+  - {a: N8, b: N9, mbps: 10, delay_ms: 1}
+  - {a: N8, b: N15, mbps: 10, delay_ms: 1}
+  - {a: N9, b: N10, mbps: 10, delay_ms: 1}
+  - {a: N9, b: N12, mbps: 10, delay_ms: 1}
+  - {a: N9, b: N15, mbps: 10, delay_ms: 1}
+  - {a: N10, b: N12, mbps: 10, delay_ms: 1}
+  - {a: N11, b: N13, mbps: 10, delay_ms: 1}
+  - {a: N11, b: N14, mbps: 10, delay_ms: 1}
+  - {a: N13, b: N14, mbps: 10, delay_ms: 1}

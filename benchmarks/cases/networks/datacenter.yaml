@@ -1,0 +1,61 @@
+# The built-in network in another order of nodes and links, which seeded plans depend on.
+nodes:
+  - {name: c1, packets_per_ms: 0.5}
+  - {name: a1}
+  - {name: a2, packets_per_ms: 2}
+  - {name: a3}
+  - {name: a4}
+  - {name: a5, packets_per_ms: 0.5}
+  - {name: a6}
+  - {name: c2, packets_per_ms: 0.5}
+  - {name: c3, packets_per_ms: 1}
+  - {name: c4, packets_per_ms: 2}
+  - {name: e1}
+  - {name: e2}
+  - {name: e3}
+  - {name: e4}
+  - {name: e5}
+  - {name: e6}
+links:
+  - {a: c1, b: a1, mbps: 10, delay_ms: 1}
+  - {a: c1, b: a2, mbps: 10, delay_ms: 1}
+  - {a: c1, b: a3, mbps: 10, delay_ms: 1}
+  - {a: c1, b: a4, mbps: 10, delay_ms: 1}
+  - {a: c1, b: a5, mbps: 10, delay_ms: 1}
+  - {a: c1, b: a6, mbps: 10, delay_ms: 1}
+  - {a: c2, b: a1, mbps: 10, delay_ms: 1}
+  - {a: c2, b: a2, mbps: 10, delay_ms: 1}
+  - {a: c2, b: a3, mbps: 10, delay_ms: 1}
+  - {a: c2, b: a4, mbps: 10, delay_ms: 1}
+  - {a: c2, b: a5, mbps: 10, delay_ms: 1}
+  - {a: c2, b: a6, mbps: 10, delay_ms: 1}
+  - {a: c3, b: a1, mbps: 10, delay_ms: 1}
+  - {a: c3, b: a2, mbps: 10, delay_ms: 1}
+  - {a: c3, b: a3, mbps: 10, delay_ms: 1}
+  - {a: c3, b: a4, mbps: 10, delay_ms: 1}
+  - {a: c3, b: a5, mbps: 10, delay_ms: 1}
+  - {a: c3, b: a6, mbps: 10, delay_ms: 1}
+  - {a: c4, b: a1, mbps: 10, delay_ms: 1}
+  - {a: c4, b: a2, mbps: 10, delay_ms: 1}
+  - {a: c4, b: a3, mbps: 10, delay_ms: 1}
+  - {a: c4, b: a4, mbps: 10, delay_ms: 1}
+  - {a: c4, b: a5, mbps: 10, delay_ms: 1}
+  - {a: c4, b: a6, mbps: 10, delay_ms: 1}
+  - {a: a1, b: e1, mbps: 10, delay_ms: 1}
+  - {a: a2, b: e1, mbps: 10, delay_ms: 1}
+  - {a: a3, b: e1, mbps: 10, delay_ms: 1}
+  - {a: a2, b: e2, mbps: 10, delay_ms: 1}
+  - {a: a3, b: e2, mbps: 10, delay_ms: 1}
+  - {a: a4, b: e2, mbps: 10, delay_ms: 1}
+  - {a: a3, b: e3, mbps: 10, delay_ms: 1}
+  - {a: a4, b: e3, mbps: 10, delay_ms: 1}
+  - {a: a5, b: e3, mbps: 10, delay_ms: 1}
+  - {a: a4, b: e4, mbps: 10, delay_ms: 1}
+  - {a: a5, b: e4, mbps: 10, delay_ms: 1}
+  - {a: a6, b: e4, mbps: 10, delay_ms: 1}
+  - {a: a5, b: e5, mbps: 10, delay_ms: 1}
+  - {a: a6, b: e5, mbps: 10, delay_ms: 1}
+  - {a: a1, b: e5, mbps: 10, delay_ms: 1}
+  - {a: a6, b: e6, mbps: 10, delay_ms: 1}
+  - {a: a1, b: e6, mbps: 10, delay_ms: 1}
+  - {a: a2, b: e6, mbps: 10, delay_ms: 1}

@@ -1,0 +1,6 @@
+timing: batch
+lanes: 1
+window: 2
+topology: small
+chains:
+  - {name: s1, source: n5, destination: n6, packets: 6, functions: [dpi, firewall]}
