@@ -1,5 +1,6 @@
 """Following the network: when planning starts, and what a failure sets off."""
 
+from controller.planning.coordinator import Request
 from tests.controller.model.rig import SMALL, app_chain
 
 ALL = list(SMALL.topology.node)
@@ -118,3 +119,12 @@ def test_a_rule_that_someone_removed_is_restored(rig):
     del flows[min(flows)]
     rig.run(61)
     assert rig.network.tables() == before
+
+
+def test_not_even_a_request_starts_planning_before_discovery_has_settled(make_rig):
+    rig = make_rig(app_chain()).connect(ALL[:-1])
+    answer = rig.service.coordinator.submit(Request("early"))
+    rig.run(5)
+    assert (answer.done(), rig.service.deployer.plan) == (False, None)
+    rig.connect(ALL[-1:]).run(1)
+    assert len(answer.result(0).plan.chains) == 1
