@@ -10,7 +10,7 @@ from optimizer.params import (
 )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)  # Those methods would only slow the import.
 class BatchParams:
     """What each value trades off. They affect speed and the gap, not the rules of a valid plan.
 

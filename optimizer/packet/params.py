@@ -13,7 +13,7 @@ from optimizer.params import (
 )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)  # Those methods would only slow the import.
 class PacketParams:
     """What each value trades off. They affect speed and the gap, not the rules of a valid plan.
 
