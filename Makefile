@@ -8,7 +8,8 @@ RUN_PACKAGES := build-essential ethtool iproute2 iputils-ping mininet net-tools 
 	openvswitch-switch procps python3-dev python3-venv
 # Ubuntu's Chromium is a snap, under another name.
 CHROMIUM := $(if $(shell grep -x ID=ubuntu /etc/os-release),chromium-browser,chromium)
-TEST_PACKAGES := $(CHROMIUM) curl git iperf3 tcpdump
+BENCH_PACKAGES := curl iperf3 tcpdump
+TEST_PACKAGES := $(BENCH_PACKAGES) $(CHROMIUM) git
 
 # Install the Debian packages of a list that are not there yet.
 define apt
@@ -70,5 +71,5 @@ test: lint ryu
 
 # All benchmarks, or some: make bench ONLY="solvers loading"
 bench: $(VENV)/.dev $(if $(filter solvers,$(or $(ONLY),solvers)),.venv-ortools/.installed)
-	$(call apt,$(TEST_PACKAGES))
+	$(call apt,$(BENCH_PACKAGES))
 	$(BIN)/python -m benchmarks $(ONLY)
