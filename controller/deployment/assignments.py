@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from controller.deployment.versions import Version
 from controller.discovery.addresses import Addresses
 from vnf_agent.control.protocol import Assign, MatchSpec, RouteSpec
+from vnf_agent.functions import names
 
 
 def assignments(
@@ -27,7 +28,7 @@ def assignments(
 def _route(addresses: Addresses, version: Version, labels: Mapping[str, int]) -> RouteSpec:
     chain, stops = version.chain, version.stops
     functions = chain.functions[::-1] if version.reverse else chain.functions
-    match = None
+    match, coded = None, names()
     if chain.match:
         fields = chain.match.reversed() if version.reverse else chain.match
         match = MatchSpec(
@@ -48,7 +49,12 @@ def _route(addresses: Addresses, version: Version, labels: Mapping[str, int]) ->
         packet_bytes=version.packet_bytes,
         stops=list(stops),
         functions=[
-            {"type": function.type, "settings": function.settings or {}, "packet_ms": packet_ms}
+            {
+                "type": function.type,
+                "settings": function.settings or {},
+                "packet_ms": packet_ms,
+                "needs_code": bool(match and (function.settings or function.type in coded)),
+            }
             for function, packet_ms in zip(functions, version.packet_ms, strict=True)
         ],
         hops=[

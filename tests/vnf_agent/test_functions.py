@@ -203,3 +203,11 @@ def test_a_failed_assignment_closes_only_the_instances_that_it_made(plugin, type
             [LocalRoute(route(2, "ABBBC", ["moody", "moody", type]), "B")], running, CONTEXT
         )
     assert len(sys.modules["moody_plugin"].closed) == 1
+
+
+def test_an_agent_that_lacks_a_needed_plug_in_refuses_the_route():
+    spec = route(1, "ABC", ["acl"])
+    assert instances.equip([LocalRoute(spec, "B")], {}, CONTEXT)
+    spec["functions"][0]["needs_code"] = True
+    with pytest.raises(ValueError, match="'acl' has no code here"):
+        instances.equip([LocalRoute(spec, "B")], {}, CONTEXT)

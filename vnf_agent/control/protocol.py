@@ -34,6 +34,8 @@ class FunctionSpec(TypedDict):
     type: str
     settings: dict[str, Any]
     packet_ms: float
+    needs_code: NotRequired[bool]
+    """If true, an agent with no code for the type refuses it, and does not pass packets on."""
 
 
 class MatchSpec(TypedDict):

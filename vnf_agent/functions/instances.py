@@ -25,8 +25,8 @@ class Instance:
         settings = spec["settings"] or {}
         functions.check(spec["type"], settings)
         code = functions.find(spec["type"])
-        if code is functions.Function and settings:
-            log.warning("%(type)r of chain %(chain)r has no code here: it passes all", self._name)
+        if code is functions.Function and spec.get("needs_code"):
+            raise ValueError(f"function {spec['type']!r} has no code here: install its plug-in")
         try:
             self._code = code(settings, context)
         except Exception as error:
