@@ -136,6 +136,10 @@ class Emulation:
         """Start a program that was killed."""
         emulator.call(self.state, "start", kind=program, node=node)
 
+    def pause(self, program: Program, node: str = "", paused: bool = True) -> None:
+        """Freeze a program with SIGSTOP, or let it go on."""
+        emulator.call(self.state, "pause", kind=program, node=node, paused=paused)
+
     def command(self, node: str, *command: str) -> list[str]:
         """Return the arguments for `subprocess` that run a command on a node's host."""
         return python("mininet_scripts.enter", self.state, node, *command)

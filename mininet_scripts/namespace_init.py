@@ -23,7 +23,7 @@ from mininet_scripts.processes import RUN, run
 from mininet_scripts.testbed import Testbed
 from topologies.errors import ChainlaneError, InputError
 
-_REQUESTS = ("link", "calibrate", "begin", "end", "kill", "start")
+_REQUESTS = ("link", "calibrate", "begin", "end", "kill", "start", "pause")
 
 
 def main() -> None:

@@ -2,6 +2,7 @@
 
 import json
 import os
+import signal
 import socket
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
@@ -78,6 +79,11 @@ class Testbed:
         if process := self.programs.pop((kind, node), None):
             process.kill()
             process.wait()
+
+    def pause(self, kind: str, node: str, paused: bool) -> None:
+        """Freeze a program, or let it go on."""
+        if process := self.programs.get((kind, node)):
+            process.send_signal(signal.SIGSTOP if paused else signal.SIGCONT)
 
     def host(self, node: str) -> Any:
         """Return a node's Mininet host."""

@@ -11,6 +11,7 @@ from controller.openflow.framework import App, app_manager, connection, handshak
 from controller.runtime.threads import serve_connections
 
 log = logging.getLogger(__name__)
+_ECHO_S, _MISSED_ECHOES = 1, 4
 
 
 class _Datapath(connection.Datapath):
@@ -58,7 +59,7 @@ def serve_switches(
                 log.warning("refused a switch at %s: %s", address[0], error)
                 return
         datapath = _Datapath(sock, address)
-        datapath.echo_request_interval, datapath.max_unreplied_echo_requests = 2, 3
+        datapath.echo_request_interval, datapath.max_unreplied_echo_requests = _ECHO_S, _MISSED_ECHOES
         datapath.serve()
 
     serve_connections(listener, serve)
