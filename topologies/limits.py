@@ -24,3 +24,6 @@ LISTS = {"chains": CHAINS, "nodes": NODES, "links": 2 * LINKS, "edges": 2 * LINK
 # Between these, no time that follows from a rate or a speed overflows or loses its microseconds.
 SMALLEST = 1e-6
 LARGEST = 1e12
+
+QUEUE_PACKETS = 100_000
+"""A full queue of 1500-byte frames then takes 150 MB."""

@@ -57,8 +57,10 @@ def load_topology(
 
 
 def with_rules(network: Network, rules: LinkRules) -> Network:
-    """Give every link the rate and the delay that the rules set for all."""
-    changes = rules.model_dump(include={"mbps", "delay_ms"}, exclude_none=True)
+    """Give every link the rate, the delay and the impairments that the rules set for all."""
+    changes = (
+        rules.model_dump(include={"mbps", "delay_ms"}, exclude_none=True) | rules.impairments()
+    )
     if not changes:
         return network
     return network.replace(links=tuple(link.replace(**changes) for link in network.links))

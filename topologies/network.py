@@ -74,6 +74,9 @@ class NodeSettings(Frozen):
     address: Address | None = Field(
         default=None, description="Its host's IPv4 address. Default: 10.0.0.0 + place"
     )
+    host_mbps: Positive | None = Field(
+        default=None, description="The emulated rate between host and switch; absent for no limit"
+    )
 
 
 class _Named(Frozen):
@@ -90,13 +93,33 @@ class Node(NodeSettings, _Named):
         return self.packets_per_ms is not None and allowed
 
 
-class Link(Frozen):
-    """A link whose two directions each have this rate and delay."""
+class Impairments(Frozen):
+    """What the emulation does to each direction of a link. The planner takes no account of it."""
 
+    loss_percent: Annotated[float, Field(ge=0, le=100), NUMBER] | None = Field(
+        default=None, description="The chance that a frame is lost"
+    )
+    jitter_ms: NotNegative | None = Field(
+        default=None, description="The most that a frame's delay differs from delay_ms"
+    )
+    queue_packets: Annotated[int, Field(ge=1, le=limits.QUEUE_PACKETS), NUMBER] | None = Field(
+        default=None, description="The frames that may wait. Default: 100, and any measured packet"
+    )
+
+    def impairments(self) -> dict[str, Any]:
+        """Return those that are set, by name."""
+        return self.model_dump(include=set(Impairments.model_fields), exclude_none=True)
+
+
+class _Shaped(Frozen):
     a: Name
     b: Name
     mbps: Positive
     delay_ms: NotNegative
+
+
+class Link(Impairments, _Shaped):
+    """A link whose two directions each have this rate and delay."""
 
     def packet_ms(self, packet_bytes: int) -> float:
         """Return the time to send one packet."""

@@ -8,7 +8,7 @@ from pydantic import Field, ValidationError
 
 from topologies import limits
 from topologies.errors import BadLine, quoted, unknown
-from topologies.network import Arc, Frozen, Link, Network, Node, NotNegative, Positive
+from topologies.network import Arc, Impairments, Link, Network, Node, NotNegative, Positive
 from topologies.parsing.binding import explain
 from topologies.parsing.text import number, tidy
 
@@ -17,8 +17,8 @@ EARTH_RADIUS_KM = 6371.0088
 Point = tuple[float, float]
 
 
-class LinkRules(Frozen):
-    """Rates and delays, on top of a topology's own."""
+class LinkRules(Impairments):
+    """Rates, delays and impairments, on top of a topology's own."""
 
     default_mbps: Positive = Field(default=10, description="Where the topology gives no rate")
     default_delay_ms: NotNegative = Field(
@@ -213,7 +213,7 @@ def _links(
     rules: LinkRules,
     notes: list[str],
 ) -> list[Link]:
-    links, tally = [], Counter[str]()
+    links, tally, impairments = [], Counter[str](), rules.impairments()
     tally["loops"] = sum(link.a == link.b for link in raw.links)
     place = {key: i for i, key in enumerate(names)}
     for directions in _bundles(raw, place):
@@ -235,7 +235,8 @@ def _links(
             tally["untimed"] += 1
         a, b = (names[end] for end in sorted((first.a, first.b), key=place.__getitem__))
         try:
-            links.append(Link(a=a, b=b, mbps=rules.mbps or min(rates), delay_ms=delay_ms))
+            mbps = rules.mbps or min(rates)
+            links.append(Link(a=a, b=b, mbps=mbps, delay_ms=delay_ms, **impairments))
         except ValidationError as error:
             raise BadLine(f"link {a}–{b}: {explain(error)}", first.line) from None
     sentences = {

@@ -51,7 +51,7 @@ def status(service: Service) -> Status:
     )
     links = tuple(
         LinkStatus(
-            **link.model_dump(),
+            **link.model_dump(include={"a", "b", "mbps", "delay_ms"}),
             up=(link.a, link.b) in wiring.arcs,
             load_ab=service.load.share((link.a, link.b), dilation),
             load_ba=service.load.share((link.b, link.a), dilation),

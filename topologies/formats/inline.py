@@ -3,19 +3,21 @@
 from pydantic import Field
 
 from topologies import limits
-from topologies.network import Frozen, Link, Name, Network, Node, NotNegative, Positive
+from topologies.network import Frozen, Impairments, Link, Name, Network, Node, NotNegative, Positive
 from topologies.normalize import LinkRules
 
 
-class WrittenLink(Frozen):
-    """A link whose two directions each have this rate and delay."""
-
+class _WrittenShape(Frozen):
     a: Name
     b: Name
     mbps: Positive | None = Field(default=None, description="Default: links.default_mbps")
     delay_ms: NotNegative | None = Field(
         default=None, description="Default: links.default_delay_ms"
     )
+
+
+class WrittenLink(Impairments, _WrittenShape):
+    """A link whose two directions each have this rate and delay."""
 
 
 class WrittenNetwork(Frozen):
@@ -33,6 +35,7 @@ class WrittenNetwork(Frozen):
                 b=link.b,
                 mbps=link.mbps or rules.default_mbps,
                 delay_ms=rules.default_delay_ms if link.delay_ms is None else link.delay_ms,
+                **link.impairments(),
             )
             for link in self.links
         )
