@@ -2,7 +2,8 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
-SOURCES := $(shell find optimizer -name '*.pyx' -o -name '*.pxd' -o -name '*.pxi')
+SOURCES := $(shell find optimizer vnf_agent mininet_scripts \
+	-name '*.pyx' -o -name '*.pxd' -o -name '*.pxi' -o -name '*.h' -o -name '*.hpp')
 
 RUN_PACKAGES := build-essential ethtool iproute2 iputils-ping mininet net-tools nftables \
 	openvswitch-switch procps python3-dev python3-venv
