@@ -105,11 +105,16 @@ class Chain(Frozen):
     symmetric: StrictBool = Field(
         default=False, description="Replies pass the same functions in reverse"
     )
+    spread: Literal["packet", "flow"] | None = Field(
+        default=None, description="`flow` keeps each flow on one lane. Absent means `packet`"
+    )
 
     @model_validator(mode="after")
     def _match_is_usable(self) -> Self:
         if self.symmetric and not self.match:
             raise ValueError(f"chain {self.name!r}: symmetric needs a match")
+        if self.spread and not self.match:
+            raise ValueError(f"chain {self.name!r}: spread needs a match")
         if self.match and self.source == self.destination:
             raise ValueError(f"chain {self.name!r}: a match needs two different hosts")
         return self

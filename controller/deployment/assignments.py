@@ -65,4 +65,5 @@ def _route(addresses: Addresses, version: Version, labels: Mapping[str, int]) ->
             for h, lanes in enumerate(version.lanes)
         ],
         match=match,
+        spread=chain.spread or "packet",
     )

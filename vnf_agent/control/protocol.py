@@ -67,6 +67,8 @@ class RouteSpec(TypedDict):
     hops: list[list[LaneSpec]]
     """A hop within one node has no lanes."""
     match: MatchSpec | None
+    spread: NotRequired[Literal["packet", "flow"]]
+    """Whether applications' packets take all lanes, or each flow one. `packet` unless given."""
 
 
 class Assign(TypedDict):

@@ -163,7 +163,10 @@ class Live:
                 self._dropped[str(error)] += 1
         else:
             labels = route.spread[frame.hop]
-            self._send(self._codec.encode(labels[frame.number % len(labels)], frame))
+            turn = frame.number
+            if route.by_flow and (flow := self._flows.of(frame.payload)):
+                turn = hash(flow)
+            self._send(self._codec.encode(labels[turn % len(labels)], frame))
 
     def _deliver(self, packet: bytes) -> bool:
         if len(packet) > 9 and packet[9] == ip.SEALED:

@@ -62,6 +62,7 @@ class LocalRoute:
         self.packets, self.window = spec["packets"], spec["window"]
         self.packet_bytes = spec["packet_bytes"]
         self.by_window = spec["forward"] == "window"
+        self.by_flow = spec.get("spread") == "flow"
         self.functions = spec["functions"]
         self.last_hop = len(self.functions)
         self.match = Classifier.parse(spec["match"]) if spec["match"] else None
