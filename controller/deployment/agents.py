@@ -26,6 +26,9 @@ class AgentConnection:
     def __init__(self, node: str, sock: socket.socket, channel: Channel) -> None:
         self.node, self._socket, self._channel = node, sock, channel
         self.assigned: Assign | None = None
+        """The last assignment that it confirmed."""
+        self.refusal: AgentError | None = None
+        """Why it has not confirmed a later one."""
         self.marks: dict[str, Any] = {}
         self.counters: Counters | None = None
         self.finished_run = 0
@@ -131,16 +134,15 @@ class Agents:
         asked = {
             agent: agent.ask(assignments[node])
             for node, agent in self.connected().items()
-            if agent.assigned != assignments[node]
+            if agent.refusal or agent.assigned != assignments[node]
         }
         failures = {}
         for agent, future in asked.items():
             try:
                 agent.marks = agent.answer(future)["marks"]
-                agent.assigned = assignments[agent.node]
+                agent.assigned, agent.refusal = assignments[agent.node], None
             except AgentError as error:
-                agent.assigned = None
-                failures[agent.node] = error
+                failures[agent.node] = agent.refusal = error
         return failures
 
     def beat(self) -> None:

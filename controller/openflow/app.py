@@ -56,6 +56,7 @@ class ChainlaneApp(App):
 
     @handler.set_ev_cls(
         [
+            events.EventOFPAggregateStatsReply,
             events.EventOFPBarrierReply,
             events.EventOFPFlowStatsReply,
             events.EventOFPGroupDescStatsReply,
