@@ -7,6 +7,7 @@ from typing import Any
 from controller.planning.changes import fitted
 from controller.runtime.threads import spawn
 from mininet_scripts.emulation import Emulation, Setup
+from mininet_scripts.prerequisites import Check
 from optimizer.interface import Options
 from optimizer.plan import Plan
 from optimizer.run import MOST_REPEATS, Run
@@ -36,6 +37,24 @@ def measure_once(
         scenario, options = plan.scenario, QUICK
     with Emulation(scenario, options, setup, watch) as network:
         return measure_watched(network, plan, repeat, watch)
+
+
+def trial_run() -> Check:
+    """Send one chain over one emulated link, which tries all that a larger run needs."""
+    scenario = Scenario.model_validate(
+        {
+            "topology": {
+                "nodes": [{"name": "a"}, {"name": "z"}],
+                "links": [{"a": "a", "b": "z", "mbps": 10, "delay_ms": 1}],
+            },
+            "chains": [{"name": "trial", "source": "a", "destination": "z", "packets": 2}],
+        }
+    )
+    try:
+        measure_once(scenario, QUICK, Setup(dilation=1), None, 1, lambda _: None)
+    except ChainlaneError as error:
+        return Check("trial run", False, str(error))
+    return Check("trial run", True, "")
 
 
 def require_measurable(scenario: Scenario, repeat: int) -> None:

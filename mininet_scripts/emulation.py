@@ -11,15 +11,17 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from queue import Empty, SimpleQueue
 from typing import Any, Literal, Self
 
 from controller.api.client import Client, Unreachable
 from controller.runtime import emulator, listeners
 from controller.runtime.settings import Tls
 from controller.runtime.startup import check_scenario, check_state
+from controller.runtime.threads import spawn
 from controller.runtime.tls import server_context
 from controller.state import paths
-from mininet_scripts import prerequisites
+from mininet_scripts import prerequisites, readiness
 from mininet_scripts.enter import namespaces
 from mininet_scripts.launch import LOG, Launch
 from mininet_scripts.linux import socket_in
@@ -88,23 +90,22 @@ class Emulation:
         self._cleanup.close()
 
     def wait_until_ready(self) -> dict[str, Any]:
-        """Return the controller's status once its first plan is installed."""
-        patience_s = 60 + 2 * len(self.scenario.topology.nodes) + 3 * self._options.seconds
-        deadline = time.monotonic() + patience_s
-        while time.monotonic() < deadline:
-            self._require_running()
-            try:
-                status: dict[str, Any] = self.client.get("/v1/status", timeout=patience_s)
-            except Unreachable:
-                time.sleep(0.1)
-                continue
+        """Return the controller's status once its first plan is installed.
+
+        It waits for as long as there is progress, however slow the machine is.
+        """
+        patience = readiness.Patience(
+            readiness.PATIENCE_S + 3 * self._options.seconds, time.monotonic()
+        )
+        while True:
+            status = self._first_answer(patience)
             self._watch(status)
             if status["ready"]:
                 return status
             if status["error"]:
                 raise ChainlaneError(status["error"])
+            patience.note(*readiness.controller_progress(status, self._setup.cut), time.monotonic())
             time.sleep(0.1)
-        raise ChainlaneError(f"the emulation was not ready after {patience_s:.0f} s")
 
     def status(self) -> dict[str, Any]:
         """Return `GET /v1/status`."""
@@ -159,6 +160,30 @@ class Emulation:
         """Wait until the emulation ends, and raise if it has failed."""
         if self._process.wait():
             self._require_running()
+
+    def _first_answer(self, patience: readiness.Patience) -> dict[str, Any]:
+        """Return the status. The API's socket takes a request long before anything can answer."""
+        answers: SimpleQueue[dict[str, Any] | ChainlaneError] = SimpleQueue()
+
+        def ask() -> None:
+            try:
+                answers.put(self.client.get("/v1/status", timeout=None))
+            except ChainlaneError as error:
+                answers.put(error)
+
+        spawn(ask)
+        while True:
+            self._require_running()
+            with suppress(Empty):
+                answer = answers.get(timeout=1)
+                if isinstance(answer, dict):
+                    return answer
+                if not isinstance(answer, Unreachable):
+                    raise answer
+                time.sleep(0.1)
+                spawn(ask)
+            processes = Path(f"/proc/{self._process.pid}/root/proc")
+            patience.note(*readiness.process_progress(processes), time.monotonic())
 
     def _check(self) -> None:
         scenario, setup = self.scenario, self._setup

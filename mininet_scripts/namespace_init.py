@@ -12,7 +12,6 @@ from contextlib import suppress
 from threading import Event
 from typing import Any, NoReturn
 
-from mininet.cli import CLI
 from mininet.log import setLogLevel
 
 from controller.runtime import emulator
@@ -20,6 +19,7 @@ from controller.runtime.settings import read_settings
 from controller.runtime.threads import repeat, serve_connections, spawn
 from mininet_scripts.launch import CONTROLLER_LOG, LOG, Launch
 from mininet_scripts.processes import RUN, run
+from mininet_scripts.prompt import Prompt
 from mininet_scripts.testbed import Testbed
 from topologies.errors import ChainlaneError, InputError
 
@@ -47,7 +47,7 @@ def main() -> None:
         prompt.wait()
         signal.signal(signal.SIGINT, signal.default_int_handler)
         setLogLevel("output")
-        CLI(testbed.network.net)
+        Prompt(testbed)
     except ChainlaneError as error:
         _end(launch, str(error))
     except Exception as error:

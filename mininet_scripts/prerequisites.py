@@ -7,6 +7,7 @@ import sys
 from dataclasses import dataclass
 from importlib.util import find_spec
 
+from mininet_scripts.processes import python
 from topologies.errors import ChainlaneError
 
 UNSHARE = ["unshare", "--net", "--mount", "--pid", "--fork", "--kill-child", "--mount-proc"]
@@ -18,6 +19,7 @@ _PROGRAMS = {
     "ethtool": ("ethtool",),
     "procps": ("sysctl",),
     "util-linux": ("unshare",),
+    "mount": ("mount",),
 }
 _EXTRAS = {
     "gurobipy": ("gurobipy", "--backend gurobi"),
@@ -56,12 +58,27 @@ def required() -> list[Check]:
         Check(package, all(map(_has, programs)), f"sudo apt-get install {package}")
         for package, programs in _PROGRAMS.items()
     ]
-    if root and _has("unshare"):
-        works = subprocess.run([*UNSHARE, "true"], capture_output=True, check=False).returncode == 0
-        fix = "this root may not create namespaces: in a container, start it with --privileged"
-        checks.append(Check("namespaces", works, fix))
     tun = "run `sudo modprobe tun`, or give the container /dev/net/tun"
-    return [*checks, Check("/dev/net/tun", os.path.exists("/dev/net/tun"), tun)]
+    checks.append(Check("/dev/net/tun", os.path.exists("/dev/net/tun"), tun))
+    if root and _has("unshare"):
+        fix = "this root may not create namespaces: in a container, start it with --privileged"
+        checks.append(Check("namespaces", not _failure_in_namespaces(["true"]), fix))
+    if all(check.ok for check in checks):
+        failure = _failure_in_namespaces(python("mininet_scripts.privileges"))
+        checks.append(Check("privileges", not failure, failure))
+    return checks
+
+
+def _failure_in_namespaces(command: list[str]) -> str:
+    done = subprocess.run(
+        [*UNSHARE, *command],
+        env=os.environ | {"PATH": search_path()},
+        capture_output=True,
+        text=True,
+        check=False,
+    )
+    said = "".join(done.stderr.splitlines()[-1:])
+    return (said or f"a trial ended with status {done.returncode}") if done.returncode else ""
 
 
 def optional() -> list[Check]:
@@ -85,5 +102,6 @@ def require_all() -> None:
     """Raise with the first thing that is missing."""
     for check in required():
         if not check.ok:
-            missing = "" if check.name in ("root", "namespaces") else f"{check.name} is missing: "
+            is_right = check.name in ("root", "namespaces", "privileges")
+            missing = "" if is_right else f"{check.name} is missing: "
             raise ChainlaneError(f"{missing}{check.fix}. `chainlane plan` works without it")

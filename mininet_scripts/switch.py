@@ -51,5 +51,11 @@ class PrivateSwitch(Switch):
         """Start forwarding, with empty tables."""
         return start(on(self, ["ovs-vswitchd", self.database, *self._daemon("switch")]), log)
 
+    def dpctl(self, command: str, *arguments: str) -> str:
+        """Return what `ovs-ofctl` says, for the prompt's command of this name."""
+        # A frozen switch would never answer.
+        options = "--protocols=OpenFlow13", "--timeout=5"
+        return str(self.cmd("ovs-ofctl", *options, command, self.name, *arguments))
+
     def _daemon(self, role: str) -> list[str]:
         return [f"--unixctl={RUN}/{self.name}.{role}.ctl", "-vconsole:err", "-vsyslog:off"]

@@ -5,6 +5,7 @@ import os
 import signal
 import socket
 import subprocess
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from statistics import median
@@ -17,11 +18,14 @@ from mininet_scripts.launch import CONTROLLER_LOG, LOG, Launch
 from mininet_scripts.network import CONTROLLER, EmulatedNetwork
 from mininet_scripts.pcap import capture_name
 from mininet_scripts.processes import RUN, on, python, start
+from mininet_scripts.readiness import PATIENCE_S
 from topologies.errors import ChainlaneError, InputError, unknown
 from topologies.network import Arc, Link
 
 _OPENFLOW_PORT = 6653
 _PROBED_LINKS, _PROBES = 5, 12
+_FIRST_SETTLE_S = 0.75 * PATIENCE_S
+"""The first controller waits this long for a straggler, and then plans without it."""
 _TIE_OVERHEADS = 12
 """Two packets that tie in the model drift apart by their overheads on all earlier links."""
 
@@ -34,6 +38,7 @@ class Testbed:
 
     def __init__(self, launch: Launch) -> None:
         self._launch, self._log = launch, launch.state / LOG
+        began = time.monotonic()
         self._addresses = Addresses(launch.scenario.topology)
         self.network = EmulatedNetwork(self._addresses, launch.scenario.packet_bytes)
         self.programs: dict[Program, subprocess.Popen[bytes]] = {}
@@ -49,7 +54,12 @@ class Testbed:
         target = f"tcp:{CONTROLLER}:{_OPENFLOW_PORT}"
         with ThreadPoolExecutor(8) as pool:
             list(pool.map(lambda s: s.configure(target, self._log), self.network.switches.values()))
+        # What is missing at first is merely slow, unless it was cut. The build shows how slow.
+        settle_s = max(launch.settle_s, 2 * (time.monotonic() - began))
+        first_s = min(settle_s, _FIRST_SETTLE_S) if launch.cut else _FIRST_SETTLE_S
+        self._launch = launch.replace(settle_s=max(first_s, launch.settle_s))
         self.start("controller")
+        self._launch = launch
         for kind in ("switch", "agent"):
             for node in self._addresses.dpid:
                 self.start(kind, node)

@@ -1,5 +1,6 @@
 """`run`, `up`, `exec` and `doctor`."""
 
+import os
 import signal
 import sys
 from contextlib import ExitStack, suppress
@@ -93,8 +94,10 @@ def up(
     prompt: Annotated[bool, typer.Option(help="Offer the Mininet prompt on a terminal.")] = True,
 ) -> None:
     """Keep an emulated network, its controller and its agents running. Needs root."""
+    from controller.runtime.startup import check_scenario, set_aside_misfit
     from controller.state.paths import state_folder
     from mininet_scripts.emulation import Emulation, Setup
+    from mininet_scripts.prerequisites import require_all
 
     loaded, options = resolve(read(scenario), planning)
     setup = Setup(
@@ -108,6 +111,12 @@ def up(
         allow_commands,
         terminal=prompt and sys.stdin.isatty() and sys.stdout.isatty(),
     )
+    if not (state or os.environ.get("CHAINLANE_STATE")):
+        # All scenarios share the default folder, so one must not stand in the way of the next.
+        check_scenario(loaded)
+        require_all()
+        if aside := set_aside_misfit(state_folder(None), loaded):
+            note(f"The stored state is for another network. To return to it: --state {aside}")
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, signal.default_int_handler)
@@ -119,8 +128,7 @@ def up(
         note(f"Ready, at dilation {network.status()['dilation']:g}.")
         serving.announce(network.url, network.state)
         if setup.terminal:
-            hosts = (f"h{n} is {name}" for n, name in enumerate(loaded.topology.node, 1))
-            note(f"At the prompt, {', '.join(hosts)}. Leave it with Ctrl-D.")
+            note("The prompt takes the nodes' names, which `nodes` lists. Leave it with Ctrl-D.")
             # There, Ctrl-C is for the command that is running.
             signal.signal(signal.SIGINT, signal.SIG_IGN)
             network.prompt()
@@ -142,10 +150,14 @@ def execute(
 
 
 def doctor(as_json: Json = False) -> None:
-    """Say what this machine lacks, and how to get it."""
+    """Try what a run needs, and say what this machine lacks and how to get it."""
+    from chainlane.emulated_runs import trial_run
     from mininet_scripts import prerequisites
 
-    checks = prerequisites.required() + prerequisites.optional()
+    checks = prerequisites.required()
+    if all(check.ok for check in checks):
+        checks.append(trial_run())
+    checks += prerequisites.optional()
     ready = all(check.ok or check.optional for check in checks)
     emit({"ok": ready, "checks": [asdict(check) for check in checks]}, as_json)
     if not as_json:

@@ -1,14 +1,21 @@
 """Checks that run before anything is started, so that a mistake gets one clear message."""
 
+import os
+import time
 from contextlib import closing
 from pathlib import Path
+from tempfile import mkdtemp
 
 from controller.planning.intent import Intent, check_functions
 from controller.state.database import State, Store
-from controller.state.paths import DATABASE
+from controller.state.paths import DATABASE, claim
 from optimizer.scenario import Scenario
 from optimizer.solve import require_routable
 from topologies.errors import InputError
+
+
+class StateMisfit(InputError):
+    """The stored state is sound, but belongs to another network."""
 
 
 def check_scenario(scenario: Scenario) -> None:
@@ -26,7 +33,7 @@ def opening_state(store: Store, scenario: Scenario, folder: Path) -> State:
     try:
         intent = state.intent.restarted_with(scenario)
     except InputError as error:
-        raise InputError(
+        raise StateMisfit(
             f"what is stored in {folder} does not fit this scenario: {error}. "
             "Give another --state to start afresh"
         ) from None
@@ -44,3 +51,18 @@ def check_state(folder: Path, scenario: Scenario) -> None:
     """Refuse a state folder that cannot be opened with this scenario."""
     with closing(Store(folder / DATABASE)) as store:
         opening_state(store, scenario, folder)
+
+
+def set_aside_misfit(folder: Path, scenario: Scenario) -> Path | None:
+    """Move a state that does not fit the scenario into a state folder of its own, and name that."""
+    lock = claim(folder)
+    try:
+        check_state(folder, scenario)
+    except StateMisfit:
+        aside = Path(mkdtemp(prefix=time.strftime("earlier-%Y-%m-%d-"), dir=folder))
+        for file in folder.glob(f"{DATABASE}*"):
+            file.rename(aside / file.name)
+        return aside
+    finally:
+        os.close(lock)
+    return None

@@ -12,6 +12,7 @@ import pytest
 
 from benchmarks.drills import wait_for
 from tests.commands import CHAINLANE, EXAMPLES, chainlane, chainlane_json, error_of
+from tests.controller.test_startup import store_another_network
 
 pytestmark = pytest.mark.emulation
 UP = [
@@ -94,27 +95,49 @@ def test_with_nothing_running_commands_say_how_to_start(tmp_path):
     assert "chainlane up" in error_of("exec", "n1", "--state", tmp_path, "--", "true", status=1)
 
 
-def test_a_terminal_gets_the_mininet_prompt(tmp_path):
+def test_a_terminal_gets_the_mininet_prompt_whatever_ran_before(tmp_path):
     ours, theirs = pty.openpty()
     terminal = dict.fromkeys(("stdin", "stdout", "stderr"), theirs)
-    command = ["setsid", "--ctty", *UP, "--state", tmp_path]
+    command = ["setsid", "--ctty", *UP]
+    home = os.environ | {"HOME": str(tmp_path), "XDG_STATE_HOME": str(tmp_path)}
+    home.pop("CHAINLANE_STATE", None)
+    store_another_network(tmp_path / "chainlane")
 
-    def expect(text):
+    def read_until(text):
         screen, deadline = b"", time.monotonic() + 60
         while text not in screen:
             assert time.monotonic() < deadline, screen
             screen += os.read(ours, 4096) if select.select([ours], [], [], 1)[0] else b""
+        return screen.decode(errors="replace")
 
-    with subprocess.Popen(command, env=os.environ | {"HOME": str(tmp_path)}, **terminal) as up:
+    def enter(line):
+        os.write(ours, line.encode() + b"\n")
+        return read_until(b"mininet> ")
+
+    with subprocess.Popen(command, env=home, **terminal) as up:
         try:
-            expect(b"mininet>")
-            for keys, shown in (
-                (b"h1 ping -c50 h6\n", b"icmp_seq=1"),
-                (b"\x03", b"mininet>"),
-                (b"pingall\n", b"0% dropped (30/30"),
+            assert "is for another network" in read_until(b"mininet> ")
+            os.write(ours, b"h1 ping -c50 h6\n")
+            read_until(b"icmp_seq=1")
+            os.write(ours, b"\x03")
+            read_until(b"mininet> ")
+            for line, shown in (
+                ("pingall", "0% dropped (30/30"),
+                ("dpctl dump-flows", "cookie=0xc4a171a2"),
+                ("n1 ping -c1 n6", "from 10.0.0.6"),
+                ("link n1 n6 down", "no link between n1 and n6"),
+                ("source nowhere", "cannot read"),
+                ("py exit()", "failed: SystemExit"),
+                ("h1 exit", "keeps h1 alive"),
+                ("link h1 s1 down", ""),
+                ("link h1 s1 up", ""),
+                ("n1 ip route", "default dev h1-eth0"),
+                ("switch n3 stop", ""),
+                ("dpctl show", "failed to"),
+                ("switch s3 start", ""),
             ):
-                os.write(ours, keys)
-                expect(shown)
+                assert shown in enter(line), line
+            wait_for(lambda: "dpid:0000000000000003" in enter("dpctl show"))
             os.write(ours, b"exit\n")
             assert up.wait(30) == 0
         finally:

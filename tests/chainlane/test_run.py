@@ -1,6 +1,7 @@
 """The main job, through the command line."""
 
 import json
+import re
 
 import pytest
 
@@ -66,4 +67,19 @@ def test_a_missing_privilege_gets_one_message():
     assert "needs root" in error_of("run", SMALL, status=1, before=["unshare", "--user"])
     assert "sudo" in chainlane("doctor", status=1, before=["unshare", "--user"]).stdout
     assert chainlane_json("plan", SMALL, "--timing=batch", before=["unshare", "--user"])["optimal"]
-    assert chainlane_json("doctor")["ok"]
+    checks = {check["name"]: check["ok"] for check in chainlane_json("doctor")["checks"]}
+    assert checks["trial run"]
+
+
+@pytest.mark.parametrize(
+    ("jail", "advice"),
+    [
+        ("unshare --user --map-root-user", "rootless container|--privileged"),
+        ("setpriv --bounding-set=-net_admin", "NET_ADMIN"),
+        ("setpriv --bounding-set=-net_raw", "NET_RAW"),
+    ],
+)
+def test_doctor_names_what_a_containers_root_lacks(jail, advice):
+    checks = chainlane_json("doctor", status=1, before=jail.split())["checks"]
+    (failed,) = (check for check in checks if not (check["ok"] or check["optional"]))
+    assert re.search(advice, failed["fix"])
