@@ -59,7 +59,8 @@ def serve_switches(
                 log.warning("refused a switch at %s: %s", address[0], error)
                 return
         datapath = _Datapath(sock, address)
-        datapath.echo_request_interval, datapath.max_unreplied_echo_requests = _ECHO_S, _MISSED_ECHOES
+        datapath.echo_request_interval = _ECHO_S
+        datapath.max_unreplied_echo_requests = _MISSED_ECHOES
         datapath.serve()
 
     serve_connections(listener, serve)
