@@ -22,7 +22,6 @@ from controller.runtime.threads import spawn
 from controller.runtime.tls import server_context
 from controller.state import paths
 from mininet_scripts import prerequisites, readiness
-from mininet_scripts.enter import namespaces
 from mininet_scripts.launch import LOG, Launch
 from mininet_scripts.linux import socket_in
 from mininet_scripts.processes import python
@@ -149,7 +148,7 @@ class Emulation:
         self, node: str, family: int = socket.AF_INET, kind: int = socket.SOCK_DGRAM
     ) -> socket.socket:
         """Return a socket on a node's host."""
-        with namespaces(self.state, node) as descriptors:
+        with emulator.namespaces(self.state, node) as descriptors:
             return socket_in(f"/proc/self/fd/{descriptors[0]}", family, kind, 0)
 
     def prompt(self) -> None:

@@ -1,35 +1,14 @@
 """Run a command on a host of a running emulation."""
 
-import json
 import os
 import signal
-import socket
 import subprocess
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
-from controller.runtime import emulator
+from controller.runtime.emulator import namespaces
 from mininet_scripts.linux import die_with_parent, enter_namespace
-from topologies.errors import ChainlaneError, InputError
-
-
-@contextmanager
-def namespaces(state: Path, node: str) -> Iterator[list[int]]:
-    """Yield descriptors of a host's network, PID and mount namespaces."""
-    with emulator.connect(state) as sock:
-        sock.sendall(json.dumps({"op": "namespaces", "node": node}).encode() + b"\n")
-        reply, descriptors, _, _ = socket.recv_fds(sock, 2**16, 3)
-    if not reply:
-        raise ChainlaneError("the emulation has stopped")
-    if not descriptors:
-        raise InputError(json.loads(reply)["error"])
-    try:
-        yield descriptors
-    finally:
-        for descriptor in descriptors:
-            os.close(descriptor)
+from topologies.errors import ChainlaneError
 
 
 def enter(state: Path, node: str, command: list[str]) -> int:

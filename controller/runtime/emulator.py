@@ -51,3 +51,20 @@ def call(state: Path, op: str, **arguments: Any) -> Any:
     if "error" in reply:
         raise (InputError if reply["input"] else ChainlaneError)(reply["error"])
     return reply["result"]
+
+
+@contextmanager
+def namespaces(state: Path, node: str) -> Iterator[list[int]]:
+    """Yield descriptors of a host's network, PID and mount namespaces."""
+    with connect(state) as sock:
+        sock.sendall(json.dumps({"op": "namespaces", "node": node}).encode() + b"\n")
+        reply, descriptors, _, _ = socket.recv_fds(sock, 2**16, 3)
+    if not reply:
+        raise ChainlaneError("the emulation has stopped")
+    if not descriptors:
+        raise InputError(json.loads(reply)["error"])
+    try:
+        yield descriptors
+    finally:
+        for descriptor in descriptors:
+            os.close(descriptor)
