@@ -4,11 +4,15 @@ import ctypes
 import os
 import signal
 import socket
+import struct
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 
-SO_RCVBUFFORCE, SO_TIMESTAMPNS = 33, 35
+SO_TIMESTAMPNS = 35
+_SO_SNDBUFFORCE, SO_RCVBUFFORCE, _SO_MEMINFO = 32, 33, 55
+_SOL_PACKET, _IGNORE_OUTGOING = 263, 23
 _PR_SET_PDEATHSIG, _PR_SET_TIMERSLACK, _PIDFD_GETFD = 1, 29, 438
 _libc = ctypes.CDLL(None, use_errno=True)
 
@@ -46,11 +50,8 @@ def socket_in(namespace: str, family: int, kind: int, protocol: int) -> socket.s
         return throwaway.submit(make).result()
 
 
-def enlarge_packet_sockets(pid: int, size: int) -> None:
-    """Give a child's packet sockets a larger receive buffer, on kernels that allow it (5.6 on).
-
-    The only other way is net.core.rmem_default, which would change the whole machine.
-    """
+def packet_sockets(pid: int) -> Iterator[socket.socket]:
+    """Yield a child's packet sockets, on kernels that allow it (5.6 on). Each lasts one step."""
     with suppress(OSError), open(os.pidfd_open(pid), "rb", buffering=0) as process:
         for entry in Path(f"/proc/{pid}/fd").iterdir():
             with suppress(OSError):
@@ -60,7 +61,22 @@ def enlarge_packet_sockets(pid: int, size: int) -> None:
                     )
                     with socket.socket(fileno=copy) as sock:
                         if sock.family == socket.AF_PACKET:
-                            sock.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, size)
+                            yield sock
+
+
+def tune_packet_socket(sock: socket.socket, buffer_bytes: int) -> None:
+    """Give a packet socket room for bursts, and spare it the copies of frames that leave.
+
+    The only other way to more room is net.core.rmem_default, which would change the whole machine.
+    """
+    for option in (SO_RCVBUFFORCE, _SO_SNDBUFFORCE):
+        sock.setsockopt(socket.SOL_SOCKET, option, buffer_bytes)
+    sock.setsockopt(_SOL_PACKET, _IGNORE_OUTGOING, 1)
+
+
+def socket_drops(sock: socket.socket) -> int:
+    """Return how many frames a socket has had no room for."""
+    return int(struct.unpack("9I", sock.getsockopt(socket.SOL_SOCKET, _SO_MEMINFO, 36))[8])
 
 
 def set_real_time(pid: int, on: bool) -> None:

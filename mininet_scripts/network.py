@@ -50,6 +50,8 @@ class EmulatedNetwork:
             run(on(node, _NO_IPV6))  # Its chatter would disturb the timing.
         self.ends: dict[Arc, list[str]] = {}
         """The wire's two interfaces for each link, under both of its arcs."""
+        self.host_ends: dict[str, list[str]] = {}
+        """The same for each host's link that has a rate: the host's side, then the switch's."""
         self._connect()
 
     def set_carrier(self, link: Arc, up: bool) -> None:
@@ -63,22 +65,31 @@ class EmulatedNetwork:
         )
         return f"link add {ours} type veth peer {theirs}"
 
+    def _through_wire(self, ends: list[str], nodes: list[Any]) -> list[str]:
+        return [self._pair(e, self.wire, e, node) for e, node in zip(ends, nodes, strict=True)]
+
     def _connect(self) -> None:
         pairs = []
         ports = {name: count(2) for name in self.switches}
         links = []
         for name, switch in self.switches.items():
             host = self.hosts[name]
-            pairs.append(self._pair(f"{host}-eth0", host, f"{switch}-eth1", switch))
+            ends = [f"{host}-eth0", f"{switch}-eth1"]
+            if self._addresses.network.node[name].host_mbps:
+                self.host_ends[name] = ends
+                pairs += self._through_wire(ends, [host, switch])
+            else:
+                pairs.append(self._pair(ends[0], host, ends[1], switch))
             pairs.append(self._pair(f"m-{switch}", None, "management", switch))
             links.append((host, switch, 0, 1))
         for link in self._addresses.network.links:
             sides = [(self.switches[name], next(ports[name])) for name in (link.a, link.b)]
             ends = [f"{switch}-eth{port}" for switch, port in sides]
-            pairs += [self._pair(e, self.wire, e, s) for e, (s, _) in zip(ends, sides, strict=True)]
+            pairs += self._through_wire(ends, [switch for switch, _ in sides])
             self.ends[link.a, link.b] = self.ends[link.b, link.a] = ends
             links.append((sides[0][0], sides[1][0], sides[0][1], sides[1][1]))
         _ip(None, ["link set lo up", *pairs])
+        _ip(self.wire, [f"link set {end} up" for ends in self.host_ends.values() for end in ends])
         for ends_and_ports in links:
             self.net.addLink(*ends_and_ports, cls=_MadeLink)
         self._address()

@@ -2,6 +2,7 @@
 
 import re
 import struct
+from contextlib import suppress
 from pathlib import Path
 
 _NANOSECONDS, _ETHERNET = 0xA1B23C4D, 1
@@ -22,6 +23,6 @@ class Capture:
 
     def write(self, when_ns: int, frame: bytes) -> None:
         """Add a frame."""
-        self._file.write(
-            struct.pack("<4I", *divmod(when_ns, 10**9), len(frame), len(frame)) + frame
-        )
+        header = struct.pack("<4I", *divmod(when_ns, 10**9), len(frame), len(frame))
+        with suppress(OSError):  # A full disk must not take the network down.
+            self._file.write(header + frame)

@@ -1,6 +1,5 @@
 """The running emulation, seen from inside: its programs, and what can be done to them."""
 
-import json
 import os
 import signal
 import socket
@@ -9,18 +8,17 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from statistics import median
-from threading import Lock
 from typing import Any
 
 from controller.discovery.addresses import Addresses
 from mininet_scripts import calibration, linux
 from mininet_scripts.launch import CONTROLLER_LOG, LOG, Launch
 from mininet_scripts.network import CONTROLLER, EmulatedNetwork
-from mininet_scripts.pcap import capture_name
 from mininet_scripts.processes import RUN, on, python, start
 from mininet_scripts.readiness import PATIENCE_S
-from topologies.errors import ChainlaneError, InputError, unknown
-from topologies.network import Arc, Link
+from mininet_scripts.wire import Wire
+from topologies.errors import InputError, unknown
+from topologies.network import Link
 
 _OPENFLOW_PORT = 6653
 _PROBED_LINKS, _PROBES = 5, 12
@@ -45,12 +43,16 @@ class Testbed:
         self._down: set[frozenset[str]] = set()
         self._overhead: calibration.Overhead | None = None
         self._dilation: float | None = None
-        self._wire_lock = Lock()
         self._openflow = socket.create_server((str(CONTROLLER), _OPENFLOW_PORT), backlog=1024)
         self._agents = socket.create_server(
             f"{RUN}/agents.sock", family=socket.AF_UNIX, backlog=1024
         )
-        self._start_wire()
+        self._wire = Wire(self.network, self._addresses.network, launch.options.seed, self._log)
+        self._keep("wire", "", self._wire.process)
+        if launch.capture:
+            self._wire.capture(launch.capture)
+        for link in self._addresses.network.links:
+            self.link(link.a, link.b, up={link.a, link.b} not in map(set, launch.cut))
         target = f"tcp:{CONTROLLER}:{_OPENFLOW_PORT}"
         with ThreadPoolExecutor(8) as pool:
             list(pool.map(lambda s: s.configure(target, self._log), self.network.switches.values()))
@@ -107,38 +109,41 @@ class Testbed:
             raise InputError(f"there is no link between {a} and {b}")
         self.network.set_carrier((a, b), up)
         (self._down.discard if up else self._down.add)(frozenset((a, b)))
-        return 0 if up else int(self._tell_wire("cut", ends=self.network.ends[a, b]))
+        return 0 if up else int(self._wire.tell("cut", ends=self.network.ends[a, b]))
 
     def calibrate(self, typical_ms: float, longest_ms: float) -> float:
         """Measure this machine once, set the links' pace, and return the dilation."""
         if self._dilation is None:
             size = self._launch.scenario.packet_bytes
             links = [x for x in self._addresses.network.links if {x.a, x.b} not in self._down]
+            self._wire.shape(as_modelled=True)
             self.begin()
             # The quickest links are the ones that plain traffic takes between their two ends.
             probed = sorted(links, key=lambda x: x.packet_ms(size) + x.delay_ms)[:_PROBED_LINKS]
             self._overhead = calibration.Overhead.of([t for x in probed for t in self._probe(x)])
             self.end()
+            self._wire.shape()
             crossing_ms = median([x.packet_ms(size) + x.delay_ms for x in links] or [0])
             self._dilation = self._launch.dilation or calibration.choose_dilation(
                 self._overhead, crossing_ms, typical_ms, longest_ms
             )
             tie_ms = _TIE_OVERHEADS * (self._overhead.p90_ms if self._overhead else 0)
-            self._tell_wire("pace", dilation=self._dilation, tie_ns=round(tie_ms * 1e6))
+            self._wire.tell("pace", dilation=self._dilation, tie_ns=round(tie_ms * 1e6))
         return self._dilation
 
     def begin(self) -> None:
         """Put all that carries packets before the machine's other work, for one measurement."""
-        self._tell_wire("lateness")
+        self._wire.tell("lateness")
         for (kind, _), process in list(self.programs.items()):
             if kind == "switch":
-                linux.enlarge_packet_sockets(process.pid, 2**24)
+                for sock in linux.packet_sockets(process.pid):
+                    linux.tune_packet_socket(sock, 2**24)
         self._set_real_time(True)
 
     def end(self) -> dict[str, float]:
         """Undo `begin`, and return the noise in real milliseconds."""
         self._set_real_time(False)
-        noise = {"stall_ms": self._tell_wire("lateness") / 1e6}
+        noise = {"stall_ms": self._wire.tell("lateness") / 1e6}
         if self._overhead:
             noise |= {
                 "crossing_ms": self._overhead.median_ms,
@@ -153,7 +158,7 @@ class Testbed:
 
     def _probe(self, link: Link) -> list[float]:
         """Return overheads, with the link's own time scaled to one real millisecond."""
-        self._tell_wire(
+        self._wire.tell(
             "pace", dilation=1 / (link.packet_ms(calibration.PROBE_BYTES) + link.delay_ms)
         )
         pids = self.host(link.a).pid, self.host(link.b).pid
@@ -176,25 +181,3 @@ class Testbed:
             return start(python("controller", settings), log, pass_fds=passed)
         finally:
             os.close(settings)
-
-    def _start_wire(self) -> None:
-        self._wire, theirs = socket.socketpair()
-        with theirs:
-            command = on(self.network.wire, python("mininet_scripts.link_emulator"))
-            self._keep("wire", "", start(command, self._log, stdin=theirs))
-        self._wire_lines = self._wire.makefile("rb")
-        folder = self._launch.capture
-        for n, link in enumerate(self._addresses.network.links, 1):
-            arc: Arc = link.a, link.b
-            capture = folder and str(folder / capture_name(n, *arc))
-            shape = {"mbps": link.mbps, "delay_ms": link.delay_ms}
-            self._tell_wire("add", ends=self.network.ends[arc], capture=capture, **shape)
-            self.link(*arc, up={*arc} not in map(set, self._launch.cut))
-
-    def _tell_wire(self, op: str, **arguments: Any) -> Any:
-        try:
-            with self._wire_lock:
-                self._wire.sendall(json.dumps({"op": op, **arguments}).encode() + b"\n")
-                return json.loads(self._wire_lines.readline())
-        except (OSError, ValueError):
-            raise ChainlaneError("the process that emulates the links has failed") from None
