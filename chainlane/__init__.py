@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from chainlane.api import compare, emulate, load_scenario, plan, run
+from chainlane.api import compare, emulate, flows, load_scenario, plan, run
 from optimizer.errors import InvalidPlan, NoPlan
 from optimizer.plan import Plan
 from optimizer.scenario import Chain, Function, Match, Scenario
@@ -16,12 +16,14 @@ if TYPE_CHECKING:
     from chainlane.comparisons.results import Comparison
     from chainlane.files.results import load_result
     from chainlane.report import write_figures, write_report
+    from controller.flows.results import FlowRun
     from optimizer.run import Run
 
 __all__ = [
     "Chain",
     "ChainlaneError",
     "Comparison",
+    "FlowRun",
     "Function",
     "InputError",
     "InvalidPlan",
@@ -35,6 +37,7 @@ __all__ = [
     "Scenario",
     "compare",
     "emulate",
+    "flows",
     "load_result",
     "load_scenario",
     "plan",
@@ -48,6 +51,7 @@ __all__ = [
 # Imported on first use, because every command would otherwise wait for them.
 _LAZY = {
     "Comparison": "chainlane.comparisons.results",
+    "FlowRun": "controller.flows.results",
     "Run": "optimizer.run",
     "load_result": "chainlane.files.results",
     "write_figures": "chainlane.report",

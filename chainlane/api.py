@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypedDict, Unpack
 
@@ -20,6 +20,8 @@ from topologies.parsing.binding import explain
 
 if TYPE_CHECKING:
     from chainlane.comparisons.results import Comparison
+    from controller.flows.results import FlowRun
+    from controller.flows.traffic import Direction, VariantName
     from mininet_scripts.emulation import Emulation
     from optimizer.run import Run
 
@@ -141,6 +143,52 @@ def compare(
         require_all()
     comparison = planned(resolved, options, announce)
     return measured(comparison, repeat, dilation, watch, announce) if emulate else comparison
+
+
+def flows(
+    scenario: Source,
+    *,
+    sizes: str | os.PathLike[str] | Mapping[str, Any] | None = None,
+    load: float | None = None,
+    mbps: float | None = None,
+    seconds: float | None = None,
+    trace: str | os.PathLike[str] | Sequence[Mapping[str, Any]] | None = None,
+    direction: Direction = "upload",
+    congestion: str = "cubic",
+    handshake: bool = True,
+    drain_s: float | None = None,
+    variants: Sequence[VariantName] | None = None,
+    dilation: float = 1,
+    capture: str | os.PathLike[str] | None = None,
+    watch: StatusListener = lambda _: None,
+    announce: Callable[[str], None] = lambda _: None,
+    **planning: Unpack[Planning],
+) -> FlowRun:
+    """Time the same TCP flows through the plan and through its baselines. It needs root.
+
+    `sizes` is a published distribution's name or a CDF file, and `trace` a CSV file or its rows.
+    `load` is a share of what the weakest variant can carry. `seed` also seeds the flows.
+    """
+    from chainlane.flow_runs import play_once, traffic_of
+    from mininet_scripts.emulation import Setup
+
+    resolved, options = resolve(scenario, planning)
+    traffic = traffic_of(
+        lambda note: warnings.warn(note, stacklevel=2),
+        sizes=sizes,
+        load=load,
+        mbps=mbps,
+        seconds=seconds,
+        trace=trace,
+        direction=direction,
+        congestion=congestion,
+        handshake=handshake,
+        drain_s=drain_s,
+        seed=options.seed,
+        variants=variants,
+    )
+    setup = Setup(dilation, capture=_path(capture))
+    return play_once(resolved, for_service(options), traffic, setup, watch, announce)
 
 
 def _path(given: str | os.PathLike[str] | None) -> Path | None:

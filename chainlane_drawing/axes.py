@@ -68,6 +68,10 @@ class Chart:
         """Return where a value lies."""
         return self.left + (self.right - self.left) * max(value, 0) / self.most
 
+    def marks(self) -> list[float]:
+        """Return the values that the scale names."""
+        return ticks(self.most, self.right - self.left)
+
     def bar(
         self,
         span: tuple[float, float],
@@ -85,7 +89,7 @@ class Chart:
         """Put the rows in their frame."""
         shapes, y = draw_key(key, 10, 6, self.width - 10)
         y += 8
-        marks = ticks(self.most, self.right - self.left)
+        marks = self.marks()
         # A long chart repeats its scale, so that one is in view wherever it is scrolled to.
         block = _ROWS_PER_SCALE if len(rows) > 1.5 * _ROWS_PER_SCALE else max(1, len(rows))
         for first in range(0, max(1, len(rows)), block):

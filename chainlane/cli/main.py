@@ -10,6 +10,7 @@ from pydantic import ValidationError
 
 from chainlane.cli import (
     emulating,
+    flows,
     hosts,
     inputs,
     operating,
@@ -28,7 +29,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for _module in (planning, emulating, serving, operating, hosts, inputs, reporting, sweeping):
+for _module in (planning, emulating, flows, serving, operating, hosts, inputs, reporting, sweeping):
     _module.register(app)
 
 

@@ -13,7 +13,7 @@ from topologies.errors import InputError
 
 def report(
     files: Annotated[
-        list[Path], typer.Argument(metavar="FILE...", help="Saved plans, runs and comparisons.")
+        list[Path], typer.Argument(metavar="FILE...", help="Saved results of any kind.")
     ],
     output: Annotated[Path, typer.Option("--output", "-o", help="The page to write.")] = Path(
         "report.html"

@@ -1,9 +1,10 @@
-"""Saved plans, runs and comparisons."""
+"""Saved plans, runs, comparisons and flow runs."""
 
 from pathlib import Path
 from typing import Any
 
 from chainlane.comparisons.results import Comparison
+from controller.flows.results import FlowRun
 from optimizer.errors import InvalidPlan
 from optimizer.plan import Plan
 from optimizer.run import Run
@@ -15,9 +16,14 @@ from topologies.parsing.binding import located
 from topologies.parsing.document import Document, parse_json
 from topologies.parsing.text import read_text
 
-Result = Plan | Run | Comparison
+Result = Plan | Run | Comparison | FlowRun
 
-_KINDS: dict[str, type[Result]] = {"entries": Comparison, "plan": Run, "total_ms": Plan}
+_KINDS: dict[str, type[Result]] = {
+    "entries": Comparison,
+    "variants": FlowRun,
+    "plan": Run,
+    "total_ms": Plan,
+}
 """By a key that only this kind has."""
 _ADDED_BY_THE_API = ("id", "change")
 
@@ -37,7 +43,7 @@ def load_plan(path: Path, scenario: Scenario | None = None) -> Plan:
         document, kind, data = _open(path)
         if kind is not Plan or "scenario" in data:
             result = _checked(kind, data, document)
-            if isinstance(result, Comparison):
+            if isinstance(result, Comparison | FlowRun):
                 raise BadLine("this is a comparison of several plans; give one plan or one run")
             return result.plan if isinstance(result, Run) else result
         if scenario is None:
@@ -64,11 +70,12 @@ def _require_known_versions(kind: type[Result], data: Any) -> None:
         return
     version, newest = data.get("version"), kind.model_fields["version"].default
     if isinstance(version, int) and version > newest:
+        name = "flow run" if kind is FlowRun else kind.__name__.lower()
         raise BadLine(
-            f"the {kind.__name__.lower()}'s format is version {version}, and this Chainlane "
+            f"the {name}'s format is version {version}, and this Chainlane "
             f"reads up to version {newest}. Upgrade it to read the file"
         )
-    entries = data.get("entries")
+    entries = data.get("entries") or data.get("variants")
     for holder in [data, *(entries if isinstance(entries, list) else [])]:
         if isinstance(holder, dict):
             _require_known_versions(Plan, holder.get("plan"))
@@ -80,6 +87,8 @@ def _checked(kind: type[Result], data: dict[str, Any], document: Document) -> Re
         result = kind.model_validate(data)
     if isinstance(result, Comparison):
         plans = [entry.plan for entry in result.entries]
+    elif isinstance(result, FlowRun):
+        plans = [variant.plan for variant in result.variants if variant.plan]
     else:
         plans = [result.plan if isinstance(result, Run) else result]
     for plan in plans:

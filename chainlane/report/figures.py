@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from difflib import get_close_matches
 
+from chainlane.report.flows import FlowSection, load_figures
 from chainlane.report.sections import Section, comparison_chart
 from chainlane_drawing import charts, gantt, overlays
 from chainlane_drawing.network import describe
@@ -14,7 +15,9 @@ _WIDTH = 720
 """At the 7 inches of a two-column page, this makes the labels about 8 points."""
 
 
-def figures_of(sections: list[Section], chains: Sequence[str] = ()) -> dict[str, Figure]:
+def figures_of(
+    sections: list[Section], flows: Sequence[FlowSection] = (), chains: Sequence[str] = ()
+) -> dict[str, Figure]:
     """Return each figure under a name that is safe for a file, with the lanes of `chains`."""
     known = {chain.name for section in sections for chain in section.plan.chains}
     for name in chains:
@@ -22,9 +25,14 @@ def figures_of(sections: list[Section], chains: Sequence[str] = ()) -> dict[str,
             close = get_close_matches(name, sorted(known), n=1)
             hint = f"; did you mean {close[0]!r}?" if close else ""
             raise InputError(f"no chain is named {name!r}{hint}")
+    figures = load_figures(flows, _WIDTH)
+    for slug, played in zip(_slugs([s.name for s in flows]), flows, strict=True):
+        prefix = f"{slug}." if len(flows) > 1 else ""
+        figures |= {prefix + name: figure for name, figure in played.figures(_WIDTH).items()}
     if len(sections) == 1:
-        return dict(_of_section(sections[0], chains))
-    figures = {"comparison": comparison_chart(sections, _WIDTH)}
+        return figures | dict(_of_section(sections[0], chains))
+    if sections:
+        figures["comparison"] = comparison_chart(sections, _WIDTH)
     for prefix, section in zip(_slugs([s.name for s in sections]), sections, strict=True):
         figures |= {f"{prefix}.{name}": figure for name, figure in _of_section(section, chains)}
     return figures

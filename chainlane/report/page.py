@@ -6,6 +6,7 @@ from importlib.metadata import version
 
 from markupsafe import Markup
 
+from chainlane.report.flows import FlowSection, load_figures
 from chainlane.report.sections import Section, comparison_chart
 from chainlane_drawing import charts, gantt, panels
 
@@ -15,7 +16,7 @@ Viewer.offerSaving(document);
 """
 
 
-def page(sections: list[Section], title: str) -> str:
+def page(sections: list[Section], flows: list[FlowSection], title: str) -> str:
     """Return a page that loads nothing, and may run no script but its own."""
     style, script = panels.asset("viewer.css"), panels.asset("viewer.js") + _START
     policy = (
@@ -25,6 +26,8 @@ def page(sections: list[Section], title: str) -> str:
     return panels.template("chainlane", "report", "page.html").render(
         title=title,
         sections=sections,
+        flows=flows,
+        loads=load_figures(flows, 550),
         comparison=comparison_chart(sections, 1100) if len(sections) > 1 else None,
         policy=policy,
         style=Markup(style),

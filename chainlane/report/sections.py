@@ -60,8 +60,6 @@ def sections_of(named: Iterable[tuple[str, Result]]) -> list[Section]:
             sections.append(_section(name, result.plan, result, times))
         else:
             sections.append(_section(name, result, None, None))
-    if not sections:
-        raise InputError("there is no plan, run or entry of a comparison to report on")
     return sections
 
 

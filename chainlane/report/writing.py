@@ -4,21 +4,20 @@ from collections.abc import Iterable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 
-from chainlane.comparisons.results import Comparison
 from chainlane.files.atomic import require_writable, write_bytes, write_text
-from chainlane.files.results import load_result
+from chainlane.files.results import Result, load_result
 from chainlane.report.figures import figures_of
+from chainlane.report.flows import FlowSection
 from chainlane.report.page import page
-from chainlane.report.sections import Result, Section, sections_of
+from chainlane.report.sections import Section, sections_of
 from chainlane_drawing.svg import to_svg
-from optimizer.plan import Plan
-from optimizer.run import Run
+from controller.flows.results import FlowRun
 from topologies.errors import InputError
 
 FORMATS = ("svg", "png", "pdf")
 Source = Result | str | PathLike[str]
 Results = Source | Iterable[Source] | Mapping[str, Source]
-"""Plans, runs and comparisons, or files that hold them: one, several, or several by name."""
+"""Results, or files that hold them: one, several, or several by name."""
 
 
 def write_report(
@@ -30,7 +29,7 @@ def write_report(
     for _, source in named:
         if isinstance(source, str | PathLike) and Path(source).resolve() == target.resolve():
             raise InputError(f"cannot write {target}: it is one of the files to report on")
-    write_text(target, page(_sections(named), title))
+    write_text(target, page(*_sections(named), title))
 
 
 def write_figures(
@@ -47,7 +46,7 @@ def write_figures(
     for name in formats:
         if name not in FORMATS:
             raise InputError(f"unknown format {name!r}: choose from {', '.join(FORMATS)}")
-    figures = figures_of(_sections(_named(results)), chains)
+    figures = figures_of(*_sections(_named(results)), chains)
     try:
         Path(folder).mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -68,7 +67,7 @@ def write_figures(
 def _named(results: Results) -> list[tuple[str, Source]]:
     if isinstance(results, Mapping):
         return list(results.items())
-    single = isinstance(results, Plan | Run | Comparison | str | PathLike)
+    single = isinstance(results, Result | str | PathLike)
     sources: list[Source] = [results] if single else list(results)  # type: ignore[list-item,arg-type]
     short = [Path(s).stem if isinstance(s, str | PathLike) else type(s).__name__ for s in sources]
     named = []
@@ -78,8 +77,13 @@ def _named(results: Results) -> list[tuple[str, Source]]:
     return named
 
 
-def _sections(named: list[tuple[str, Source]]) -> list[Section]:
-    return sections_of(
+def _sections(named: list[tuple[str, Source]]) -> tuple[list[Section], list[FlowSection]]:
+    results = [
         (name, load_result(Path(source)) if isinstance(source, str | PathLike) else source)
         for name, source in named
-    )
+    ]
+    flows = [FlowSection(name, result) for name, result in results if isinstance(result, FlowRun)]
+    plans = sections_of((name, x) for name, x in results if not isinstance(x, FlowRun))
+    if not (plans or flows):
+        raise InputError("there is no plan, run or entry of a comparison to report on")
+    return plans, flows

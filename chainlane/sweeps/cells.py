@@ -10,6 +10,9 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from chainlane.sweeps.flows import flow_settings
+from controller.flows.traffic import FlowTraffic
+from controller.flows.variants import opened_to_flows
 from optimizer.generate import Workload, generate
 from optimizer.interface import Backend, Options, SolverName
 from optimizer.scenario import Forward, Rules, Scenario, Timing
@@ -47,6 +50,8 @@ class Cell:
     emulate: bool
     repeat: int | None
     dilation: float | None
+    flows: FlowTraffic | None = None
+    """TCP flows to play, in place of the batches."""
 
     @property
     def options(self) -> Options:
@@ -74,12 +79,16 @@ class Done:
     row: Row
     chains: list[Row] = field(default_factory=list)
     saved: dict[str, Any] | None = None
+    flows: list[Row] = field(default_factory=list)
+    """A row for each size class of each variant."""
 
 
 def plan_cell(job: CellJob) -> Done:
     """Solve one cell. Whatever goes wrong becomes its row."""
     try:
         scenario = _scenario(job)
+        if job.cell.flows:
+            scenario = opened_to_flows(scenario, job.cell.flows.direction)
         solve(scenario.replace(chains=()), job.cell.options)  # So that no import is timed.
         began = time.process_time()
         plan = solve(scenario, job.cell.options)
@@ -147,6 +156,7 @@ def _scenario(job: CellJob) -> Scenario:
 def _row(job: CellJob) -> Row:
     cell = job.cell
     row = {"cell": job.key, **vars(cell), **_rules(job), "time_limit": cell.options.seconds}
+    row |= flow_settings(row.pop("flows"))
     if isinstance(job.source, Scenario):
         row |= dict.fromkeys(("links", "demands", "functions", "work"))
         row["chains"] = len(job.source.chains)

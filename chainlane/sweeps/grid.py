@@ -11,8 +11,18 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, StrictBool
 
+from chainlane.files.flows import load_sizes
 from chainlane.files.scenario import Count, Source, load_scenario
 from chainlane.sweeps.cells import Cell, CellJob
+from chainlane.sweeps.flows import FLOW_KEYS
+from controller.flows.traffic import (
+    DEFAULT_SIZES,
+    Congestion,
+    Direction,
+    Duration,
+    FlowTraffic,
+    Load,
+)
 from optimizer.generate import PAPER_LINKS, Workload, span
 from optimizer.interface import Backend, SolverName
 from optimizer.scenario import Forward, Lanes, Packets, Scenario, Timing
@@ -55,6 +65,13 @@ class Grid(Frozen):
     backend: tuple[Backend, ...] = ("highs",)
     time_limit: tuple[Annotated[float, Field(gt=0, le=1e6), NUMBER] | None, ...] = (None,)
     repeat: tuple[Annotated[int, Field(ge=1, le=1000), NUMBER], ...] = (3,)
+    sizes: tuple[Source, ...] = (DEFAULT_SIZES,)
+    direction: tuple[Direction, ...] = ("upload",)
+    congestion: tuple[Congestion, ...] = ("cubic",)
+    handshake: tuple[StrictBool, ...] = (True,)
+    seconds: tuple[Duration | None, ...] = (None,)
+    load: tuple[Load | None, ...] = (None,)
+    mbps: tuple[Positive | None, ...] = (None,)
 
 
 class SweepFile(Grid):
@@ -77,7 +94,7 @@ def load_sweep(path: Path, note: Callable[[str], None] = lambda _: None) -> list
         jobs: dict[str, CellJob] = {}
         with located(document):
             for i, grid in enumerate(written.grids):
-                axes = _Axes(written, grid, i)
+                axes = _Axes(written, grid, i, path.parent)
                 if len(jobs) + prod(map(len, axes.values.values())) > MOST_CELLS:
                     raise Misfit(f"the sweep has more cells than the limit, {MOST_CELLS:,}")
                 for cell in axes.cells():
@@ -104,7 +121,7 @@ def _listed(data: Any) -> Any:
 class _Axes:
     """One grid's values, on top of the file's."""
 
-    def __init__(self, written: SweepFile, grid: Grid, index: int) -> None:
+    def __init__(self, written: SweepFile, grid: Grid, index: int, folder: Path) -> None:
         self.own, self.index = grid.model_fields_set, index
         self.values: dict[str, Any] = {
             key: getattr(grid if key in self.own else written, key) for key in Grid.model_fields
@@ -120,6 +137,8 @@ class _Axes:
             )
         self.values["seed"] = [s for low, high in self.values["seed"] for s in range(low, high + 1)]
         self._check_source(self.own | written.model_fields_set)
+        self._check_flows(self.own | written.model_fields_set)
+        self.values["sizes"] = [load_sizes(name, folder) for name in self.values["sizes"]]
 
     def place(self, key: str) -> Place:
         return ("grids", self.index, key) if key in self.own else (key,)
@@ -149,9 +168,27 @@ class _Axes:
         if any(ends and ends[0] != ends[1] for ends in self.values["packets"]):
             raise Misfit("with `scenario`, packets takes no range", *self.place("packets"))
 
+    def _check_flows(self, given: set[str]) -> None:
+        load, mbps = any(self.values["load"]), any(self.values["mbps"])
+        if load and mbps:
+            raise Misfit("give either load or mbps, not both", *self.place("mbps"))
+        if not (load or mbps):
+            for key in given.intersection(FLOW_KEYS) - {"load", "mbps"}:
+                raise Misfit(
+                    f"{key} describes flows, so it needs `load` or `mbps`", *self.place(key)
+                )
+        elif "emulate" in given and not all(self.values["emulate"]):
+            raise Misfit("flows are always emulated: leave `emulate` out", *self.place("emulate"))
+
     def cells(self) -> Iterator[Cell]:
         for values in product(*self.values.values()):
-            cell = Cell(**dict(zip(self.values, values, strict=True)))
+            named = dict(zip(self.values, values, strict=True))
+            flows = {key: named.pop(key) for key in FLOW_KEYS}
+            cell = Cell(**named)
+            if flows["load"] or flows["mbps"]:
+                traffic = FlowTraffic(**flows, seed=cell.seed).with_defaults()
+                dilation = cell.dilation or 1.0
+                cell = replace(cell, flows=traffic, emulate=True, repeat=None, dilation=dilation)
             if (cell.timing, cell.forward) != ("batch", "window"):
                 yield cell if cell.emulate else replace(cell, repeat=None, dilation=None)
 
@@ -171,7 +208,11 @@ class _Sources:
             except BadLine as error:
                 raise Misfit(str(error), *place) from None
         source, digest = self.known[name]
-        return CellJob(_digest([digest, vars(cell)]), cell, source)
+        values = vars(cell).copy()
+        # Journals know a cell with no flows by a key that does not mention them.
+        if traffic := values.pop("flows"):
+            values["flows"] = traffic.to_json()
+        return CellJob(_digest([digest, values]), cell, source)
 
     def _read(self, cell: Cell) -> tuple[Topology | Scenario, str]:
         if cell.scenario:

@@ -30,8 +30,10 @@ class Journal:
 
     def add(self, done: Done) -> None:
         """Keep a cell. A later line for the same cell wins."""
-        self.done[done.row["cell"]] = Done(done.row, done.chains)
+        self.done[done.row["cell"]] = Done(done.row, done.chains, flows=done.flows)
         entry = {"version": JOURNAL_VERSION, "row": done.row, "chains": done.chains}
+        if done.flows:
+            entry["flows"] = done.flows
         try:
             self._file.write(json.dumps(entry).encode() + b"\n")
         except OSError as error:
@@ -58,6 +60,7 @@ class Journal:
                 entry = json.loads(line)
                 if entry["version"] > JOURNAL_VERSION:
                     raise InputError(f"{self.path} was written by a newer Chainlane")
-                self.done[entry["row"]["cell"]] = Done(entry["row"], entry["chains"])
+                row, flows = entry["row"], entry.get("flows", [])
+                self.done[row["cell"]] = Done(row, entry["chains"], flows=flows)
         if data and not data.endswith(b"\n"):
             self._file.write(b"\n")

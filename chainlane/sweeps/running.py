@@ -10,6 +10,7 @@ from pathlib import Path
 
 from chainlane.files.atomic import require_writable, write_text
 from chainlane.sweeps.cells import CellJob, Done, Row, unfinished
+from chainlane.sweeps.flows import FLOW_COLUMNS
 from chainlane.sweeps.journal import Journal
 from chainlane.sweeps.tables import CELL_COLUMNS, CHAIN_COLUMNS, write_csv
 from chainlane.sweeps.workers import run_locally
@@ -51,6 +52,9 @@ def run_sweep(jobs: Sequence[CellJob], output: Path, runner: Runner) -> list[Row
             chains = ({"cell": done.row["cell"]} | row for done in ended for row in done.chains)
             write_csv(output, CELL_COLUMNS, (done.row for done in ended))
             write_csv(chains_path, CHAIN_COLUMNS, chains)
+            if any(job.cell.flows for job in jobs):
+                flows = (done.row | row for done in ended for row in done.flows)
+                write_csv(output.with_suffix(".flows.csv"), FLOW_COLUMNS, flows)
             return [done.row for done in ended]
 
         try:

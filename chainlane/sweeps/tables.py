@@ -8,6 +8,7 @@ from pathlib import Path
 
 from chainlane.files.atomic import write_text
 from chainlane.sweeps.cells import Row
+from chainlane.sweeps.flows import FLOW_CELL_COLUMNS
 
 CELL_COLUMNS = (
     *("cell", "topology", "scenario", "links", "hosts", "demands", "seed", "chains"),
@@ -17,6 +18,7 @@ CELL_COLUMNS = (
     *("total_ms", "bound_ms", "optimal", "stop", "solve_s", "cpu_s"),
     *("predicted_ms", "measured_ms", "spread_ms", "warnings"),
     *("chainlane_version", "python_version", "backend_version", "machine"),
+    *FLOW_CELL_COLUMNS,
 )
 CHAIN_COLUMNS = (
     *("cell", "chain", "source", "destination", "packets", "functions"),
