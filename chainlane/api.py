@@ -12,6 +12,7 @@ from pydantic import ValidationError
 
 from chainlane.files import scenario as scenario_files
 from chainlane.interrupts import stop_button
+from controller.planning.admission import cautions, check_types
 from optimizer.interface import Backend, Options, Progress, SolverName
 from optimizer.plan import Plan
 from optimizer.scenario import Forward, Scenario, Timing
@@ -78,6 +79,10 @@ def plan(
 ) -> Plan:
     """Return a valid plan. Ctrl-C returns the best so far. It needs neither root nor Mininet."""
     resolved, options = resolve(scenario, planning)
+    for chain in resolved.chains:
+        check_types(chain)
+    for caution in cautions(resolved.chains):
+        warnings.warn(caution, stacklevel=2)
     with stop_button() as pressed:
         return solve(resolved, options, interrupted=pressed, progress=progress)
 

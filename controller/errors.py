@@ -13,3 +13,18 @@ class AgentError(ChainlaneError):
 
 class NotFound(InputError):
     """There is nothing of that name."""
+
+
+class StoreError(ChainlaneError):
+    """The database cannot be read or written."""
+
+
+class SolverFailed(ChainlaneError):
+    """The solver's process crashed or hung, which says nothing about the problem."""
+
+
+class Cancelled(ChainlaneError):
+    """The client of a request has gone."""
+
+    def __init__(self) -> None:
+        super().__init__("the request was cancelled, because its client has gone")

@@ -8,6 +8,7 @@ from controller.deployment.agents import Agents
 from controller.deployment.deployer import Deployer
 from controller.deployment.reconciler import Reconciler
 from controller.discovery.addresses import Addresses
+from controller.discovery.fail_mode import insecure_bridges, read_bridges
 from controller.discovery.link_load import LoadMeter
 from controller.discovery.switches import Discovery
 from controller.measurement.runner import MeasurementRunner
@@ -33,7 +34,7 @@ class Service:
         self.settings = settings
         self.emulation = settings.state if settings.emulated else None
         self.solver = Solver()
-        self.store = Store(settings.state / paths.DATABASE)
+        self.store = Store(settings.state / paths.DATABASE, settings.keep_history)
         state = opening_state(self.store, settings.scenario, settings.state)
         self.store.save(state)
         self.addresses = Addresses(state.intent.scenario.topology)
@@ -53,6 +54,8 @@ class Service:
             self.agents, self.deployer, self.store, self.emulation
         )
         self.load = LoadMeter(self.discovery)
+        self.insecure: list[str] = []
+        """A warning for each switch that is known to fail open."""
         self.ready = False
 
     def start(self) -> None:
@@ -65,6 +68,9 @@ class Service:
         repeat(self.reconcile)
         repeat(self.plan)
         repeat(self.load.poll, 1)
+        repeat(self.store.flush, 2)
+        if not self.emulation:
+            repeat(self.check_fail_modes, 2)
 
     def reconcile(self) -> None:
         """Follow the network for a moment."""
@@ -79,6 +85,14 @@ class Service:
             self.deployer.audit()
             self.ready = True
             log.info("ready")
+
+    def check_fail_modes(self) -> None:
+        """Warn of connected switches that would forward everything without the controller."""
+        connected = {self.addresses.dpid[node]: node for node in self.discovery.switches()}
+        found = insecure_bridges(read_bridges(), connected) if connected else []
+        for warning in set(found) - set(self.insecure):
+            log.warning("%s", warning)
+        self.insecure = found
 
     def _calibrate(self) -> None:
         assert self.emulation

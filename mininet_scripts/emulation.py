@@ -16,7 +16,7 @@ from typing import Any, Literal, Self
 
 from controller.api.client import Client, Unreachable
 from controller.runtime import emulator, listeners
-from controller.runtime.settings import Tls
+from controller.runtime.settings import KEEP_HISTORY, Tls
 from controller.runtime.startup import check_scenario, check_state
 from controller.runtime.threads import spawn
 from controller.runtime.tls import server_context
@@ -56,6 +56,7 @@ class Setup:
     """Let `linux` functions run the commands in their settings."""
     terminal: bool = False
     """Share this process's terminal, for `prompt`."""
+    keep_history: int | None = None
 
 
 class Emulation:
@@ -237,6 +238,7 @@ class Emulation:
                 emulated=True,
                 dilation=setup.dilation,
                 settle_s=3 + len(self.scenario.topology.nodes) / 25,
+                keep_history=setup.keep_history or KEEP_HISTORY,
                 lifeline_fd=lifeline,
                 temporary=not setup.state,
                 cut=tuple(setup.cut),

@@ -89,6 +89,7 @@ def up(
     capture: Capture = None,
     framework: serving.Framework = "os-ken",
     allow_commands: AllowCommands = False,
+    keep_history: serving.KeepHistory = None,
     api_cert: serving.ApiCert = None,
     api_key: serving.ApiKey = None,
     prompt: Annotated[bool, typer.Option(help="Offer the Mininet prompt on a terminal.")] = True,
@@ -110,6 +111,7 @@ def up(
         framework,
         allow_commands,
         terminal=prompt and sys.stdin.isatty() and sys.stdout.isatty(),
+        keep_history=keep_history,
     )
     if not (state or os.environ.get("CHAINLANE_STATE")):
         # All scenarios share the default folder, so one must not stand in the way of the next.

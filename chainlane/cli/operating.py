@@ -6,14 +6,16 @@ from urllib.parse import quote
 
 import typer
 
+from chainlane.api import Planning, resolve
 from chainlane.cli import tables
-from chainlane.cli.common import Json, Output, emit, note
-from chainlane.cli.options import Repeat, State
+from chainlane.cli.common import Json, Output, ScenarioFile, emit, note
+from chainlane.cli.options import Repeat, State, read, with_planning
 from chainlane.files.atomic import require_writable
 from optimizer.interface import SolverName
 from optimizer.scenario import Chain
 from topologies.errors import ChainlaneError, InputError
 from topologies.network import Network
+from topologies.normalize import counted
 
 if TYPE_CHECKING:
     from controller.api.client import Client
@@ -23,6 +25,9 @@ Api = Annotated[
     typer.Option(
         metavar="URL", envvar="CHAINLANE_API", help="The API.  [default: from the state folder]"
     ),
+]
+DryRun = Annotated[
+    bool, typer.Option("--dry-run", help="Show what would change, and install nothing.")
 ]
 
 
@@ -44,7 +49,17 @@ def _client(api: str | None, state: Path | None) -> "Client":
 def _show_change(answer: dict[str, Any], as_json: bool, output: Path | None = None) -> None:
     if not as_json:
         tables.print_change(answer)
+    for warning in answer["change"].get("warnings", ()):
+        note(f"warning: {warning}")
     emit(answer, as_json, output)
+
+
+def _read_chains(client: "Client", file: Path) -> list[Chain]:
+    from chainlane.files.chains import load_chains
+
+    # With the node names, a mistyped one is reported with its line.
+    nodes = [{"name": node["name"]} for node in client.get("/v1/status")["nodes"]]
+    return load_chains(file, Network.model_validate({"nodes": nodes, "links": []}), note=note)
 
 
 def status(api: Api = None, state: State = None, as_json: Json = False) -> None:
@@ -78,8 +93,6 @@ def add_chains(
     as_json: Json = False,
 ) -> None:
     """Add the chains of a file, all or none, or one chain from the options."""
-    from chainlane.files.chains import load_chains
-
     client = _client(api, state)
     if source and destination:
         fields = {
@@ -94,12 +107,20 @@ def add_chains(
     elif source or destination or function:
         raise InputError("a chain needs both --source and --destination")
     else:
-        # With the node names, a mistyped one is reported with its line.
-        nodes = [{"name": node["name"]} for node in client.get("/v1/status")["nodes"]]
-        chains = load_chains(
-            Path(name), Network.model_validate({"nodes": nodes, "links": []}), note=note
-        )
+        chains = _read_chains(client, Path(name))
     _show_change(client.request("PATCH", "/v1/chains", [c.to_json() for c in chains]), as_json)
+
+
+def set_chains(
+    file: Annotated[Path, typer.Argument(help="A YAML, JSON or CSV file of chains.")],
+    api: Api = None,
+    state: State = None,
+    as_json: Json = False,
+) -> None:
+    """Replace the chains that a file names, all or none. No packet is lost or let past."""
+    client = _client(api, state)
+    chains = [chain.to_json() for chain in _read_chains(client, file)]
+    _show_change(client.request("PUT", "/v1/chains", chains), as_json)
 
 
 def remove_chain(name: str, api: Api = None, state: State = None, as_json: Json = False) -> None:
@@ -108,10 +129,22 @@ def remove_chain(name: str, api: Api = None, state: State = None, as_json: Json 
     _show_change(_client(api, state).request("DELETE", path), as_json)
 
 
+@with_planning("solver", "backend", "time_limit", "seed", "fixing_weight", "fixing_tolerance")
+def apply(
+    scenario: ScenarioFile,
+    planning: Planning,
+    dry_run: DryRun = False,
+    api: Api = None,
+    state: State = None,
+    as_json: Json = False,
+) -> None:
+    """Bring the controller to an edited scenario, in one step. Chains that it lacks are removed."""
+    body = {"scenario": resolve(read(scenario), planning)[0].to_json(), "dry_run": dry_run}
+    _show_change(_client(api, state).request("PUT", "/v1/scenario", body), as_json)
+
+
 def reoptimize(
-    dry_run: Annotated[
-        bool, typer.Option("--dry-run", help="Show what would move, and install nothing.")
-    ] = False,
+    dry_run: DryRun = False,
     time_limit: Annotated[float | None, typer.Option(help="Seconds to solve.")] = None,
     seed: Annotated[int | None, typer.Option(help="Seeds the search.")] = None,
     solver: Annotated[SolverName | None, typer.Option(help="The method.")] = None,
@@ -181,12 +214,25 @@ def link(
     emit(answer, True) if as_json else print(f"Link {a}–{b} is {change}.")
 
 
+def prune(
+    keep: Annotated[int, typer.Option(min=1, help="How many of the newest plans and runs stay.")],
+    api: Api = None,
+    state: State = None,
+    as_json: Json = False,
+) -> None:
+    """Delete old plans and runs, those that an earlier release stored too."""
+    gone = _client(api, state).post("/v1/prune", {"keep": keep})
+    text = f"Deleted {counted(gone['plans'], 'plan')} and {counted(gone['runs'], 'run')}."
+    emit(gone, True) if as_json else print(text)
+
+
 def register(app: typer.Typer) -> None:
     """Add the commands."""
-    chains = typer.Typer(help="Add, remove or list a controller's chains.", no_args_is_help=True)
+    chains = typer.Typer(help="Change or list a controller's chains.", no_args_is_help=True)
     chains.command("add")(add_chains)
+    chains.command("set")(set_chains)
     chains.command("remove")(remove_chain)
     chains.command("list")(list_chains)
     app.add_typer(chains, name="chains")
-    for command in (status, reoptimize, rollback, measure, drain, link):
+    for command in (status, apply, reoptimize, rollback, measure, drain, link, prune):
         app.command()(command)

@@ -1,5 +1,6 @@
 """`plan` and `compare`."""
 
+import warnings
 from typing import Annotated
 
 import typer
@@ -20,7 +21,8 @@ def plan(
     """Place, route and schedule the chains. Needs no root. Ctrl-C returns the best so far."""
     require_writable(output)
     loaded = read(scenario)
-    with ProgressLine("solving") as line:
+    with ProgressLine("solving") as line, warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: line.warn(str(message))
         result = api.plan(loaded, progress=line.solving, **planning)
     if not as_json:
         print_plan(result)

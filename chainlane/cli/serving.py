@@ -18,6 +18,10 @@ DEFAULT_API = "127.0.0.1:8080"
 Api = Annotated[str, typer.Option(metavar="HOST:PORT", help="Where the HTTP API listens.")]
 ApiCert = Annotated[Path | None, typer.Option(help="Serve the API over TLS with this certificate.")]
 ApiKey = Annotated[Path | None, typer.Option(help="The key of --api-cert.")]
+KeepHistory = Annotated[
+    int | None,
+    typer.Option(min=1, help="How many plans, and how many runs, to keep.  [default: 1000]"),
+]
 Framework = Annotated[Literal["os-ken", "ryu"], typer.Option(help="What the app runs on.")]
 
 
@@ -60,6 +64,7 @@ def controller(
     settle: Annotated[
         float, typer.Option(min=0.1, help="Quiet seconds before what is missing counts as down.")
     ] = 10,
+    keep_history: KeepHistory = None,
     framework: Framework = "os-ken",
     api_cert: ApiCert = None,
     api_key: ApiKey = None,
@@ -69,9 +74,13 @@ def controller(
         Path | None, typer.Option(help="Accept only switches that this authority signed.")
     ] = None,
 ) -> None:
-    """Run the controller alone, for any OpenFlow 1.3 switches that connect to it."""
+    """Run the controller alone, for any OpenFlow 1.3 switches that connect to it.
+
+    Switches must keep their rules while the controller is away. Open vSwitch needs fail_mode=secure
+    for that (`ovs-vsctl set-fail-mode BRIDGE secure`): by default it lets all traffic through.
+    """
     from controller.runtime import listeners
-    from controller.runtime.settings import Settings
+    from controller.runtime.settings import KEEP_HISTORY, Settings
     from controller.runtime.startup import check_scenario, check_state
     from controller.state import paths
     from mininet_scripts.prerequisites import require_framework
@@ -103,6 +112,7 @@ def controller(
         openflow_tls=openflow_tls,
         dilation=dilation,
         settle_s=settle,
+        keep_history=keep_history or KEEP_HISTORY,
     )
     announce(paths.publish(state, sockets[0], secure=bool(api_tls)), state)
     for descriptor in (lock, *(sock.fileno() for sock in sockets)):

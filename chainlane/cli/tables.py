@@ -121,7 +121,12 @@ def print_change(answer: dict[str, Any]) -> None:
         (chain["name"], chain["kind"], *(", ".join(chain[x]) or None for x in ("before", "after")))
         for chain in change["chains"]
     ]
-    print_table(("chain", "change", "from", "to"), rows) if rows else print("No chain changes.")
+    for edit in (edits := change.get("edits", ())):
+        print(edit)
+    if rows:
+        print_table(("chain", "change", "from", "to"), rows)
+    else:
+        print("No chain moves." if edits else "No chain changes.")
     total = f"Total {change['before_ms']:.6g} → {change['after_ms']:.6g} ms"
     state = f"Plan {answer['id']} is in force." if "id" in answer else "Nothing was installed."
     print(f"{total} (gain {change['gain_ms']:.6g} ms). {state}")

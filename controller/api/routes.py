@@ -7,17 +7,19 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+import flask
+
 from controller.api import schemas, status
 from controller.api.schemas import Accepted, ChangedPlan, StoredRun
 from controller.errors import NotFound
-from controller.planning.coordinator import Request, Result
 from controller.planning.intent import Intent
+from controller.planning.requests import Request
 from controller.runtime import emulator
 from controller.runtime.threads import spawn
 from optimizer.plan import Plan
 from optimizer.run import Run
-from optimizer.scenario import Chain
-from topologies.errors import ChainlaneError
+from optimizer.scenario import Chain, Scenario
+from topologies.errors import ChainlaneError, InputError
 from topologies.network import Network
 
 if TYPE_CHECKING:
@@ -61,7 +63,8 @@ def _require_ready(service: Service) -> None:
 
 def _changed(service: Service, request: Request) -> ChangedPlan:
     _require_ready(service)
-    result: Result = service.coordinator.submit(request).result()
+    request.abandoned = flask.request.environ.get("chainlane.client_gone", request.abandoned)
+    result = service.coordinator.submit(request).result()
     return ChangedPlan(**dict(result.plan), id=result.id, change=result.change)
 
 
@@ -114,12 +117,26 @@ def reoptimize(service: Service, body: schemas.Reoptimize) -> ChangedPlan | Acce
     def edit(intent: Intent) -> Intent:
         return intent.changed(**settings)
 
-    request = Request("reoptimize", edit, options)
-    if body.dry_run:
-        request.alone = lambda: service.coordinator.dry_run(edit, options)
-    elif not body.wait:
+    request = Request("reoptimize", edit, options, dry_run=body.dry_run)
+    if not (body.wait or body.dry_run):
         return _in_background(service.coordinator.submit(request).result)
     return _changed(service, request)
+
+
+@_route("GET", "/v1/scenario", Scenario)
+def get_scenario(service: Service) -> Scenario:
+    """Show the scenario, with every change made since the start."""
+    return service.deployer.state.intent.scenario
+
+
+@_route("PUT", "/v1/scenario", ChangedPlan, schemas.Apply)
+def apply_scenario(service: Service, body: schemas.Apply) -> ChangedPlan:
+    """Bring the controller to exactly this scenario, in one step. Drained nodes stay drained."""
+
+    def edit(intent: Intent) -> Intent:
+        return intent.with_scenario(body.scenario, service.settings.emulated)
+
+    return _changed(service, Request("apply", edit, dry_run=body.dry_run))
 
 
 @_route("POST", "/v1/rollback", ChangedPlan)
@@ -147,8 +164,31 @@ def add_chains(service: Service, body: list[Chain]) -> ChangedPlan:
 
 
 def _add(service: Service, chains: tuple[Chain, ...]) -> ChangedPlan:
-    reason = f"add {chains[0].name}" if len(chains) == 1 else f"add {len(chains)} chains"
+    reason = f"add {_named(chains)}"
     return _changed(service, Request(reason, lambda intent: intent.with_chains(chains)))
+
+
+@_route("PUT", "/v1/chains/{name}", ChangedPlan, Chain)
+def replace_chain(service: Service, name: str, body: Chain) -> ChangedPlan:
+    """Replace a chain. Each packet takes either the old one or the new one."""
+    if body.name != name:
+        raise InputError(f"name: the path names the chain {name!r}, and the body {body.name!r}")
+    return _replace(service, (body,))
+
+
+@_route("PUT", "/v1/chains", ChangedPlan, list[Chain])
+def replace_chains(service: Service, body: list[Chain]) -> ChangedPlan:
+    """Replace several chains by their names: all or none. The other chains stay."""
+    return _replace(service, tuple(body))
+
+
+def _replace(service: Service, chains: tuple[Chain, ...]) -> ChangedPlan:
+    reason = f"set {_named(chains)}"
+    return _changed(service, Request(reason, lambda intent: intent.with_replaced(chains)))
+
+
+def _named(chains: tuple[Chain, ...]) -> str:
+    return chains[0].name if len(chains) == 1 else f"{len(chains)} chains"
 
 
 @_route("DELETE", "/v1/chains/{name}", ChangedPlan)
@@ -203,6 +243,12 @@ def list_runs(service: Service, limit: int) -> list[schemas.RunSummary]:
 def get_run(service: Service, id: int) -> Run:
     """Show a run from the history."""
     return service.store.run(id)
+
+
+@_route("POST", "/v1/prune", schemas.Pruned, schemas.Prune)
+def prune(service: Service, body: schemas.Prune) -> schemas.Pruned:
+    """Delete old plans and runs, those that an earlier release stored too."""
+    return schemas.Pruned(**service.store.prune(body.keep))
 
 
 @_route("POST", "/v1/links", schemas.LinkState, schemas.LinkState)

@@ -8,6 +8,7 @@ from controller.planning.changes import Change
 from optimizer.interface import Backend, SolverName
 from optimizer.plan import Plan
 from optimizer.run import MOST_REPEATS, Run
+from optimizer.scenario import Scenario
 from topologies.network import Frozen
 
 
@@ -26,6 +27,26 @@ class Reoptimize(_Body):
     window: int | None = Field(default=None, ge=1)
     dry_run: bool = Field(default=False, description="Return the plan, and install nothing")
     wait: bool = Field(default=True, description="If false, answer 202 at once")
+
+
+class Apply(_Body):
+    """A whole scenario, with the running controller's nodes."""
+
+    scenario: Scenario
+    dry_run: bool = Field(default=False, description="Return the plan, and install nothing")
+
+
+class Prune(_Body):
+    """What to keep of the history."""
+
+    keep: int = Field(ge=1, lt=2**31, description="How many of the newest plans, and of the runs")
+
+
+class Pruned(Frozen):
+    """How many were deleted."""
+
+    plans: int
+    runs: int
 
 
 class Measure(_Body):

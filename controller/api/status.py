@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from functools import lru_cache
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from controller.api.schemas import ChainStatus, LinkStatus, NodeStatus, Status
+from controller.deployment.health import Health
+from controller.planning.admission import cautions
 from controller.planning.target import target
-from controller.state.database import Store
-from optimizer.plan import ChainPlan
+from optimizer.plan import ChainPlan, Plan
 from optimizer.timing import replay
 from topologies.network import Network
 
@@ -27,16 +28,27 @@ def topology(service: Service) -> Network:
     )
 
 
-@lru_cache(maxsize=1)
-def _predictions(store: Store, plan_id: int | None) -> dict[str, ChainPlan]:
-    return {chain.name: chain for chain in replay(store.plan(plan_id)).chains} if plan_id else {}
+class _Predictions:
+    """Each chain of a plan under packet timing. Replaying is slow, so the latest is kept."""
+
+    def __init__(self) -> None:
+        self._latest: tuple[Plan | None, dict[str, ChainPlan]] = None, {}
+
+    def __call__(self, plan: Plan | None) -> dict[str, ChainPlan]:
+        latest = self._latest
+        if latest[0] is not plan:
+            latest = self._latest = plan, {c.name: c for c in replay(plan).chains} if plan else {}
+        return latest[1]
+
+
+_predictions = _Predictions()
 
 
 def status(service: Service) -> Status:
     """Return a snapshot of everything."""
     deployer, coordinator = service.deployer, service.coordinator
-    state, plan, world = deployer.state, deployer.plan, service.reconciler.world
-    agents, wiring, dilation = service.agents.connected(), world.wiring, deployer.dilation
+    health, state, plan = deployer.health(), deployer.state, deployer.plan
+    agents, wiring, dilation = service.agents.connected(), health.world.wiring, deployer.dilation
     network = service.addresses.network
     nodes = tuple(
         NodeStatus(
@@ -58,24 +70,6 @@ def status(service: Service) -> Status:
         )
         for link in network.links
     )
-    warnings = []
-    if service.reconciler.settled:
-        missing = (link for link in links if not link.up)
-        warnings += [
-            f"link {x.a}–{x.b} is missing on the wire: planning without it" for x in missing
-        ]
-        warnings += [fault for node in network.node if (fault := world.fault(node))]
-    warnings += [
-        f"link {a}–{b} is on the wire but not in the scenario: it is not used"
-        for a, b in sorted(wiring.undeclared)
-    ]
-    warnings += [
-        f"chain {chain.name!r} encrypts more often than it decrypts: applications get nothing"
-        for chain in state.intent.scenario.chains
-        if chain.match and (types := [function.type for function in chain.functions])
-        if types.count("encrypt") > types.count("decrypt")
-    ]
-    warnings += filter(None, (service.reconciler.trouble, coordinator.trouble))
     idle = coordinator.activity == "idle"
     return Status(
         ready=service.ready,
@@ -90,28 +84,47 @@ def status(service: Service) -> Status:
         draining=sum(not version.active for version in state.rollout.versions),
         nodes=nodes,
         links=links,
-        chains=tuple(_chains(service)),
-        warnings=tuple(warnings),
+        chains=tuple(_chains(service, health)),
+        warnings=tuple(_warnings(service, links)),
     )
 
 
-def _chains(service: Service) -> list[ChainStatus]:
-    state, latest = service.deployer.state, service.measurements.latest
+def _warnings(service: Service, links: Iterable[LinkStatus]) -> list[str]:
+    reconciler, world, found = service.reconciler, service.reconciler.world, []
+    if reconciler.settled:
+        missing = (link for link in links if not link.up)
+        found += [f"link {x.a}–{x.b} is missing on the wire: planning without it" for x in missing]
+        found += [fault for node in service.addresses.dpid if (fault := world.fault(node))]
+    elif reconciler.has_settled:
+        found.append("the network was out of sight: the plan stays until it is discovered again")
+    found += [
+        f"link {a}–{b} is on the wire but not in the scenario: it is not used"
+        for a, b in sorted(world.wiring.undeclared)
+    ]
+    found += cautions(service.deployer.state.intent.scenario.chains) + service.insecure
+    if service.store.trouble:
+        found.append(f"{service.store.trouble}. Repairs go on from memory, and changes are refused")
+    troubles = reconciler.trouble, service.coordinator.trouble, service.coordinator.caution
+    return [*found, *filter(None, troubles)]
+
+
+def _chains(service: Service, health: Health) -> list[ChainStatus]:
+    state, plan, latest = service.deployer.state, service.deployer.plan, service.measurements.latest
     down = target(state.intent, service.reconciler.world).down | service.coordinator.refused
-    predicted = _predictions(service.store, state.plan_id)
-    plan = service.deployer.plan
+    predicted = _predictions(plan)
     current = latest and plan and latest.plan.chains == plan.chains
     measured = {c.name: c.measured_ms for c in latest.chains} if latest and current else {}
     found = []
     for chain in state.intent.scenario.chains:
-        planned = None if chain.name in down else predicted.get(chain.name)
+        reason = down.get(chain.name) or health.fault(chain)
+        planned = None if reason else predicted.get(chain.name)
         found.append(
             ChainStatus(
                 name=chain.name,
                 source=chain.source,
                 destination=chain.destination,
                 state="up" if planned else "down",
-                reason=None if planned else down.get(chain.name, "it is not planned yet"),
+                reason=None if planned else reason or "it is not planned yet",
                 nodes=tuple(placed.node for placed in planned.functions) if planned else (),
                 predicted_ms=planned.completion_ms if planned else None,
                 measured_ms=measured.get(chain.name),

@@ -1,22 +1,25 @@
 """Make-before-break updates of the switches and the agents."""
 
 import logging
+import secrets
 import time
-from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections import Counter, defaultdict
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from threading import RLock
 
-from controller.deployment.agents import Agents
+from controller.deployment.agents import AgentConnection, Agents
 from controller.deployment.assignments import assignments
+from controller.deployment.health import Health, Holding
 from controller.deployment.installer import Installer
 from controller.deployment.versions import Rollout, Version
 from controller.discovery.switches import Discovery
-from controller.discovery.wiring import Wiring
 from controller.errors import AgentError
 from controller.planning.intent import Intent
+from controller.planning.target import World
 from controller.rules.compiler import compile_rules
+from controller.rules.guards import Guard, common_guards, guards_of
 from controller.rules.numbers import Numbers
 from controller.rules.paths import Paths
 from controller.rules.table import Tables
@@ -26,6 +29,7 @@ from topologies.errors import ChainlaneError
 
 log = logging.getLogger(__name__)
 _DRAIN_LIMIT_S, _DRAIN_BLIND_S = 30.0, 2.0
+_LEAP = 2**16
 Failures = dict[tuple[str, str], ChainlaneError]
 """By "switch" or "agent", and node."""
 
@@ -41,9 +45,9 @@ class Deployer:
         self.dilation = 1.0
         self._lock = RLock()
         self._pins: Counter[int] = Counter()
-        self._failing: Failures = {}
+        self.failing: Failures = {}
         self._left_at: dict[int, float] = {}
-        self._paths: tuple[Wiring, Paths] | None = None
+        self._paths: tuple[object, Paths] | None = None
         self._compiled: tuple[object, Tables] | None = None
 
     def prepare_discovery(self) -> None:
@@ -62,37 +66,67 @@ class Deployer:
         """Say whether old versions are still installed."""
         return not all(version.active for version in self.state.rollout.versions)
 
-    def audit(self) -> dict[str, int]:
+    def measuring(self) -> bool:
+        """Say whether a measurement is running."""
+        return bool(self._pins)
+
+    def audit(self, nodes: Collection[str] | None = None) -> dict[str, int]:
         """Restore rules that someone else has changed, and return their count by node."""
         with self._lock:
-            changed = self.installer.audit(self._discovery.switches())
+            switches = self._discovery.switches().items()
+            changed = self.installer.audit({n: s for n, s in switches if not nodes or n in nodes})
             for node, count in changed.items():
                 log.warning("switch %s had %d wrong or missing rules", node, count)
-            with suppress(ChainlaneError):
-                self._push(self.state.rollout)
+            if changed:
+                with suppress(ChainlaneError):
+                    self._push(self.state.rollout)
             return changed
 
-    def switch_to(self, plan: Plan, intent: Intent, reason: str, parent: int | None) -> int:
-        """Put a plan in force and return its id. On a failure the old one stays, whole."""
+    def switch_to(
+        self, plan: Plan, intent: Intent, reason: str, parent: int | None, durable: bool = True
+    ) -> int:
+        """Put a plan in force and return its id. On a failure the old one stays, whole.
+
+        Unless `durable`, that goes ahead even if it cannot be stored.
+        """
         with self._lock:
-            before = self.state.rollout
-            coming = before.moved_to(plan, intent.scenario.chains)
-            # A crash must not lead to a serial being given out twice.
-            self._save(self.state.replace(rollout=before.replace(serial=coming.serial)))
+            before, guarded = self.state.rollout, guards_of(self.state.intent.scenario.chains)
+            coming = self._numbered(plan, intent)
             try:
                 self._prepare(before, coming)
                 state = self.state.replace(intent=intent, rollout=coming)
-                self.state, self.plan = self._store.commit(state, plan, reason, parent), plan
+                self.state = self._store.commit(state, plan, reason, parent, durable)
             except ChainlaneError as error:
                 with suppress(ChainlaneError):
                     self._push(self.state.rollout)
                 raise ChainlaneError(f"{error}. The update was rolled back") from None
+            self.plan, self._discovery.addresses.network = plan, intent.scenario.topology
             try:
+                guards = guards_of(intent.scenario.chains)
+                if set(guarded) - set(guards):
+                    # A guard goes before the source lets go of its traffic, or it would drop some.
+                    tables = self._compile(coming, common_guards(guarded, guards))
+                    self.installer.converge(self._discovery.switches(), tables)
                 _raise_first(self._push(coming, senders_first=True).values())
             except ChainlaneError as error:
                 log.warning("%s", error)  # The plan is stored, and `refresh` tries again.
             assert self.state.plan_id is not None
             return self.state.plan_id
+
+    def health(self) -> Health:
+        """Return what chains' states follow from. It never waits for an update."""
+        agents = {node: _holding(agent) for node, agent in self._agents.connected().items()}
+        versions = defaultdict(list)
+        for version in self.state.rollout.versions:
+            versions[version.chain.name].append(version)
+        unready = {
+            node: str(self.failing.get(("switch", node), f"the switch of {node} lacks its rules"))
+            for node, switch in self._discovery.switches().items()
+            if not self.installer.is_whole(switch)
+        }
+        detour = self._paths[1].detour if self._paths else lambda *_: None
+        world = World(self._discovery.wiring(), frozenset(agents))
+        return Health(world, agents, unready, versions, detour)
 
     @contextmanager
     def pinned(self) -> Iterator[tuple[int, Plan, list[Version]]]:
@@ -113,8 +147,21 @@ class Deployer:
             self._store.save(state)
             self.state = state
 
+    def _numbered(self, plan: Plan, intent: Intent) -> Rollout:
+        """Return the coming rollout. A crash must not lead to a serial being given out twice."""
+        before, chains = self.state.rollout, intent.scenario.chains
+        coming = before.moved_to(plan, chains)
+        self._save(self.state.replace(rollout=before.replace(serial=coming.serial)))
+        if self._store.trouble:
+            # A restart would count on from the serial that is on disk, so go far from there.
+            far = before.serial + _LEAP + secrets.randbelow(_LEAP)
+            coming = before.replace(serial=far).moved_to(plan, chains)
+            self._save(self.state.replace(rollout=before.replace(serial=coming.serial)))
+        return coming
+
     def _push(self, rollout: Rollout, senders_first: bool = False) -> Failures:
-        tables, addresses = self._compile(rollout), self._discovery.addresses
+        tables = self._compile(rollout, guards_of(self.state.intent.scenario.chains))
+        addresses = self._discovery.addresses
         wanted = assignments(addresses, rollout.versions, self.state.numbers, self.dilation)
         steps: dict[str, Callable[[], Mapping[str, ChainlaneError]]] = {
             "switch": lambda: self.installer.converge(self._discovery.switches(), tables),
@@ -122,8 +169,8 @@ class Deployer:
         }
         # A new guard waits until the source diverts that traffic, or it would drop some.
         parts = reversed(steps) if senders_first else steps
-        self._failing = {(p, node): error for p in parts for node, error in steps[p]().items()}
-        return self._failing
+        self.failing = {(p, node): error for p in parts for node, error in steps[p]().items()}
+        return self.failing
 
     def _prepare(self, before: Rollout, coming: Rollout) -> None:
         """Install the new versions beside the old ones, or raise."""
@@ -131,26 +178,26 @@ class Deployer:
         needed = {("agent", node) for version in new for node in version.stops}
         needed |= {("switch", node) for version in new for node in version.switches}
         # What already refuses the plan in force must not block the update that would cure it.
-        excused = self._failing.keys() - needed
+        excused = self.failing.keys() - needed
         failures = self._push(before.preparing(coming))
         _raise_first(error for part, error in failures.items() if part not in excused)
 
-    def _compile(self, rollout: Rollout) -> Tables:
+    def _compile(self, rollout: Rollout, guards: list[Guard]) -> Tables:
         wiring, scenario = self._discovery.wiring(), self.state.intent.scenario
         # After a restart, only the store knows the ports of a dead link that lanes still name.
         stored = {
             (a, b): port for a, b, port in self.state.ports if (a, b) in scenario.topology.arcs
         }
         wiring = replace(wiring, ports=stored | dict(wiring.ports))
-        guarded = [chain for chain in scenario.chains if chain.match]
-        inputs = wiring, sorted(version.serial for version in rollout.versions), guarded
+        ground = wiring, scenario.topology.links, scenario.packet_bytes
+        inputs = ground, sorted(version.serial for version in rollout.versions), guards
         if self._compiled and self._compiled[0] == inputs:
             return self._compiled[1]
-        if not self._paths or self._paths[0] != wiring:
-            self._paths = wiring, Paths(wiring.network(scenario.topology), scenario.packet_bytes)
+        if not self._paths or self._paths[0] != ground:
+            self._paths = ground, Paths(wiring.network(scenario.topology), scenario.packet_bytes)
         numbers = Numbers(self.state.numbers, self.state.last_number)
         tables = compile_rules(
-            self._discovery.addresses, wiring, self._paths[1], rollout.versions, guarded, numbers
+            self._discovery.addresses, wiring, self._paths[1], rollout.versions, guards, numbers
         )
         # Stored before they are sent, so that a restart finds the same numbers in the switches.
         ports = tuple(sorted((*arc, port) for arc, port in wiring.ports.items()))
@@ -184,6 +231,13 @@ class Deployer:
             return bool(destination.answer(destination.ask(request)))
         except AgentError:
             return False
+
+
+def _holding(agent: AgentConnection) -> Holding:
+    assigned, refusal = agent.assigned, agent.refusal
+    routes = frozenset(route["id"] for route in assigned["routes"]) if assigned else frozenset()
+    active = frozenset(assigned["active"] if assigned else ())
+    return Holding(routes, active, str(refusal) if refusal else None)
 
 
 def _raise_first(errors: Iterable[ChainlaneError]) -> None:

@@ -1,20 +1,35 @@
 """Bring the switches' tables to what is wanted, by sending only the difference."""
 
+import time
 from collections import Counter
 from collections.abc import Mapping
+from dataclasses import dataclass
 from weakref import WeakKeyDictionary
 
 from controller.errors import SwitchError
 from controller.openflow.switch import Switch
 from controller.rules.compiler import discovery_rules
-from controller.rules.table import Table, Tables, difference
+from controller.rules.table import Change, Table, Tables, difference
+
+FIRST_CHUNK, LARGEST_CHUNK = 16, 64
+CHUNK_S = 0.25
+"""Rules go in chunks that a switch takes about this long over, so that probes get a turn."""
+
+
+@dataclass
+class _Known:
+    table: Table | None = None
+    """What the switch has confirmed, or None if it must be read."""
+    whole: bool = False
+    """It has all that it was last meant to have."""
+    chunk: int = FIRST_CHUNK
 
 
 class Installer:
     """Remembers what each switch has confirmed, and reads the table of any that it is unsure of."""
 
     def __init__(self) -> None:
-        self._confirmed: WeakKeyDictionary[Switch, Table] = WeakKeyDictionary()
+        self._known: WeakKeyDictionary[Switch, _Known] = WeakKeyDictionary()
         self.sent: Counter[str] = Counter()
         self.rules = 0
 
@@ -28,8 +43,9 @@ class Installer:
         failures: dict[str, SwitchError] = {}
         targets, steps = {}, {}
         for node, switch in switches.items():
+            known = self._known.setdefault(switch, _Known())
             try:
-                have = self._confirmed.pop(switch, None) or switch.read_table()
+                have, known.table = known.table or switch.read_table(), None
             except SwitchError as error:
                 failures[node] = error
                 continue
@@ -39,28 +55,52 @@ class Installer:
                 targets[switch] = wanted[node]
             steps[switch] = difference(have, targets[switch])
         for step, name in enumerate(("add", "redirect", "remove")):
-            due = {switch: changes[step] for switch, changes in steps.items() if changes[step]}
-            barriers = {switch: switch.send_changes(changes) for switch, changes in due.items()}
-            for switch, barrier in barriers.items():
-                self.sent[name] += len(due[switch])
-                try:
-                    switch.confirm(barrier)
-                except SwitchError as error:
-                    failures[switch.node] = error
-                    del steps[switch]
-        self._confirmed.update({switch: targets[switch] for switch in steps})
+            due = {s: changes[step] for s, changes in steps.items() if s.node not in failures}
+            failures |= self._send(due, name)
+        for node, switch in switches.items():
+            known, done = self._known[switch], node not in failures
+            known.table = targets[switch] if done else None
+            known.whole = done and (known.whole or wanted is not None)
         self.rules = sum(map(len, targets.values()))
         return failures
+
+    def is_whole(self, switch: Switch) -> bool:
+        """Say whether the switch has confirmed its whole table."""
+        return self._known.get(switch, _Known()).whole
+
+    def miscounts(self, switch: Switch) -> bool:
+        """Say whether the switch last reported another number of flows than it has confirmed."""
+        table = self._known.get(switch, _Known()).table
+        return table is not None and switch.flow_count not in (None, len(table.flows))
 
     def audit(self, switches: Mapping[str, Switch]) -> dict[str, int]:
         """Read the tables again, and return how many rules someone else changed on each node."""
         changed = {}
         for node, switch in switches.items():
-            if confirmed := self._confirmed.pop(switch, None):
+            known = self._known.get(switch, _Known())
+            confirmed, known.table = known.table, None
+            if confirmed:
                 try:
-                    found = self._confirmed[switch] = switch.read_table()
+                    known.table = switch.read_table()
                 except SwitchError:
                     continue
-                if count := sum(map(len, difference(found, confirmed))):
-                    changed[node] = count
+                if count := sum(map(len, difference(known.table, confirmed))):
+                    changed[node], known.whole = count, False
         return changed
+
+    def _send(self, due: Mapping[Switch, list[Change]], step: str) -> dict[str, SwitchError]:
+        failures = {}
+        while due := {s: changes for s, changes in due.items() if changes}:
+            began = time.monotonic()
+            chunks = {s: changes[: self._known[s].chunk] for s, changes in due.items()}
+            barriers = {switch: switch.send_changes(chunk) for switch, chunk in chunks.items()}
+            for switch, chunk in chunks.items():
+                self.sent[step] += len(chunk)
+                try:
+                    switch.confirm(barriers[switch])
+                    due[switch] = due[switch][len(chunk) :]
+                except SwitchError as error:
+                    failures[switch.node], due[switch] = error, []
+                fitting = int(len(chunk) * CHUNK_S / max(time.monotonic() - began, 1e-6))
+                self._known[switch].chunk = max(1, min(fitting, LARGEST_CHUNK))
+        return failures

@@ -10,11 +10,14 @@ from controller.deployment.agents import Agents
 from controller.deployment.deployer import Deployer
 from controller.discovery.damping import Damper
 from controller.discovery.switches import Discovery
-from controller.planning.target import World
+from controller.planning.target import World, target
 from topologies.errors import ChainlaneError
 
 log = logging.getLogger(__name__)
-_AUDIT_S, _RETRY_S = 60.0, 2.0
+_RETRY_S = 2.0
+_AUDIT_SHARE = 0.02
+"""The share of time spent on reading whole tables, one switch after another."""
+_FASTEST_ROUND_S, _SLOWEST_ROUND_S = 3.0, 60.0
 
 
 class Reconciler:
@@ -27,14 +30,24 @@ class Reconciler:
         self._news, self._settle_s = news, settle_s
         self._damper: Damper[str] = Damper()
         self.world = World()
-        self.settled = False
         self.failovers = 0
         self.trouble: str | None = None
-        self._changed_at = self._audited_at = time.monotonic()
-        self._retry_at = 0.0
+        self._settled_at: float | None = None
+        self._changed_at = self._audit_at = time.monotonic()
+        self._retry_at, self._audits = 0.0, 0
 
-    def step(self, tell: Callable[[World, World], None]) -> None:
-        """Wait a moment for news and act on it. `tell` gets the world before and after a change."""
+    @property
+    def settled(self) -> bool:
+        """Whether `world` can be planned on: it was fully discovered, and in sight ever since."""
+        return self._settled_at is not None and self._settled_at > self._discovery.blind_until()
+
+    @property
+    def has_settled(self) -> bool:
+        """Whether it has been settled at some time."""
+        return self._settled_at is not None
+
+    def step(self, tell: Callable[[], None]) -> None:
+        """Wait a moment for news and act on it. `tell` is called when there is a new world."""
         woken = self._news.wait(0.03 if self._deployer.draining() else 0.1)
         if woken:  # Otherwise this could erase news that came just after the time-out.
             self._news.clear()
@@ -45,19 +58,33 @@ class Reconciler:
         if changed:
             self._changed_at = now
         if not self.settled:
-            # Judging a half-discovered network would move chains that are running well.
-            quiet = now - self._changed_at > self._settle_s and self.world.wiring.switches
-            changed = self.settled = bool(self._is_complete() or quiet)
+            self._damper.forgive()
+            if self._has_seen_enough(now):
+                self._settled_at, changed = now, True
         elif changed:
             self._note_links(before)
         if changed and self.settled:
-            tell(before, self.world)
+            tell()
         retry = now > self._retry_at if self.trouble else self._deployer.draining()
         if woken or changed or retry:
             self._converge(now)
-        elif self.settled and now > self._audited_at + _AUDIT_S:
-            self._audited_at = now
-            self._deployer.audit()
+        if self.settled:
+            self._audit(now)
+
+    def _has_seen_enough(self, now: float) -> bool:
+        """Judging a half-discovered network would move chains that are running well."""
+        blind_until, network = self._discovery.blind_until(), self._discovery.addresses.network
+        if now <= blind_until or not self.world.wiring.switches:
+            return False
+        if now - max(self._changed_at, blind_until) > self._settle_s:
+            return True
+        whole = self.world.wiring.arcs >= network.arcs.keys()
+        if whole and not any(self.world.fault(node) for node in network.node):
+            return True
+        plan = self._deployer.plan if self.has_settled else None
+        return bool(
+            plan and plan.scenario == target(self._deployer.state.intent, self.world).scenario
+        )
 
     def _converge(self, now: float) -> None:
         try:
@@ -68,10 +95,20 @@ class Reconciler:
                 log.warning("%s", error)
             self.trouble, self._retry_at = str(error), now + _RETRY_S
 
-    def _is_complete(self) -> bool:
-        network = self._discovery.addresses.network
-        whole = len(self.world.wiring.arcs) == len(network.arcs)
-        return whole and not any(self.world.fault(node) for node in network.node)
+    def _audit(self, now: float) -> None:
+        """A count of flows shows a deletion at once. Only reading a table shows other changes."""
+        switches = self._discovery.answering()
+        nodes = {node for node, s in switches.items() if self._deployer.installer.miscounts(s)}
+        if switches and now >= self._audit_at and not self._deployer.measuring():
+            self._audits += 1
+            nodes.add(sorted(switches)[self._audits % len(switches)])
+        if nodes:
+            began = time.monotonic()
+            if self._deployer.audit(nodes):
+                self._news.set()  # A switch that refuses its rules is then reported and retried.
+            fastest, slowest = (s / len(switches) for s in (_FASTEST_ROUND_S, _SLOWEST_ROUND_S))
+            pause_s = (time.monotonic() - began) / _AUDIT_SHARE
+            self._audit_at = now + min(max(pause_s, fastest), slowest)
 
     def _note_links(self, before: World) -> None:
         versions = self._deployer.state.rollout.active()

@@ -23,3 +23,7 @@ class Damper(Generic[T]):
         for thing in up:
             self._up_since.setdefault(thing, now)
         return frozenset(t for t in up if now - self._up_since[t] >= self._hold_s.get(t, 0))
+
+    def forgive(self) -> None:
+        """Forget all failures so far."""
+        self._hold_s.clear()

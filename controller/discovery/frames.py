@@ -2,6 +2,7 @@
 
 import hmac
 import struct
+from collections.abc import Container
 from ipaddress import IPv4Address
 
 LLDP, ARP = 0x88CC, 0x0806
@@ -10,6 +11,8 @@ _SENDER = bytes.fromhex(CONTROLLER_MAC.replace(":", ""))
 _LLDP_HEADER = bytes.fromhex("0180c200000e") + _SENDER + LLDP.to_bytes(2)
 _ARP_OVER_ETHERNET = struct.pack("!HHHBB", ARP, 1, 0x0800, 6, 4)
 _LOCALLY_ASSIGNED = b"\x07"
+_RESERVED_LINK_LOCAL = "169.254.0.193"
+"""No host may choose it (RFC 3927)."""
 
 
 def _tlv(kind: int, value: bytes) -> bytes:
@@ -36,10 +39,22 @@ def lldp_origin(secret: bytes, frame: bytes) -> tuple[int, int] | None:
     return (dpid, port) if hmac.compare_digest(frame[: len(genuine)], genuine) else None
 
 
-def arp_probe(address: str) -> bytes:
-    """Return a request from 0.0.0.0 (RFC 5227), which the host answers and does not remember."""
-    request = b"\0\1" + _SENDER + bytes(4) + bytes(6) + IPv4Address(address).packed
-    return (b"\xff" * 6 + _SENDER + _ARP_OVER_ETHERNET + request).ljust(60, b"\0")
+def arp_probes(address: str, declared: Container[str]) -> list[bytes]:
+    """Return requests for a host's address, from senders that no host is likely to be.
+
+    A request from 0.0.0.0 would look like a rival's claim to a host that is checking its address
+    (RFC 5227). A host that filters by reverse path answers only a sender that it has a route to,
+    so one is the lowest address of its /24.
+    """
+    senders = _RESERVED_LINK_LOCAL, address.rpartition(".")[0] + ".0"
+    head = b"\xff" * 6 + _SENDER + _ARP_OVER_ETHERNET + b"\0\1" + _SENDER
+    return [
+        (head + IPv4Address(sender).packed + bytes(6) + IPv4Address(address).packed).ljust(
+            60, b"\0"
+        )
+        for sender in senders
+        if sender not in declared
+    ]
 
 
 def arp_answerer(frame: bytes) -> str | None:

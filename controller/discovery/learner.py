@@ -1,6 +1,6 @@
 """What probes and port events tell us. Pure: it takes `now`, and returns frames as values."""
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from dataclasses import dataclass
 
 from controller.discovery import frames
@@ -88,11 +88,16 @@ class Learner:
         self._arcs |= {(node, there[0]), (there[0], node)}
         return True
 
-    def probes(self, now: float) -> list[tuple[str, int, bytes]]:
-        """Return the frames to send now, and give up links that have gone silent."""
+    def probes(self, now: float, lagging: Container[str] = ()) -> list[tuple[str, int, bytes]]:
+        """Return the frames to send now, and give up links that have gone silent.
+
+        A switch that lags behind its requests says nothing about its links.
+        """
         due = []
         for (node, number), port in self._up.items():
             if port.due > now or self._is_host((node, number)):
+                continue
+            if node in lagging or (port.leads_to and port.leads_to[0] in lagging):
                 continue
             if port.leads_to and port.unanswered >= MISSES:
                 self._unlink((node, number), now)
@@ -100,7 +105,8 @@ class Learner:
             eager = not port.leads_to and now - port.up_since < EAGER_FOR_S
             port.due = now + (EAGER_PROBE_S if eager else PROBE_S)
             if node not in self._live_hosts:
-                due.append((node, number, frames.arp_probe(self._addresses.address[node])))
+                address, declared = self._addresses.address[node], self._addresses.address.values()
+                due += [(node, number, frame) for frame in frames.arp_probes(address, declared)]
             due.append(
                 (node, number, frames.lldp(self._secret, self._addresses.dpid[node], number))
             )
@@ -117,7 +123,12 @@ class Learner:
             ports=dict(self._ports),
             arcs=frozenset(arc for arc in steady if arc in declared),
             undeclared=frozenset(a for a in steady if a not in declared and a[0] < a[1]),
+            dark=frozenset(a for a, port in self._ports.items() if (a[0], port) not in self._up),
         )
+
+    def forgive(self) -> None:
+        """Hold nothing back for the failures so far: they were not the links' own."""
+        self._damper.forgive()
 
     def _is_host(self, end: End) -> bool:
         return end[0] in self._live_hosts and self._hosts[end[0]] == end[1]

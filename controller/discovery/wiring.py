@@ -20,6 +20,8 @@ class Wiring:
     """Both directions of each declared link that is up."""
     undeclared: frozenset[Arc] = frozenset()
     """Links on the wire that the scenario gives no rate for, once each."""
+    dark: frozenset[Arc] = frozenset()
+    """The arcs whose switch has lost the carrier, and so takes detours by itself."""
 
     def network(self, declared: Network) -> Network:
         """Return the declared network without the links that are not up."""

@@ -3,6 +3,7 @@
 import secrets
 import time
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from statistics import median
 from threading import Lock
@@ -33,7 +34,9 @@ class MeasurementRunner:
         self._agents, self._deployer, self._store = agents, deployer, store
         self._emulation, self._lock = emulation, Lock()
         self.activity: str | None = None
-        self.latest = next((store.run(run["id"]) for run in store.runs(1)), None)
+        self.latest: Run | None = None
+        with suppress(ChainlaneError):  # A damaged run is no reason not to start.
+            self.latest = next((store.run(run["id"]) for run in store.runs(1)), None)
 
     def measure(self, repeat: int) -> tuple[int, Run]:
         """Measure the plan in force, and return the stored run with its id."""

@@ -54,6 +54,14 @@ def flows_request(datapath: Any) -> Any:
     return parser.OFPFlowStatsRequest(datapath, table_id=0, cookie=COOKIE, cookie_mask=_COOKIE_MASK)
 
 
+def count_request(datapath: Any) -> Any:
+    """Return the request for the number of our own flows."""
+    anywhere = ofp.OFPP_ANY, ofp.OFPG_ANY
+    return parser.OFPAggregateStatsRequest(
+        datapath, 0, 0, *anywhere, COOKIE, _COOKIE_MASK, parser.OFPMatch()
+    )
+
+
 def decode(flows: Iterable[Any], groups: Iterable[Any]) -> Table:
     """Return our part of what a switch reports."""
     table = Table()

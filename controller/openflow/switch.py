@@ -8,7 +8,7 @@ from typing import Any
 from controller.errors import SwitchError
 from controller.openflow import messages
 from controller.openflow.framework import ofp, parser
-from controller.rules.table import Change, PutGroup, Table
+from controller.rules.table import Change, PutFlow, Table
 
 _TIMEOUT_S = 10.0
 
@@ -22,19 +22,22 @@ class Switch:
         self._waiting: dict[int, tuple[Future[list[Any]], list[Any]]] = {}
         self._errors: dict[int, str] = {}
         self._sent: dict[int, Change] = {}
-        self._closed = False
+        self._closed, self._batches = False, 0
+        self.flow_count: int | None = None
+        """Of our flows, if it has reported that since our last change."""
 
     def send_changes(self, changes: Sequence[Change]) -> Future[list[Any]]:
         """Send changes and a barrier. Pass the result to `confirm`."""
         batch = bytearray()
         for i, change in enumerate(changes):
-            if i and isinstance(changes[i - 1], PutGroup) and not isinstance(change, PutGroup):
-                # Without a barrier, a switch may take a flow before the group that it uses.
+            if i and _stage(changes[i - 1]) != _stage(change):
+                # Without a barrier, a switch may take a flow before its group, or before its guard.
                 batch += self._serialize(parser.OFPBarrierRequest(self.datapath))
             message = messages.encode(self.datapath, change)
             batch += self._serialize(message)
             self._sent[message.xid] = change
         self.datapath.send(batch)
+        self._batches, self.flow_count = self._batches + 1, None
         return self._ask(parser.OFPBarrierRequest(self.datapath))
 
     def confirm(self, barrier: Future[list[Any]]) -> None:
@@ -48,9 +51,22 @@ class Switch:
 
     def read_table(self) -> Table:
         """Return our rules as the switch has them."""
+        self.flow_count = None
         flows = self._ask(messages.flows_request(self.datapath))
         groups = self._ask(parser.OFPGroupDescStatsRequest(self.datapath))
         return messages.decode(self._wait(flows), self._wait(groups))
+
+    def count_flows(self) -> Future[list[Any]]:
+        """Ask for `flow_count`, without waiting."""
+        batches = self._batches
+
+        def note(answer: Future[list[Any]]) -> None:
+            if not answer.exception() and batches == self._batches:
+                self.flow_count = answer.result()[0].flow_count
+
+        answer = self._ask(messages.count_request(self.datapath))
+        answer.add_done_callback(note)
+        return answer
 
     def read_sent_bytes(self) -> dict[int, int]:
         """Return each port's count of bytes sent."""
@@ -64,7 +80,8 @@ class Switch:
     def on_reply(self, message: Any) -> None:
         """Take a barrier reply, or a part of a multipart reply."""
         if waiting := self._waiting.get(message.xid):
-            waiting[1].extend(getattr(message, "body", ()))
+            body = getattr(message, "body", [])
+            waiting[1].extend(body if isinstance(body, list) else [body])
             if not getattr(message, "flags", 0) & ofp.OFPMPF_REPLY_MORE:
                 del self._waiting[message.xid]
                 waiting[0].set_result(waiting[1])
@@ -110,3 +127,7 @@ class Switch:
             return future.result(_TIMEOUT_S)
         except TimeoutError:
             raise SwitchError(f"switch {self.node} gave no answer in {_TIMEOUT_S:g} s") from None
+
+
+def _stage(change: Change) -> object:
+    return change.key.priority if isinstance(change, PutFlow) else type(change)

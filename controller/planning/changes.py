@@ -1,10 +1,12 @@
 """What differs between two plans, and whether a plan from elsewhere can be installed."""
 
+from collections.abc import Iterator, Sequence
 from typing import Literal
 
 from pydantic import Field
 
-from controller.planning.intent import SETTINGS
+from controller.planning.admission import cautions
+from controller.planning.intent import SETTINGS, Intent
 from optimizer.errors import InvalidPlan
 from optimizer.plan import ChainPlan, Plan
 from optimizer.scenario import Scenario
@@ -32,10 +34,14 @@ class Change(Frozen):
     after_ms: float
     gain_ms: float
     chains: tuple[ChainChange, ...]
+    edits: tuple[str, ...] = Field(default=(), description="Of chains, settings and the network")
+    warnings: tuple[str, ...] = ()
 
 
-def change(before: Plan | None, after: Plan) -> Change:
-    """Compare two plans."""
+def change(
+    before: Plan | None, after: Plan, asked_before: Intent, asked: Intent, warnings: Sequence[str]
+) -> Change:
+    """Compare two plans, and what was asked for with each."""
     old = {chain.name: chain for chain in before.chains} if before else {}
     new = {chain.name: chain for chain in after.chains}
     pairs = ((name, old.get(name), new.get(name)) for name in new | old)
@@ -46,7 +52,34 @@ def change(before: Plan | None, after: Plan) -> Change:
     )
     total = before.total_ms if before else 0
     gain = round(total - after.total_ms, 9)
-    return Change(before_ms=total, after_ms=after.total_ms, gain_ms=gain, chains=chains)
+    known = {chain.name: chain for chain in asked_before.scenario.chains}
+    edited = [chain for chain in asked.scenario.chains if known.get(chain.name) != chain]
+    return Change(
+        before_ms=total,
+        after_ms=after.total_ms,
+        gain_ms=gain,
+        chains=chains,
+        edits=tuple(_edits(asked_before.scenario, asked.scenario)),
+        warnings=(*warnings, *cautions(edited)),
+    )
+
+
+def _edits(before: Scenario, after: Scenario) -> Iterator[str]:
+    for name in SETTINGS:
+        if getattr(before, name) != getattr(after, name):
+            yield f"{name}: {getattr(before, name)} → {getattr(after, name)}"
+    for kind, by_name in (
+        ("node", lambda scenario: scenario.topology.node),
+        ("link", lambda scenario: {f"{x.a}–{x.b}": x for x in scenario.topology.links}),
+        ("chain", lambda scenario: {chain.name: chain for chain in scenario.chains}),
+    ):
+        old, new = by_name(before), by_name(after)
+        for name in new | old:
+            if name not in old or name not in new:
+                yield f"{kind} {name}: {'added' if name in new else 'removed'}"
+            elif old[name] != new[name]:
+                keys = (key for key, value in new[name] if value != getattr(old[name], key))
+                yield f"{kind} {name}: {', '.join(keys)} changed"
 
 
 def _nodes(chain: ChainPlan | None) -> tuple[str, ...]:

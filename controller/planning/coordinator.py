@@ -2,17 +2,17 @@
 
 import logging
 import time
-from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future
-from dataclasses import dataclass, field
 from threading import Event
-from typing import NamedTuple
 
 from controller.deployment.deployer import Deployer
 from controller.deployment.reconciler import Reconciler
-from controller.planning.changes import Change, change, fitted
+from controller.errors import Cancelled, SolverFailed
+from controller.planning.changes import change, fitted
 from controller.planning.intent import SETTINGS, Intent
+from controller.planning.replan import stopgap
+from controller.planning.requests import Request, RequestQueue, Result
 from controller.planning.solver import Solver
 from controller.planning.target import Target, World, target
 from controller.state.database import Store
@@ -23,29 +23,22 @@ from topologies.errors import ChainlaneError
 
 log = logging.getLogger(__name__)
 REPAIR_S, _RETRY_S, _ATTEMPTS = 0.5, 2.0, 4
+PATIENCE_S = 2.0
+"""How long a request's solve may keep a write, or a link or agent that is back, waiting."""
+BLIND_WAIT_S = 15.0
+"""How long a request waits for a controller that has lost sight of the network."""
+_BLIND = "the controller has lost sight of the network, and keeps its plan until that is back"
 Solved = tuple[Plan, Target, dict[str, str]]
 """A plan, what it is for, and why each chain that it could not admit was left out."""
 
 
-class Result(NamedTuple):
-    """A plan and what it changes. A dry run has no id."""
+class _Outage(ChainlaneError):
+    """A change would leave chains down that are not down now."""
 
-    id: int | None
-    plan: Plan
-    change: Change
-
-
-@dataclass
-class Request:
-    """A change of the intent, a wish for a better plan, or both."""
-
-    reason: str
-    edit: Callable[[Intent], Intent] = lambda intent: intent
-    options: Options | None = None
-    """Given for a re-optimization. Without it, chains move only if the edit calls for that."""
-    alone: Callable[[], Result] | None = None
-    """Work that cannot share a solve with others."""
-    result: Future[Result] = field(default_factory=Future)
+    def __init__(self, down: dict[str, str]) -> None:
+        name, why = next(iter(down.items()))
+        super().__init__(f"refused, because chain {name!r} could not run: {why}")
+        self.down = down
 
 
 class Coordinator:
@@ -61,13 +54,16 @@ class Coordinator:
     ) -> None:
         self._reconciler, self._deployer, self._store = reconciler, deployer, store
         self._solver, self.options = solver, options
-        self._requests: deque[Request] = deque()
+        self._requests = RequestQueue(max(options.seconds, PATIENCE_S))
+        self._serving: list[Request] = []
         self._wake = Event()
         self._answered: Scenario | None = None
         self._retry_at = 0.0
         self.refused: dict[str, str] = {}
         self.activity = "discovering"
         self.trouble: str | None = None
+        self.caution: str | None = None
+        """What is wrong with the plan in force, although it follows the network."""
         self.on_solved: Callable[[Plan], None] = lambda _: None
 
     @property
@@ -77,15 +73,13 @@ class Coordinator:
 
     def submit(self, request: Request) -> Future[Result]:
         """Queue a request."""
-        self._requests.append(request)
+        self._requests.add(request)
         self._wake.set()
         return request.result
 
-    def world_changed(self, before: World, after: World) -> None:
-        """Plan again. A failure cuts a running solve short."""
+    def world_changed(self) -> None:
+        """Plan again."""
         self._retry_at = 0
-        if after.lacks_some_of(before) and self.activity == "solving":
-            self._solver.interrupt()
         self._wake.set()
 
     def step(self) -> None:
@@ -93,30 +87,23 @@ class Coordinator:
         woken = self._wake.wait(_RETRY_S)
         if woken:  # Otherwise this could erase a wake-up that came just after the time-out.
             self._wake.clear()
-        if not self._reconciler.settled or not (woken or self.trouble):
-            return
-        try:
-            self._repair()
-            while self._requests:
-                batch = [self._requests.popleft()]
-                while not batch[0].alone and self._requests and not self._requests[0].alone:
-                    batch.append(self._requests.popleft())
-                self._serve(batch)
+        if not self._reconciler.settled:
+            self.activity, oldest = "discovering", time.monotonic() - BLIND_WAIT_S
+            self._requests.refuse(lambda r: r.queued_at < oldest, ChainlaneError(_BLIND))
+        elif woken or self.trouble:
+            try:
                 self._repair()
-        finally:
-            self.activity = "idle"
-
-    def dry_run(self, edit: Callable[[Intent], Intent], options: Options) -> Result:
-        """Return what a re-optimization would do."""
-        before = self._deployer.plan
-        plan, _, _ = self._solve(edit(self._deployer.state.intent), options, before, False)
-        return Result(None, plan, change(before, plan))
+                while self._reconciler.settled and (batch := self._requests.take_batch()):
+                    self._serve(batch)
+                    self._repair()
+            finally:
+                self.activity = "idle"
 
     def install(self, plan: Plan) -> Result:
         """Put exactly this plan in force."""
         state = self._deployer.state
         intent = state.intent.changed(**{name: getattr(plan.scenario, name) for name in SETTINGS})
-        return self._enforce(*self._fit(plan, intent), intent, "install", state.plan_id)
+        return self._enforce(self._fit(plan, intent), intent, "install", state.plan_id)
 
     def roll_back(self) -> Result:
         """Return to the plan before the last change, with the chains and drained nodes of then."""
@@ -133,7 +120,7 @@ class Coordinator:
             # The network has changed since, so that plan needs the same repair as any other.
             solved = self._solve(intent, self._repair_options(), plan)
         reason = f"rollback to plan {earlier}"
-        return self._enforce(*solved, intent, reason, self._store.parent(earlier))
+        return self._enforce(solved, intent, reason, self._store.parent(earlier))
 
     def _fit(self, plan: Plan, intent: Intent) -> Solved:
         goal = target(intent, self._reconciler.world)
@@ -146,7 +133,7 @@ class Coordinator:
         """Follow the network. A failure that comes during a repair also goes before requests."""
         for _ in range(_ATTEMPTS):
             state, world = self._deployer.state, self._reconciler.world
-            if self._is_answered(target(state.intent, world).scenario):
+            if not self._reconciler.settled or self._is_answered(target(state.intent, world)):
                 self.trouble = None
                 return
             if time.monotonic() < self._retry_at:
@@ -154,23 +141,35 @@ class Coordinator:
             try:
                 if not state.plan_id or self._store.intent(state.plan_id) != state.intent:
                     solved = self._solve(state.intent, self.options, self._deployer.plan, False)
-                    self._enforce(*solved, state.intent, "start", state.plan_id)
+                    self._enforce(solved, state.intent, "start", state.plan_id, durable=False)
                 else:
-                    solved = self._solve(state.intent, self._repair_options(), self._deployer.plan)
-                    self._enforce(*solved, state.intent, "network changed", self._undone_to())
+                    self._follow_network(state.intent)
                 self.trouble = None
             except ChainlaneError as error:
                 log.warning("cannot plan: %s", error)
-                self.trouble = str(error)
-                if world == self._reconciler.world:  # Otherwise the cause may be known by now.
+                # Otherwise the cause may be known by now.
+                if world == self._reconciler.world and self._reconciler.settled:
                     self._retry_at = time.monotonic() + _RETRY_S
+                self.trouble = str(error)
 
-    def _is_answered(self, scenario: Scenario) -> bool:
+    def _follow_network(self, intent: Intent) -> None:
+        before, caution = self._deployer.plan, None
+        try:
+            solved = self._solve(intent, self._repair_options(), before)
+        except SolverFailed as error:
+            log.warning("%s", error)
+            caution = f"{error}. The plan in force is a greedy repair: `reoptimize` improves it"
+            goal = target(intent, self._reconciler.world)
+            solved = stopgap(goal.scenario, before), goal, {}
+        self._enforce(solved, intent, "network changed", self._undone_to(), durable=False)
+        self.caution = caution
+
+    def _is_answered(self, goal: Target) -> bool:
         plan, versions = self._deployer.plan, self._deployer.state.rollout.active()
-        installed = tuple(version.chain for version in versions) == scenario.chains
-        if plan and plan.scenario == scenario and installed:
-            self._answered, self.refused = scenario, {}
-        return scenario == self._answered
+        installed = tuple(version.chain for version in versions) == goal.scenario.chains
+        if plan and plan.scenario == goal.scenario and installed:
+            self._answered, self.refused = goal.scenario, {}
+        return goal.scenario == self._answered
 
     def _undone_to(self) -> int | None:
         """Return the parent for a plan that is not the operator's change: rollbacks skip it."""
@@ -181,66 +180,120 @@ class Coordinator:
         return self.options.replace(solver="cg", time_limit=min(REPAIR_S, self.options.seconds))
 
     def _serve(self, batch: list[Request]) -> None:
+        """Answer each request. One that is refused costs the others as little as it can."""
+        intent, authors = self._edited(batch)
+        if not (batch := [request for request in batch if not request.result.done()]):
+            return
+        self._serving = batch
         try:
-            result = batch[0].alone() if batch[0].alone else self._merged(batch)
+            result = batch[0].alone() if batch[0].alone else self._merged(batch, intent)
         except Exception as error:
-            if len(batch) == 1:
-                batch[0].result.set_exception(error)
-            else:
-                # Find out whose fault it was, so that the others are not refused with it.
-                for request in batch:
-                    self._serve([request])
+            down = error.down if isinstance(error, _Outage) else {}
+            blamed = {
+                authors[name]: _Outage({name: down[name]}) for name in down if name in authors
+            }
+            for request in blamed or (batch if len(batch) == 1 else ()):
+                request.result.set_exception(blamed.get(request, error))
+            # With no one to blame, halving finds the request at fault.
+            middle = 0 if blamed else len(batch) // 2
+            for part in (batch[:middle], batch[middle:]):
+                self._serve([request for request in part if not request.result.done()])
         else:
             for request in batch:
                 request.result.set_result(result)
+        finally:
+            self._serving = []
 
-    def _merged(self, batch: list[Request]) -> Result:
-        intent, options = self._deployer.state.intent, None
+    def _edited(self, batch: list[Request]) -> tuple[Intent, dict[str, Request]]:
+        """Apply the edits, and fail those that are wrong. Return who changed each chain too."""
+        intent = self._deployer.state.intent
+        authors: dict[str, Request] = {}
         for request in batch:
-            intent, options = request.edit(intent), request.options or options
-        reason = ", ".join(dict.fromkeys(request.reason for request in batch))
-        self._require_no_new_outage(intent, {})
+            try:
+                if request.abandoned():
+                    raise Cancelled
+                edited = request.edit(intent)
+                if edited is not intent and not request.dry_run:
+                    self._require_no_new_outage(edited, {})
+            except Exception as error:
+                request.result.set_exception(error)
+                continue
+            before = {chain.name: chain for chain in intent.scenario.chains}
+            authors |= {c.name: request for c in edited.scenario.chains if before.get(c.name) != c}
+            intent = edited
+        return intent, authors
+
+    def _merged(self, batch: list[Request], intent: Intent) -> Result:
+        options = next((request.options for request in reversed(batch) if request.options), None)
         before, state = self._deployer.plan, self._deployer.state
-        plan, goal, refused = self._solve(intent, options or self.options, before, not options)
-        self._require_no_new_outage(intent, refused)
+        solved = plan, _, refused = self._solve(
+            intent, options or self.options, before, not options
+        )
+        try:
+            self._require_no_new_outage(intent, refused)
+            warnings = []
+        except _Outage as error:
+            if not batch[0].dry_run:
+                raise
+            warnings = [f"it would be {error}"]
+        if batch[0].dry_run:
+            return Result(None, plan, change(before, plan, state.intent, intent, warnings))
         same = before and before.chains == plan.chains and intent == state.intent
-        parent = self._undone_to() if same else state.plan_id
-        return self._enforce(plan, goal, refused, intent, reason, parent)
+        reason = ", ".join(dict.fromkeys(request.reason for request in batch))
+        return self._enforce(solved, intent, reason, self._undone_to() if same else state.plan_id)
 
     def _require_no_new_outage(self, intent: Intent, refused: dict[str, str]) -> None:
         world = self._reconciler.world
         known = target(self._deployer.state.intent, world).down | self.refused
-        for name, why in (target(intent, world).down | refused).items():
-            if name not in known:
-                raise ChainlaneError(f"refused, because chain {name!r} could not run: {why}")
+        down = target(intent, world).down | refused
+        if new := {name: why for name, why in down.items() if name not in known}:
+            raise _Outage(new)
 
     def _solve(
         self, intent: Intent, options: Options, plan: Plan | None, lazy: bool = True
     ) -> Solved:
         """Go on from a plan. If `lazy`, chains move only where the change calls for that."""
         self.activity = "solving"
-        goal = target(intent, self._reconciler.world)
+        goal = target(intent, world := self._reconciler.world)
         for _ in range(_ATTEMPTS):
-            plan, refused = self._solver.solve(goal.scenario, options, plan, lazy)
+            stop = self._stop_rule(world)
+            plan, refused = self._solver.solve(goal.scenario, options, plan, lazy, stop)
             self.on_solved(plan)
-            solved, goal = goal, target(intent, self._reconciler.world)
+            if self._is_abandoned():
+                raise Cancelled
+            solved, goal = goal, target(intent, world := self._reconciler.world)
             if goal.scenario == solved.scenario:
                 return plan, goal, refused
             options, lazy = self._repair_options(), True
         raise ChainlaneError("the network keeps changing faster than it can be planned for")
 
+    def _stop_rule(self, world: World) -> Callable[[], bool]:
+        """Return what tells a solve for this world to give its best now."""
+        dry = any(request.dry_run for request in self._serving)
+        gives_way_at = time.monotonic() + (0 if dry else PATIENCE_S)
+
+        def stop() -> bool:
+            self._requests.drop_abandoned()
+            now = self._reconciler.world
+            if now.lacks_some_of(world) or self._is_abandoned():
+                return True
+            others_wait = self._requests.has_write() or world.lacks_some_of(now)
+            return bool(self._serving) and others_wait and time.monotonic() >= gives_way_at
+
+        return stop
+
+    def _is_abandoned(self) -> bool:
+        return bool(self._serving) and all(request.abandoned() for request in self._serving)
+
     def _enforce(
-        self,
-        plan: Plan,
-        goal: Target,
-        refused: dict[str, str],
-        intent: Intent,
-        reason: str,
-        parent: int | None,
+        self, solved: Solved, intent: Intent, reason: str, parent: int | None, durable: bool = True
     ) -> Result:
-        self.activity = "installing"
-        differences = change(self._deployer.plan, plan)
-        number = self._deployer.switch_to(plan, intent, reason, parent)
-        self._answered, self.refused = goal.scenario, refused
+        if not self._reconciler.settled:
+            raise ChainlaneError(_BLIND)
+        self.activity, (plan, goal, refused) = "installing", solved
+        before, asked_before = self._deployer.plan, self._deployer.state.intent
+        number = self._deployer.switch_to(plan, intent, reason, parent, durable)
+        self._answered, self.refused, self.caution = goal.scenario, refused, None
         log.info("plan %d is in force (%s): %g ms in total", number, reason, plan.total_ms)
-        return Result(number, plan, differences)
+        unconfirmed = [str(error) for error in self._deployer.failing.values()]
+        return Result(number, plan, change(before, plan, asked_before, intent, unconfirmed))

@@ -4,23 +4,15 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from controller.discovery.addresses import Addresses
 from controller.errors import NotFound
+from controller.planning.admission import check_chain
 from optimizer.scenario import Chain, Rules, Scenario
 from topologies.errors import ChainlaneError, InputError
-from topologies.network import Frozen
+from topologies.network import Frozen, Network
 from topologies.parsing.binding import explain
-from vnf_agent.functions import check
 
 SETTINGS = tuple(Rules.model_fields)
-
-
-def check_functions(chain: Chain) -> None:
-    """Refuse settings that an agent would refuse."""
-    for function in chain.functions:
-        try:
-            check(function.type, function.settings or {})
-        except ValueError as error:
-            raise InputError(f"chain {chain.name!r}: {error}") from None
 
 
 class Intent(Frozen):
@@ -30,6 +22,8 @@ class Intent(Frozen):
     drained: tuple[str, ...] = ()
     file: Scenario
     """The scenario as the controller was last started with it."""
+    applied: Scenario | None = None
+    """The scenario that was last applied to the running controller, if one was."""
 
     def changed(self, **changes: Any) -> "Intent":
         """Return the intent with these fields of its scenario replaced."""
@@ -43,8 +37,34 @@ class Intent(Frozen):
         for chain in added:
             if any(chain.name == other.name for other in self.scenario.chains):
                 raise ChainlaneError(f"there is a chain named {chain.name!r} already")
-            check_functions(chain)
+            check_chain(chain)
         return self.changed(chains=self.scenario.chains + added)
+
+    def with_replaced(self, chains: tuple[Chain, ...]) -> "Intent":
+        """Return the intent with these chains in place of those with the same names."""
+        now = {chain.name: chain for chain in self.scenario.chains}
+        new: dict[str, Chain] = {}
+        for chain in chains:
+            if chain.name not in now:
+                raise NotFound(f"there is no chain named {chain.name!r} to replace: add it")
+            if chain.name in new:
+                raise InputError(f"two chains are named {chain.name!r}")
+            check_chain(new.setdefault(chain.name, chain))
+        return self.changed(chains=tuple((now | new).values()))
+
+    def with_scenario(self, scenario: Scenario, emulated: bool) -> "Intent":
+        """Return the intent with exactly this scenario's chains, settings, nodes and links."""
+        ours, theirs = self.scenario.topology, scenario.topology
+        a, b = Addresses(ours), Addresses(theirs)
+        if (a.dpid, a.address) != (b.dpid, b.address):
+            raise ChainlaneError("its nodes, dpids or addresses differ: that takes a restart")
+        if emulated and _wiring(ours) != _wiring(theirs):
+            raise ChainlaneError("its links differ from the emulated ones: that takes a restart")
+        now = {chain.name: chain for chain in self.scenario.chains}
+        for chain in scenario.chains:
+            if now.get(chain.name) != chain:
+                check_chain(chain)
+        return self.replace(scenario=scenario, applied=scenario)
 
     def without_chain(self, name: str) -> "Intent":
         """Return the intent with one chain less."""
@@ -64,7 +84,8 @@ class Intent(Frozen):
         """Apply what was edited in the scenario file, and keep what was changed through the API."""
         if file == self.file:
             return self
-        before = {chain.name: chain for chain in self.file.chains}
+        base = self.applied or self.file
+        before = {chain.name: chain for chain in base.chains}
         now = {chain.name: chain for chain in self.scenario.chains}
         edited = {c.name: c for c in file.chains if before.get(c.name) != c}
         listed = [edited.get(chain.name) or now.get(chain.name) for chain in file.chains]
@@ -73,9 +94,15 @@ class Intent(Frozen):
         settings = {
             name: getattr(file, name)
             for name in SETTINGS
-            if getattr(file, name) != getattr(self.file, name)
+            if getattr(file, name) != getattr(base, name)
         }
         chains = (*filter(None, listed), *added)
         merged = self.changed(topology=file.topology, chains=chains, **settings)
         drained = tuple(node for node in self.drained if node in file.topology.node)
-        return merged.replace(file=file, drained=drained)
+        return merged.replace(file=file, applied=None, drained=drained)
+
+
+def _wiring(network: Network) -> object:
+    """Return all that an emulation builds from: the links, and the nodes less their hosting."""
+    hosting = {"packets_per_ms", "functions", "x", "y"}
+    return {*network.links}, [node.model_dump(exclude=hosting) for node in network.nodes]

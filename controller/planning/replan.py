@@ -32,7 +32,8 @@ def replan(
     start = _start(scenario, previous)
     if lazy and previous and start and _only_shrank(previous, scenario):
         plan = timed(scenario, start, previous.solver)
-        if scenario.chains == previous.scenario.chains and plan.total_ms == previous.total_ms:
+        same = [*map(_demand, scenario.chains)] == [*map(_demand, previous.scenario.chains)]
+        if same and plan.total_ms == previous.total_ms:
             # With fewer links and nodes to choose from, the old bound still holds.
             plan = plan.replace(
                 bound_ms=previous.bound_ms, optimal=previous.optimal, stop=previous.stop
@@ -44,6 +45,18 @@ def replan(
         if not any(chain.rate_mbps for chain in scenario.chains):
             raise
         return _admit_one_by_one(scenario, options, previous, str(error))
+
+
+def stopgap(scenario: Scenario, previous: Plan | None) -> Plan:
+    """Return a plan with no search: the routes that survive, and greedy ones for the rest."""
+    start = _start(scenario, previous)
+    return timed(scenario, start, "greedy") if start else solve(scenario, Options(solver="greedy"))
+
+
+def _demand(chain: Chain) -> tuple[object, ...]:
+    """Return all that a route depends on. Editing a firewall's rules moves nothing."""
+    ignored = {"match": True, "functions": {"__all__": {"settings"}}}
+    return bool(chain.match), chain.model_dump(exclude=ignored)  # type: ignore[arg-type]
 
 
 def _admit_one_by_one(
@@ -90,7 +103,12 @@ def _survivors(scenario: Scenario, previous: Plan | None) -> dict[str, Route]:
         return {}
     wanted = {chain.name: chain for chain in scenario.chains}
     routes = zip(previous.scenario.chains, choices_of(previous).routes, strict=True)
-    return {c.name: r for c, r in routes if wanted.get(c.name) == c and _fits(scenario, c, r)}
+    return {
+        chain.name: route
+        for chain, route in routes
+        if (now := wanted.get(chain.name)) and (now == chain or _demand(now) == _demand(chain))
+        if _fits(scenario, chain, route)
+    }
 
 
 def _start(scenario: Scenario, previous: Plan | None) -> Choices | None:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from controller.discovery.wiring import Wiring
+from controller.planning.admission import unfit
 from controller.planning.intent import Intent
 from optimizer.scenario import Scenario
 from optimizer.validate import obstacle
@@ -49,7 +50,7 @@ def target(intent: Intent, world: World) -> Target:
     network = network.replace(nodes=nodes)
     down = {}
     for chain in intent.scenario.chains:
-        why = world.fault(chain.source) or world.fault(chain.destination)
+        why = unfit(chain) or world.fault(chain.source) or world.fault(chain.destination)
         if why := why or obstacle(network, chain):
             down[chain.name] = why
     chains = tuple(chain for chain in intent.scenario.chains if chain.name not in down)

@@ -3,6 +3,7 @@
 import json
 import os
 import socket
+import time
 from dataclasses import asdict
 from queue import Queue
 from threading import Event, Thread
@@ -23,12 +24,14 @@ def main() -> None:
     jobs: Queue[tuple[dict[str, Any], Event]] = Queue()
     Thread(target=_read, args=(sock, jobs), daemon=True).start()
     _warm_up()
+    start_up_s = time.process_time()
 
     def send(**message: Any) -> None:
         sock.sendall(json.dumps(message).encode() + b"\n")
 
     while True:
         job, interrupt = jobs.get()
+        send(started=start_up_s)
         try:
             plan, refused = replan(
                 Scenario.model_validate(job["scenario"]),

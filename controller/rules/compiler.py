@@ -7,6 +7,7 @@ from controller.deployment.versions import Version
 from controller.discovery.addresses import Addresses
 from controller.discovery.frames import ARP, CONTROLLER_MAC, LLDP
 from controller.discovery.wiring import Wiring
+from controller.rules.guards import Guard
 from controller.rules.numbers import Numbers
 from controller.rules.paths import Path, Paths
 from controller.rules.table import (
@@ -20,7 +21,7 @@ from controller.rules.table import (
     Table,
     Tables,
 )
-from optimizer.scenario import Chain, Match
+from optimizer.scenario import Match
 from vnf_agent.control.protocol import ETHERTYPE, LABEL_PREFIX
 
 IPV4 = 0x0800
@@ -50,7 +51,7 @@ def compile_rules(
     wiring: Wiring,
     paths: Paths,
     versions: Iterable[Version],
-    guarded: Iterable[Chain],
+    guards: Iterable[Guard],
     numbers: Numbers,
 ) -> Tables:
     """Return every switch's table: lanes with their detours, guards, and plain forwarding."""
@@ -59,11 +60,8 @@ def compile_rules(
         for h, lanes in enumerate(version.lanes):
             for i, lane in enumerate(lanes):
                 compiler.add_lane(numbers[version.lane_key(h, i)], lane.path)
-    for chain in guarded:
-        if chain.match:
-            compiler.add_guard(chain.source, chain.destination, chain.match)
-            if chain.symmetric:
-                compiler.add_guard(chain.destination, chain.source, chain.match.reversed())
+    for guard in guards:
+        compiler.add_guard(*guard)
     for node in wiring.hosts:
         compiler.add_plain(node)
     return compiler.tables

@@ -97,7 +97,8 @@ Change = PutFlow | RemoveFlow | PutGroup | RemoveGroup
 def difference(have: Table, want: Table) -> tuple[list[Change], list[Change], list[Change]]:
     """Return what to add, to redirect and to remove.
 
-    Every switch must confirm one step before any takes the next: make before break.
+    Every switch must confirm one step before any takes the next: make before break. Flows come
+    highest priority first, so that an emptied switch has its guards before it forwards again.
     """
     add: list[Change] = [
         PutGroup(number, group, number in have.groups)
@@ -105,9 +106,9 @@ def difference(have: Table, want: Table) -> tuple[list[Change], list[Change], li
         if have.groups.get(number) != group
     ]
     redirect: list[Change] = []
-    for key, actions in want.flows.items():
-        if have.flows.get(key) != actions:
-            (redirect if key in have.flows else add).append(PutFlow(key, actions))
+    wrong = [PutFlow(*flow) for flow in want.flows.items() if have.flows.get(flow[0]) != flow[1]]
+    for put in sorted(wrong, key=lambda put: -put.key.priority):
+        (redirect if put.key in have.flows else add).append(put)
     remove: list[Change] = [RemoveFlow(key) for key in have.flows if key not in want.flows]
     remove += [RemoveGroup(number) for number in have.groups if number not in want.groups]
     return add, redirect, remove

@@ -9,6 +9,9 @@ from optimizer.interface import Options
 from optimizer.scenario import Scenario
 from topologies.network import Frozen
 
+KEEP_HISTORY = 1000
+"""How many plans, and how many runs, a controller keeps by default."""
+
 
 class Tls(Frozen):
     """A server's certificate and key. With `ca`, peers need a certificate that it signed."""
@@ -34,6 +37,7 @@ class Settings(Frozen):
     """None lets an emulation choose."""
     settle_s: float = 10
     """How long discovery must be quiet before what is missing counts as down."""
+    keep_history: int = Field(default=KEEP_HISTORY, ge=1, lt=2**31)
 
     def as_file(self) -> int:
         """Return an inheritable descriptor of a file in memory that holds the settings."""

@@ -6,7 +6,8 @@ from contextlib import closing
 from pathlib import Path
 from tempfile import mkdtemp
 
-from controller.planning.intent import Intent, check_functions
+from controller.planning.admission import check_chain, check_settings
+from controller.planning.intent import Intent
 from controller.state.database import State, Store
 from controller.state.paths import DATABASE, claim
 from optimizer.scenario import Scenario
@@ -22,12 +23,18 @@ def check_scenario(scenario: Scenario) -> None:
     """Refuse a scenario that could not run even on a perfect network."""
     require_routable(scenario)
     for chain in scenario.chains:
-        check_functions(chain)
+        check_settings(chain)
 
 
 def opening_state(store: Store, scenario: Scenario, folder: Path) -> State:
     """Return the stored state with the scenario's edits applied, or a new one."""
     state = store.state()
+    # A chain that an earlier release let in stays, down and guarded.
+    stored = (*state.intent.file.chains, *state.intent.scenario.chains) if state else ()
+    known = {chain.model_dump_json() for chain in stored}
+    for chain in scenario.chains:
+        if chain.match and chain.model_dump_json() not in known:
+            check_chain(chain)
     if not state:
         return State(intent=Intent(scenario=scenario, file=scenario))
     try:
@@ -50,7 +57,10 @@ def opening_state(store: Store, scenario: Scenario, folder: Path) -> State:
 def check_state(folder: Path, scenario: Scenario) -> None:
     """Refuse a state folder that cannot be opened with this scenario."""
     with closing(Store(folder / DATABASE)) as store:
-        opening_state(store, scenario, folder)
+        state = opening_state(store, scenario, folder)
+        if state.plan_id:
+            store.plan(state.plan_id)
+            store.intent(state.plan_id)
 
 
 def set_aside_misfit(folder: Path, scenario: Scenario) -> Path | None:

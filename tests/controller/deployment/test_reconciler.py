@@ -1,6 +1,8 @@
 """Following the network: when planning starts, and what a failure sets off."""
 
-from controller.planning.coordinator import Request
+import pytest
+
+from controller.planning.requests import Request
 from tests.controller.model.rig import SMALL, app_chain
 
 ALL = list(SMALL.topology.node)
@@ -48,7 +50,7 @@ def test_a_failure_cuts_a_solve_short(rig):
     link, solver = first_link(rig), rig.service.solver
     solver.during = lambda: (rig.cut(*link), rig.run(0.1, plan=False))
     plan = rig.ask("POST", "/v1/reoptimize")
-    assert solver.interrupts == 1
+    assert solver.stopped[-2:] == [True, False]
     assert set(link) not in [{x["a"], x["b"]} for x in plan["scenario"]["topology"]["links"]]
 
 
@@ -58,7 +60,7 @@ def test_good_news_lets_a_solve_finish(rig):
     rig.run(0.1)
     solver.during = lambda: (rig.cut(*link, up=True), rig.run(1, plan=False))
     plan = rig.ask("POST", "/v1/reoptimize")
-    assert (solver.interrupts, len(plan["scenario"]["topology"]["links"])) == (0, 11)
+    assert (any(solver.stopped), len(plan["scenario"]["topology"]["links"])) == (False, 11)
 
 
 def test_only_the_failure_of_a_link_in_use_counts_as_a_failover(rig):
@@ -103,22 +105,41 @@ def test_a_returning_agent_counts_only_once_it_has_lasted(rig):
 def test_a_switch_that_refuses_is_tried_again(rig):
     switch = rig.network.by_node["n1"]
     switch.flows, switch.groups, switch.capacity = {}, {}, 5
-    rig.network.by_node["n1"] = switch
-    rig.service.deployer.audit()
-    rig.connect_switch("n1")
-    rig.run(1)
+    rig.run(1.2)
+    assert "table full" in rig.chain()["reason"]
     assert any("table full" in warning for warning in rig.status()["warnings"])
     switch.capacity = None
-    rig.run(3)
+    rig.run(4)
     assert (rig.status()["warnings"], rig.fate()[0]["type"]) == ([], "firewall")
 
 
-def test_a_rule_that_someone_removed_is_restored(rig):
-    before = rig.network.tables()
-    flows = rig.network.by_node["n1"].flows
-    del flows[min(flows)]
-    rig.run(61)
+@pytest.mark.parametrize("lost", [slice(None), slice(1)], ids=["all", "one"])
+def test_deleted_rules_are_back_in_a_second_and_no_link_is_blamed(rig, lost):
+    before, plan_id = rig.network.tables(), rig.status()["plan_id"]
+    for switch in rig.network.by_node.values():
+        for key in list(switch.flows)[lost]:
+            del switch.flows[key]
+    rig.run(1.2)
     assert rig.network.tables() == before
+    rig.run(6)
+    assert (rig.status()["plan_id"], rig.status()["warnings"]) == (plan_id, [])
+
+
+def test_a_rule_whose_actions_were_changed_is_restored(rig):
+    before = rig.network.tables()
+    next(iter(rig.network.by_node["n3"].flows.values())).instructions = []
+    rig.run(4)
+    assert rig.network.tables() == before
+
+
+def test_an_emptied_switch_never_forwards_what_its_guards_drop(rig):
+    rig.kill_agent("n1")
+    rig.run(3)
+    seen = set()
+    rig.watchers.append(lambda: seen.add(rig.fate()))
+    rig.network.by_node["n1"].flows.clear()
+    rig.run(2)
+    assert seen == {"dropped"}
 
 
 def test_not_even_a_request_starts_planning_before_discovery_has_settled(make_rig):

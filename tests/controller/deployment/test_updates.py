@@ -76,7 +76,7 @@ def test_a_version_whose_end_cannot_be_asked_waits_two_seconds(rig):
 def test_a_version_that_its_source_has_not_left_is_kept(rig):
     source = rig.agents["n1"]
     old = source.routes[source.active[0]]
-    rig.watchers.append(lambda: len(source.routes) > 1 and setattr(source, "refusal", "busy"))
+    rig.watchers.append(lambda: len(source.routes) > 1 and setattr(source, "objection", "busy"))
     rig.ask("PUT", f"/v1/drained/{old['stops'][1]}")
     rig.run(5)
     assert (source.active, rig.carries(old)) == ([old["id"]], True)
@@ -84,7 +84,7 @@ def test_a_version_that_its_source_has_not_left_is_kept(rig):
 
 def test_an_agent_that_refuses_a_new_version_leaves_the_old_one_in_force(rig):
     before, seen = rig.network.tables(), fates(rig)
-    rig.agents["n6"].refusal = "no room"
+    rig.agents["n6"].objection = "no room"
     error = rig.ask("PUT", f"/v1/drained/{rig.chain()['nodes'][0]}", status=409)["error"]
     assert "no room" in error
     assert (seen, rig.network.tables()) == (["chained"], before)

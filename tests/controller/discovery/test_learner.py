@@ -34,7 +34,15 @@ def learner():
 
 def test_probes_are_well_formed():
     assert len(packet.Packet(frames.lldp(SECRET, 7, 3)).get_protocol(lldp.lldp).tlvs) == 5
-    assert packet.Packet(frames.arp_probe("10.0.0.9")).get_protocol(arp.arp).dst_ip == "10.0.0.9"
+
+
+def test_no_arp_probe_looks_like_a_claim_or_speaks_for_a_declared_host():
+    def asked(*declared):
+        probes = (packet.Packet(frame) for frame in frames.arp_probes("10.0.0.9", declared))
+        return [(x.src_ip, x.dst_ip) for x in (probe.get_protocol(arp.arp) for probe in probes)]
+
+    assert asked() == [("169.254.0.193", "10.0.0.9"), ("10.0.0.0", "10.0.0.9")]
+    assert asked("10.0.0.0") == [("169.254.0.193", "10.0.0.9")]
 
 
 def test_a_link_needs_both_directions(learner):

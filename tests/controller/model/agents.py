@@ -11,15 +11,15 @@ class ModelAgent(AgentConnection):
     def __init__(self, node, rig):
         super().__init__(node, sock=self, channel=self)
         self.rig, self.routes, self.active = rig, {}, []
-        self.refusal, self.hung = None, False
+        self.objection, self.hung = None, False
 
     def shutdown(self, how):
         pass
 
     def ask(self, request):
         future = Future()
-        if self.closed or (self.refusal and request["op"] == "assign"):
-            why = "has disconnected" if self.closed else f"refuses: {self.refusal}"
+        if self.closed or (self.objection and request["op"] == "assign"):
+            why = "has disconnected" if self.closed else f"refuses: {self.objection}"
             future.set_exception(AgentError(f"the agent on {self.node} {why}"))
         elif not self.hung:
             future.set_result(getattr(self, f"_{request['op']}")(request))

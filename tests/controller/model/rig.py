@@ -54,20 +54,22 @@ class NoWait(threading.Event):
 
 
 class InlineSolver:
-    """The real solver, in this process. `during` runs once, in the middle of the next solve."""
+    """The real solver, in this process. `during` runs once, in the middle of the next solve.
+
+    `stopped` lists, for each solve, whether it had been told to stop by then.
+    """
 
     def __init__(self):
-        self.progress, self.solves, self.interrupts, self.during = None, 0, 0, None
+        self.progress, self.solves, self.stopped, self.during = None, 0, [], None
 
     def solve(self, *job):
         self.solves += 1
         during, self.during = self.during, None
         if during:
             during()
-        return replan(*job)
-
-    def interrupt(self):
-        self.interrupts += 1
+        *problem, stop = job
+        self.stopped.append(stop())
+        return replan(*problem)
 
 
 class Rig:
@@ -75,6 +77,7 @@ class Rig:
         self.scenario, self.folder, self.clock = scenario, folder, Clock()
         self.network = ModelNetwork(scenario.topology)
         self.agents, self.silent_links, self.in_flight, self.watchers = {}, set(), set(), []
+        self.serves_at_once = True
         self.slowness, self.spoil = lambda run: 1, lambda chain, report: None
         for name, module in list(sys.modules.items()):
             if name.startswith("controller.") and hasattr(module, "time"):
@@ -116,6 +119,9 @@ class Rig:
         self.agents[node] = agent
         self.service.agents.add(agent)
 
+    def disconnect_switch(self, node):
+        self.service.discovery.switch_left(self.network.by_node[node])
+
     def kill_agent(self, node):
         self.agents[node].close()
 
@@ -135,9 +141,12 @@ class Rig:
             if plan:
                 self.service.plan()
 
-    def ask(self, method, path, body=None, status=200):
+    def ask(self, method, path, body=None, status=200, client_gone=lambda: False):
         headers = {"Authorization": f"Bearer {TOKEN}"}
-        response = self.http.open(path, method=method, json=body, headers=headers)
+        extra = {"chainlane.client_gone": client_gone}
+        response = self.http.open(
+            path, method=method, json=body, headers=headers, environ_base=extra
+        )
         assert response.status_code == status, response.text
         return response.json if response.is_json else response.text
 
@@ -183,7 +192,7 @@ class Rig:
 
         def submit_and_serve(this, request):
             future = submit(this, request)
-            if this.activity == "idle":
+            if this.activity == "idle" and self.serves_at_once:
                 this.step()
             return future
 
@@ -199,6 +208,7 @@ class Rig:
                 self._enter(node, port, head + mac + address + frame[22:32])
         for (here, there), out in self.network.ports.items():
             dead = {here, there} in map(set, self.network.down | self.silent_links)
+            dead = dead or any(self.network.by_node[end].frozen for end in (here, there))
             if (here, out) == (node, port) and not dead:
                 self._enter(there, self.network.ports[there, here], frame)
 

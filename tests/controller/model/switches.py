@@ -1,5 +1,6 @@
 """A model of OpenFlow switches: it takes the real messages, and traces packets through them."""
 
+from concurrent.futures import Future
 from types import SimpleNamespace
 
 from controller.discovery.addresses import Addresses
@@ -16,10 +17,24 @@ class ModelSwitch:
     def __init__(self, node):
         self.node, self.flows, self.groups = node, {}, {}
         self.received, self.capacity, self.sent_bytes = [], None, {}
+        self.flow_count, self.owed, self.frozen, self.chunks = None, [], False, []
         self.after_change = lambda: None
         self.send_frame = lambda port, frame: None
 
+    def count_flows(self):
+        self.owed.append(answer := Future())
+        if not self.frozen:
+            self.thaw()
+        return answer
+
+    def thaw(self):
+        self.frozen, self.flow_count = False, len(self.flows)
+        while self.owed:
+            self.owed.pop().set_result([])
+
     def send_changes(self, changes):
+        self.flow_count = None
+        self.chunks.append(len(changes))
         for change in changes:
             message = messages.encode(DATAPATH, change)
             message.set_xid(1)

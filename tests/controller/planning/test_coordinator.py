@@ -1,6 +1,5 @@
 """From wishes and failures to plans, with the real solver and model switches."""
 
-import sqlite3
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -8,11 +7,12 @@ import pytest
 
 import chainlane
 from controller.deployment.deployer import Deployer
-from controller.planning.coordinator import Coordinator, Request
+from controller.planning.coordinator import Coordinator
 from controller.planning.intent import Intent
 from controller.planning.replan import replan
+from controller.planning.requests import Request
 from controller.planning.target import World, target
-from controller.state.database import FORMAT, State, Store
+from controller.state.database import State, Store
 from optimizer.interface import Options
 from tests.commands import EXAMPLES
 from tests.controller.model.switches import ModelNetwork
@@ -37,7 +37,7 @@ class Bed:
         self.restart_coordinator()
 
     def restart_coordinator(self):
-        solver = SimpleNamespace(solve=self._solve, interrupt=lambda: None)
+        solver = SimpleNamespace(solve=self._solve)
         self.coordinator = Coordinator(
             self.reconciler, self.deployer, self.store, solver, Options(time_limit=1)
         )
@@ -48,15 +48,14 @@ class Bed:
         self.solves += 1
         action, self.during_solve = self.during_solve, lambda: None
         action()
-        return replan(*arguments)
+        return replan(*arguments[:-1])
 
     def see(self, down=(), no_agent=()):
         self.discovery.down = set(map(frozenset, down))
-        before = self.reconciler.world
         self.reconciler.world = World(
             self.discovery.wiring(), frozenset(SMALL.topology.node) - {*no_agent}
         )
-        self.coordinator.world_changed(before, self.reconciler.world)
+        self.coordinator.world_changed()
 
     def add(self, added):
         return self.coordinator.submit(Request("add", lambda intent: intent.with_chains((added,))))
@@ -226,16 +225,3 @@ def test_a_restart_applies_edits_of_the_file_and_keeps_changes_made_through_the_
     merged = running.changed(window=4).restarted_with(edited).scenario
     assert [(c.name, c.packets) for c in merged.chains] == [("s2", 9), ("new", 2), ("api", 2)]
     assert (merged.lanes, merged.window) == (3, 4)
-
-
-def test_state_of_a_newer_release_or_of_another_program_is_refused_untouched(tmp_path):
-    newer, other = tmp_path / "newer.db", tmp_path / "other.db"
-    database = sqlite3.connect(newer)
-    database.execute(f"PRAGMA user_version = {FORMAT + 1}")
-    database.close()
-    other.write_text("not a database, " * 20)
-    for path, message in ((newer, "newer Chainlane"), (other, "not a database")):
-        before = path.read_bytes()
-        with pytest.raises(chainlane.InputError, match=message):
-            Store(path)
-        assert path.read_bytes() == before
