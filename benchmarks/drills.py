@@ -21,7 +21,8 @@ from mininet_scripts.emulation import Emulation
 
 ATLANTA = Path(__file__).parent.parent / "examples/atlanta.yaml"
 _DATAGRAM = struct.Struct("!HI200x")
-_LONGEST_S = 600
+_LONGEST_S = 1800
+_DENIED_PORT = 6999
 
 
 def with_traffic(scenario: chainlane.Scenario) -> chainlane.Scenario:
@@ -36,6 +37,13 @@ def with_traffic(scenario: chainlane.Scenario) -> chainlane.Scenario:
     return scenario.replace(chains=chains)
 
 
+def firewalled(chain: chainlane.Chain, also: int = 1) -> chainlane.Chain:
+    """Return the chain with all UDP going through a firewall that denies one port, and another."""
+    rules = [{"action": "deny", "port": port} for port in (_DENIED_PORT, also)]
+    firewall = chainlane.Function(type="firewall", settings={"rules": rules})
+    return chain.replace(match=chainlane.Match(protocol="udp"), functions=(firewall, "monitor"))
+
+
 def wait_for(condition: Callable[[], Any], seconds: float = 30) -> Any:
     """Return the condition's first true value."""
     deadline = time.monotonic() + seconds
@@ -46,7 +54,7 @@ def wait_for(condition: Callable[[], Any], seconds: float = 30) -> Any:
     return value
 
 
-def wait_until_calm(network: Emulation) -> dict[str, Any]:
+def wait_until_calm(network: Emulation, seconds: float = 60) -> dict[str, Any]:
     """Return the status once all is up and planned for, and no old version is left."""
 
     def calm() -> dict[str, Any] | None:
@@ -56,7 +64,7 @@ def wait_until_calm(network: Emulation) -> dict[str, Any]:
         links = len(network.client.get("/v1/plan")["scenario"]["topology"]["links"])
         return status if whole and links == len(status["links"]) else None
 
-    return dict(wait_for(calm, 60))
+    return dict(wait_for(calm, seconds))
 
 
 def shell(network: Emulation, script: str) -> str:
@@ -85,9 +93,12 @@ def rules_sent(network: Emulation) -> int:
 
 
 class Traffic:
-    """Numbered datagrams through each chain, from ordinary sockets on the hosts."""
+    """Numbered datagrams through each chain, from ordinary sockets on the hosts.
 
-    def __init__(self, network: Emulation, per_second: float = 40) -> None:
+    With `denied`, each has a twin to the port that `firewalled` denies.
+    """
+
+    def __init__(self, network: Emulation, per_second: float = 40, denied: bool = False) -> None:
         self._chains, self._pause_s = network.scenario.chains, 1 / per_second
         address = {node["name"]: node["address"] for node in network.status()["nodes"]}
         self._senders = [network.socket(chain.source) for chain in self._chains]
@@ -95,6 +106,11 @@ class Traffic:
         self._targets = [(address[x.destination], 7000 + c) for c, x in enumerate(self._chains)]
         for receiver, target in zip(self._receivers, self._targets, strict=True):
             receiver.bind(target)
+        self._traps = {x.destination: network.socket(x.destination) for x in self._chains if denied}
+        for node, trap in self._traps.items():
+            trap.bind((address[node], _DENIED_PORT))
+        self.leaked = 0
+        """How many denied datagrams arrived."""
         self.sent: dict[tuple[int, int], float] = {}
         """When each datagram left, by chain and number."""
         self.received: list[tuple[int, int]] = []
@@ -119,7 +135,7 @@ class Traffic:
         time.sleep(0.2)  # Duplicates would come last.
         self._stop_receiving.set()
         self._threads[1].join()
-        for sock in self._senders + self._receivers:
+        for sock in (*self._senders, *self._receivers, *self._traps.values()):
             sock.close()
 
     @property
@@ -143,14 +159,20 @@ class Traffic:
             for c, sender in enumerate(self._senders):
                 self.sent[c, number] = time.monotonic()
                 sender.sendto(_DATAGRAM.pack(c, number), self._targets[c])
+                if self._traps:
+                    sender.sendto(b"denied", (self._targets[c][0], _DENIED_PORT))
                 time.sleep(self._pause_s / len(self._senders))
             if self._stop_sending.is_set():
                 return
 
     def _receive(self) -> None:
         while not self._stop_receiving.is_set():
-            for receiver in select.select(self._receivers, [], [], 0.05)[0]:
-                self.received.append(_DATAGRAM.unpack(receiver.recv(2048, socket.MSG_DONTWAIT)))
+            for sock in select.select([*self._receivers, *self._traps.values()], [], [], 0.05)[0]:
+                data = sock.recv(2048, socket.MSG_DONTWAIT)
+                if sock in self._receivers:
+                    self.received.append(_DATAGRAM.unpack(data))
+                else:
+                    self.leaked += 1
 
 
 def reoptimize_often(network: Emulation, count: int) -> list[Counter[str]]:
