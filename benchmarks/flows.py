@@ -81,7 +81,7 @@ CASES = {
     "10-upload": FlowCase(
         "flows",
         10,
-        {"mbps": 5, "seconds": 15},
+        {"mbps": 5, "seconds": 20},
         "plain",
         [Goal("all", "mean_ms", 0.45), Goal(SMALL, "p95_ms", 0.3)],
     ),

@@ -16,7 +16,7 @@ _WIDTH = 720
 
 
 def figures_of(
-    sections: list[Section], flows: Sequence[FlowSection] = (), chains: Sequence[str] = ()
+    sections: list[Section], chains: Sequence[str] = (), flows: Sequence[FlowSection] = ()
 ) -> dict[str, Figure]:
     """Return each figure under a name that is safe for a file, with the lanes of `chains`."""
     known = {chain.name for section in sections for chain in section.plan.chains}

@@ -46,7 +46,8 @@ def write_figures(
     for name in formats:
         if name not in FORMATS:
             raise InputError(f"unknown format {name!r}: choose from {', '.join(FORMATS)}")
-    figures = figures_of(*_sections(_named(results)), chains)
+    plans, flows = _sections(_named(results))
+    figures = figures_of(plans, chains, flows)
     try:
         Path(folder).mkdir(parents=True, exist_ok=True)
     except OSError as error:
