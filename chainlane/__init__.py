@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from chainlane.api import compare, emulate, flows, load_scenario, plan, run
+from chainlane.api import compare, emulate, flows, from_mininet, load_scenario, plan, run
 from optimizer.errors import InvalidPlan, NoPlan
 from optimizer.plan import Plan
 from optimizer.scenario import Chain, Function, Match, Scenario
@@ -38,6 +38,7 @@ __all__ = [
     "compare",
     "emulate",
     "flows",
+    "from_mininet",
     "load_result",
     "load_scenario",
     "plan",

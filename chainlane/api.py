@@ -17,7 +17,11 @@ from optimizer.interface import Backend, Options, Progress, SolverName
 from optimizer.plan import Plan
 from optimizer.scenario import Forward, Scenario, Timing
 from optimizer.solve import solve
-from topologies.parsing.binding import explain
+from topologies.errors import InputError
+from topologies.hosts import with_hosts
+from topologies.network import Network
+from topologies.normalize import LinkRules, finish
+from topologies.parsing.binding import bind_options, explain
 
 if TYPE_CHECKING:
     from chainlane.comparisons.results import Comparison
@@ -50,6 +54,22 @@ class Planning(TypedDict, total=False):
 def load_scenario(path: str | os.PathLike[str]) -> Scenario:
     """Read a scenario file. What had to be merged, dropped or assumed comes as a warning."""
     return scenario_files.load_scenario(Path(path), lambda note: warnings.warn(note, stacklevel=2))
+
+
+def from_mininet(topo: Any, *, default_mbps: float = 10, default_delay_ms: float = 1) -> Network:
+    """Return the network of a Mininet `Topo`, with the `bw` and `delay` of its links.
+
+    Every node runs functions at 1 packet/ms. What was merged or assumed comes as a warning.
+    """
+    from topologies.formats.mininet import read_topo
+
+    if isinstance(topo, type) or not hasattr(topo, "isSwitch"):
+        raise InputError("expected an instance of mininet.topo.Topo, such as LinearTopo(3)")
+    rules = bind_options(LinkRules, default_mbps=default_mbps, default_delay_ms=default_delay_ms)
+    found = finish(read_topo(topo), rules)
+    if found.notes:
+        warnings.warn(f"{type(topo).__name__}: {'; '.join(found.notes)}", stacklevel=2)
+    return with_hosts(found.network, dict.fromkeys(found.network.node, 1))
 
 
 def resolve(source: Source, planning: Planning) -> tuple[Scenario, Options]:

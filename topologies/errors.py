@@ -48,6 +48,12 @@ def quoted(text: str) -> str:
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
+def listed(items: Iterable[str], most: int = 20) -> str:
+    """Join items with commas, and count those that would make a message too long."""
+    every = list(items)
+    return ", ".join(every[:most]) + (f" and {len(every) - most:,} more" if every[most:] else "")
+
+
 def unknown(kind: str, word: str, known: Iterable[str]) -> str:
     """Say that a word is unknown, and suggest the nearest known one."""
     by_folded = {name.casefold(): name for name in known}

@@ -6,6 +6,8 @@ NESTING = 32
 TOO_DEEP = f"the nesting is deeper than the limit, {NESTING} levels"
 VALUES = 2_000_000
 """In one YAML or JSON input, after aliases are expanded."""
+DOT_BYTES = 256 * 2**10
+"""Lower than for other formats, as pydot parses only some 7 KiB a second."""
 NAME_LENGTH = 200
 NODES = 50_000
 LINKS = 200_000

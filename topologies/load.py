@@ -2,7 +2,7 @@
 
 import gc
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from difflib import get_close_matches
 from importlib.util import find_spec
@@ -24,9 +24,11 @@ def load_topology(
     folder: Path = Path(),
     rules: LinkRules | None = None,
     encoding: str | None = None,
+    columns: Sequence[str] = (),
 ) -> Topology:
     """Return a built-in, a generated fabric, a file under `folder`, or one of TopoHub's.
 
+    `columns` names those of a table that has no header.
     Raises BadLine if there is no such topology, so that a scenario can say where it asked.
     """
     rules = rules or LinkRules()
@@ -35,7 +37,7 @@ def load_topology(
     if source in BUILT_IN:
         return _built_in(source, rules)
     if _exists(path):
-        return _read(path, rules, encoding)
+        return _read(path, rules, encoding, columns)
     if name in BUILT_IN:
         return _built_in(name, rules)
     try:
@@ -54,6 +56,11 @@ def load_topology(
         hint = f"The names are {', '.join([*BUILT_IN, *_GENERATORS])} and those of TopoHub"
     missing = f"there is no file {str(path)[:300]!r}"
     raise BadLine(f"the topology {quoted(source)} is not a known name, and {missing}. {hint}")
+
+
+def column_names(given: str | Sequence[str] | None) -> list[str]:
+    """Read `columns`, which is a list or has commas between its names."""
+    return [name.strip() for name in (given.split(",") if isinstance(given, str) else given or ())]
 
 
 def with_rules(network: Network, rules: LinkRules) -> Network:
@@ -89,11 +96,13 @@ def _files_beside(path: Path) -> list[Path]:
         return []
 
 
-def _read(path: Path, rules: LinkRules, encoding: str | None) -> Topology:
+def _read(
+    path: Path, rules: LinkRules, encoding: str | None, columns: Sequence[str] = ()
+) -> Topology:
     from topologies.formats.detect import read_any
 
     with in_file(path), _collector_paused():
-        found = read_any(read_text(path, encoding), rules)
+        found = read_any(read_text(path, encoding), rules, path.name, columns)
         return (
             Topology(with_rules(found, rules))
             if isinstance(found, Network)

@@ -1,19 +1,37 @@
 """A topology as its file lists it, and the tidy network that follows from it."""
 
 from collections import Counter
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from itertools import count
 from math import asin, cos, radians, sin, sqrt
+from typing import Any
 
 from pydantic import Field, ValidationError
 
 from topologies import limits
-from topologies.errors import BadLine, quoted, unknown
-from topologies.network import Arc, Impairments, Link, Network, Node, NotNegative, Positive
+from topologies.errors import BadLine, listed, quoted, unknown
+from topologies.network import (
+    Arc,
+    Impairments,
+    Link,
+    Network,
+    Node,
+    NotNegative,
+    Positive,
+    default_address,
+    first_repeat,
+)
 from topologies.parsing.binding import explain
 from topologies.parsing.text import number, tidy
 
 KM_PER_MS = 200
 EARTH_RADIUS_KM = 6371.0088
+_ROUNDING_KM = 1.6
+"""The most that a link's length changes when its ends are rounded to 0.01 degrees."""
+_OTHER_RADIUS = 0.002
+"""The share by which programs' radii of the Earth differ."""
+_MOST_SOURCES = 12
 Point = tuple[float, float]
 
 
@@ -49,6 +67,9 @@ class Listed:
     mbps: float | None = None
     delay_ms: float | None = None
     line: int | None = None
+    km: float | None = None
+    """The stated length, if the delay follows from it."""
+    impairments: dict[str, float] | None = None
 
 
 @dataclass
@@ -59,7 +80,8 @@ class RawTopology:
     points: dict[str, Point] = field(default_factory=dict)
     links: list[Listed] = field(default_factory=list)
     demands: list[Listed] = field(default_factory=list)
-    speeds: dict[str, float] = field(default_factory=dict)
+    settings: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """Further fields of each node."""
     geographic: bool | None = None
     """None if the file does not say whether its points are longitude and latitude."""
     y_down: bool = False
@@ -67,6 +89,14 @@ class RawTopology:
     undirected: bool = False
     """The file says that a link from b to a is a second link between a and b."""
     notes: list[str] = field(default_factory=list)
+    sources: dict[str, str] = field(default_factory=dict)
+    """Notes on where values came from, each with its quantity."""
+    used: set[str] = field(default_factory=set)
+    """The link attributes that gave a value."""
+    ignored: Counter[str] = field(default_factory=Counter)
+    """On how many links each attribute gave none."""
+    unitless: set[str] = field(default_factory=set)
+    """The attributes that would have given a delay, if they had a unit."""
 
     def add_node(self, key: str, label: str, point: Point | None, line: int | None) -> None:
         """Add a node whose id must be new."""
@@ -113,11 +143,13 @@ def finish(raw: RawTopology, rules: LinkRules) -> Topology:
     """Name the nodes, merge the links, and fill in what the file leaves out."""
     if not raw.labels:
         raise BadLine("the file lists no nodes")
-    for listed in (*raw.links, *raw.demands):
-        for end in (listed.a, listed.b):
+    for entry in (*raw.links, *raw.demands):
+        for end in (entry.a, entry.b):
             if end not in raw.labels:
-                raise BadLine(unknown("node", end, raw.labels), listed.line)
-    notes = list(raw.notes)
+                raise BadLine(unknown("node", end, raw.labels), entry.line)
+    raw = _without_derived_lengths(raw)
+    notes = [*raw.notes, *_attribute_notes(raw, rules)]
+    settings = _settings(raw, notes)
     names = _names(raw.labels, notes)
     points, geographic = _points(raw, notes)
     links = _links(raw, names, points if geographic else {}, rules, notes)
@@ -125,7 +157,7 @@ def finish(raw: RawTopology, rules: LinkRules) -> Topology:
         nodes = []
         for key, name in names.items():
             x, y = points.get(key, (None, None))
-            nodes.append(Node(name=name, x=x, y=y, packets_per_ms=raw.speeds.get(key) or None))
+            nodes.append(Node(name=name, x=x, y=y, **settings[key]))
         network = Network(nodes=tuple(nodes), links=tuple(links))
     except ValidationError as error:
         raise BadLine(str(explain(error))) from None
@@ -137,6 +169,63 @@ def finish(raw: RawTopology, rules: LinkRules) -> Topology:
             ends = names[demand.a], names[demand.b]
             demands[ends] = demands.get(ends, 0) + demand.mbps
     return Topology(network, demands, tuple(notes))
+
+
+def _without_derived_lengths(raw: RawTopology) -> RawTopology:
+    """Drop a `dist` that is only the great circle between the coordinates.
+
+    TopoHub works it out so even where they are pixels. Where they are degrees, they give the
+    same delays as in the network's other forms.
+    """
+    if "dist" not in raw.used or not raw.points.keys() >= raw.labels.keys():
+        return raw
+    if raw.geographic is False and _could_be_degrees(raw.points.values()):
+        return raw
+    for link in raw.links:
+        km = great_circle_km(raw.points[link.a], raw.points[link.b])
+        if link.km is None or abs(link.km - km) > _ROUNDING_KM + km * _OTHER_RADIUS:
+            return raw
+    return replace(
+        raw,
+        links=[replace(link, delay_ms=None, km=None) for link in raw.links],
+        sources={remark: kind for remark, kind in raw.sources.items() if kind != "length"},
+        notes=[*raw.notes, "ignored 'dist', which was worked out from the coordinates"],
+    )
+
+
+def _attribute_notes(raw: RawTopology, rules: LinkRules) -> list[str]:
+    """Say where the values that count came from, and what was not read."""
+    given = {"rate": rules.mbps, "delay": rules.delay_ms, "length": rules.delay_ms}
+    notes = [remark for remark, kind in raw.sources.items() if given.get(kind) is None]
+    if notes[_MOST_SOURCES:]:
+        notes[_MOST_SOURCES:] = [f"and {len(notes) - _MOST_SOURCES:,} more such readings"]
+    if raw.ignored:
+        names = listed(
+            quoted(name) + (f" (on {counted(links, 'link')})" if name in raw.used else "")
+            for name, links in raw.ignored.items()
+        )
+        notes.append(f"ignored the link attribute{'s' * (len(raw.ignored) > 1)} {names}")
+    if raw.unitless and rules.delay_ms is None:
+        name = min(raw.unitless)
+        notes.append(f"{quoted(name)} has no unit, and would give delays as '{name}_km'")
+    return notes
+
+
+def _settings(raw: RawTopology, notes: list[str]) -> dict[str, dict[str, Any]]:
+    """Keep the file's dpids and addresses, and move a default that one of them takes."""
+    settings = {key: dict(raw.settings.get(key, ())) for key in raw.labels}
+    for name, default in (("dpid", int), ("address", default_address)):
+        given = {key: own.pop(name) for key, own in settings.items() if name in own}
+        if not all(given.values()) or first_repeat(given.values()):
+            notes.append(f"ignored each node's {name}, as they are not all different and above 0")
+        elif given:
+            taken = {*given.values()}
+            spare = (v for v in map(default, count(len(settings) + 1)) if v not in taken)
+            for place, (key, own) in enumerate(settings.items(), 1):
+                usual = default(place)
+                value = given.get(key) or (next(spare) if usual in taken else usual)
+                own |= {name: value} if value != usual else {}
+    return settings
 
 
 def _names(labels: dict[str, str], notes: list[str]) -> dict[str, str]:
@@ -163,11 +252,13 @@ def _names(labels: dict[str, str], notes: list[str]) -> dict[str, str]:
     return {key: names[key] for key in labels}
 
 
+def _could_be_degrees(points: Iterable[Point]) -> bool:
+    return all(abs(x) <= 180 and abs(y) <= 90 for x, y in points)
+
+
 def _points(raw: RawTopology, notes: list[str]) -> tuple[dict[str, Point], bool]:
     known = {key: point for key, point in raw.points.items() if point != (0, 0)}
-    geographic = raw.geographic is not False and all(
-        abs(x) <= 180 and abs(y) <= 90 for x, y in known.values()
-    )
+    geographic = raw.geographic is not False and _could_be_degrees(known.values())
     if geographic and raw.geographic is None and known:
         # Whole numbers are a grid, and a unit square is what layout programs write.
         values = [value for point in known.values() for value in point]
@@ -206,6 +297,15 @@ def _bundles(raw: RawTopology, place: dict[str, int]) -> list[list[list[Listed]]
     return bundles
 
 
+def _worst(links: Iterable[Listed]) -> dict[str, Any]:
+    """Return the highest loss and jitter, and the shortest queue."""
+    worst: dict[str, float] = {}
+    for link in links:
+        for key, value in (link.impairments or {}).items():
+            worst[key] = (min if key == "queue_packets" else max)(value, worst.get(key, value))
+    return {key: value for key, value in worst.items() if value}
+
+
 def _links(
     raw: RawTopology,
     names: dict[str, str],
@@ -236,7 +336,8 @@ def _links(
         a, b = (names[end] for end in sorted((first.a, first.b), key=place.__getitem__))
         try:
             mbps = rules.mbps or min(rates)
-            links.append(Link(a=a, b=b, mbps=mbps, delay_ms=delay_ms, **impairments))
+            worst = _worst(link for way in directions for link in way) | impairments
+            links.append(Link(a=a, b=b, mbps=mbps, delay_ms=delay_ms, **worst))
         except ValidationError as error:
             raise BadLine(f"link {a}–{b}: {explain(error)}", first.line) from None
     sentences = {

@@ -25,6 +25,9 @@ Source = Annotated[
     ),
 ]
 Encoding = Annotated[str | None, typer.Option(help="Of a file that is not Unicode: cp1252, ...")]
+Columns = Annotated[
+    str | None, typer.Option(help="Of a table that has no header: source,target,delay_ms, ...")
+]
 Mbps = Annotated[float | None, typer.Option(help="The rate of every link.")]
 DelayMs = Annotated[float | None, typer.Option(help="The delay of every link.")]
 
@@ -42,13 +45,14 @@ def topology(
     mbps: Mbps = None,
     delay_ms: DelayMs = None,
     encoding: Encoding = None,
+    columns: Columns = None,
     as_json: common.Json = False,
     output: common.Output = None,
 ) -> None:
     """Read a topology, and show its nodes and links."""
     require_writable(output)
     defaults = {"default_mbps": default_mbps, "default_delay_ms": default_delay_ms}
-    network = _load(source, encoding, mbps=mbps, delay_ms=delay_ms, **defaults).network
+    network = _load(source, encoding, columns, mbps=mbps, delay_ms=delay_ms, **defaults).network
     emit(network.to_json(), as_json, output)
     if not as_json:
         _show(network, in_full=not output)
@@ -82,6 +86,7 @@ def generate(
     lanes: Annotated[int, typer.Option(help="The most paths for one hop.")] = 2,
     window: Annotated[int, typer.Option(help="Packets that are processed together.")] = 2,
     encoding: Encoding = None,
+    columns: Columns = None,
     as_json: common.Json = False,
     output: common.Output = None,
 ) -> None:
@@ -108,7 +113,7 @@ def generate(
     if links == "paper":
         mbps = generator.PAPER_LINKS.mbps if mbps is None else mbps
         delay_ms = generator.PAPER_LINKS.delay_ms if delay_ms is None else delay_ms
-    found = _load(source, encoding, mbps=mbps, delay_ms=delay_ms)
+    found = _load(source, encoding, columns, mbps=mbps, delay_ms=delay_ms)
     scenario = generator.generate(found, workload, seed, rules)
     if links == "paper" and source not in BUILT_IN:
         note(f"every link has {mbps:g} Mbit/s and {delay_ms:g} ms; --links file keeps its own")
@@ -131,12 +136,15 @@ def schema(as_json: common.Json = False, output: common.Output = None) -> None:
         print(json.dumps(scenario_schema(), indent=1))
 
 
-def _load(source: str, encoding: str | None, **links: float | None) -> "Topology":
-    from topologies.load import load_topology
+def _load(
+    source: str, encoding: str | None, columns: str | None, **links: float | None
+) -> "Topology":
+    from topologies.load import column_names, load_topology
     from topologies.normalize import LinkRules
     from topologies.parsing.binding import bind_options
 
-    found = load_topology(source, rules=bind_options(LinkRules, **links), encoding=encoding)
+    rules = bind_options(LinkRules, **links)
+    found = load_topology(source, Path(), rules, encoding, column_names(columns))
     if found.notes:
         note(f"{source}: {'; '.join(found.notes)}")
     return found

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from optimizer.scenario import Chain, check_chains
 from topologies import limits
-from topologies.errors import BadLine, Place, in_file
+from topologies.errors import BadLine, Place, in_file, quoted
 from topologies.network import Frozen, Network
 from topologies.parsing.binding import bind, located
 from topologies.parsing.document import Bare, Document, parse
@@ -27,6 +27,10 @@ _COLUMNS = {name: name for name in _OWN} | {
     "target": "destination",
 }
 _BETWEEN_FUNCTIONS = re.compile(r"->|[>→;|\n]|(?<!\d),|,(?!\d)")
+
+_LIST = re.compile(r"(?:\[|c?\()(.*)[\])]", re.DOTALL)
+_QUOTED = r"""(?:'[^']*+'|"[^"]*+")"""
+_ALL_QUOTED = re.compile(rf"(?:\s*+{_QUOTED}\s*+[,;>]?)++\s*")
 
 
 class _Chains(Frozen):
@@ -83,15 +87,33 @@ def _from_table(table: CsvTable) -> Document:
     if not table.rows:
         raise BadLine("no chains follow the header", table.header_line)
     chains = []
-    for _, row in table.rows:
+    for line, row in table.rows:
         chain: dict[str, Any] = {key: cell for key, cell in row.items() if key not in _MATCH}
         if match := {key: row[key] for key in _MATCH if key in row}:
             chain["match"] = match
-        steps = _BETWEEN_FUNCTIONS.split(row.get("functions", ""))
-        chain["functions"] = [f for step in steps for f in _functions(step)]
+        chain["functions"] = _cell_functions(row.get("functions", ""), line)
         chains.append(chain)
     lines: dict[Place, int] = {("chains", i): line for i, (line, _) in enumerate(table.rows)}
     return Document({"chains": chains}, lines.items, table.decimal("rate_mbps", "release_ms"))
+
+
+def _cell_functions(cell: str, line: int) -> list[Any]:
+    """Read functions with separators between them, or a list as Python, JSON or R prints it."""
+    listed = _LIST.fullmatch(cell)
+    inner = listed[1] if listed else cell
+    if listed and "{" in inner:
+        try:
+            return list(parse(f"[{inner}]").data)
+        except BadLine as error:
+            raise BadLine(f"functions: {error}", line) from None
+    if _ALL_QUOTED.fullmatch(inner):
+        names = (found[1:-1] for found in re.findall(_QUOTED, inner))
+        return [f for name in names for f in (_functions(name) if "*" in name else [name])]
+    functions = [f for step in _BETWEEN_FUNCTIONS.split(inner) for f in _functions(step)]
+    if any(re.search(r"""^[\[({'"]|['"]$""", function["type"]) for function in functions):
+        why = "is not a list in order, such as firewall > dpi or ['firewall', 'dpi']"
+        raise BadLine(f"functions: {quoted(cell)} {why}", line)
+    return functions
 
 
 def _functions(step: str) -> list[dict[str, str]]:

@@ -12,7 +12,7 @@ from topologies import limits
 from topologies.errors import BadLine, Misfit, in_file, unknown
 from topologies.formats.inline import WrittenNetwork
 from topologies.hosts import best_connected, has_hosts, with_hosts, with_settings
-from topologies.load import load_topology, with_rules
+from topologies.load import column_names, load_topology, with_rules
 from topologies.network import NUMBER, Name, Network, NodeSettings, Positive
 from topologies.normalize import LinkRules
 from topologies.parsing.binding import bind, located
@@ -35,6 +35,9 @@ class ScenarioFile(Rules):
     )
     encoding: Name | None = Field(
         default=None, description="Of the topology and chain files, if they are not Unicode"
+    )
+    columns: Source | tuple[Name, ...] | None = Field(
+        default=None, description="Of a topology table that has no header: source,target,delay_ms"
     )
     links: LinkRules = LinkRules()
     hosts: Literal["all"] | Count | tuple[Name, ...] | dict[Name, Positive] | None = Field(
@@ -89,7 +92,10 @@ def _network(written: ScenarioFile, document: Document, folder: Path) -> tuple[N
     notes: list[str] = []
     if isinstance(written.topology, str):
         try:
-            found = load_topology(written.topology, folder, written.links, written.encoding)
+            columns = column_names(written.columns)
+            found = load_topology(
+                written.topology, folder, written.links, written.encoding, columns
+            )
         except BadLine as error:
             raise BadLine(str(error), document.line(("topology",))) from None
         network, notes = found.network, list(found.notes)

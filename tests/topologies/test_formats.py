@@ -4,6 +4,7 @@ from pathlib import Path
 import networkx as nx
 import pytest
 
+from tests.topologies.networks import links
 from topologies.errors import InputError
 
 SAMPLES = Path(__file__).parent / "samples"
@@ -13,10 +14,6 @@ ALL = sorted(path.name for path in SAMPLES.iterdir())
 
 def sample(name):
     return (SAMPLES / name).read_text(encoding="utf-8")
-
-
-def links(topology):
-    return [(link.a, link.b, link.mbps, link.delay_ms) for link in topology.network.links]
 
 
 @pytest.mark.parametrize("name", RINGS)
@@ -158,7 +155,7 @@ def test_a_link_between_a_and_b_is_not_a_header(read):
         ('source,target,mbps\nA,B,"1,500"', "line 2: mbps: 1,500 is ambiguous"),
         ("source,target,mbps\nA,B,1,5", "line 2: the row has 4 cells"),
         ("source,target,mbps\nA,B,-1", "line 2: mbps: -1 is negative"),
-        ("source,target,mbps\nA,B,10 MB/s", "line 2: mbps: '10 MB/s' is not a number"),
+        ("source,target,mbps\nA,B,10 MB", "line 2: mbps: unknown unit 'MB'"),
         ("source,target,delay\nA,B,nan", "line 2: delay: nan is not a finite"),
         ("source,target,delay\nA,B,1e999", "line 2: delay: '1e999' is not a finite"),
         (

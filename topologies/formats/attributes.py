@@ -1,65 +1,38 @@
-"""What the attributes of a node or a link mean, in GML, GraphML, node-link JSON and CSV alike."""
+"""From a node's or a link's attributes to its values, in every format alike."""
 
 import re
 from collections.abc import Mapping
 from contextlib import suppress
 
-from topologies.errors import BadLine
+from topologies.errors import BadLine, quoted
+from topologies.formats.units import Unit, labelled_rate
+from topologies.formats.vocabulary import IN_LEGEND, UNITS, UNSTATED, Meaning, meaning, unit_of
+from topologies.network import Impairments
 from topologies.normalize import KM_PER_MS, Listed, Point, RawTopology, amount, signed
 from topologies.parsing.text import decimal_mark, fold, number
 
-_RATE_UNITS = {"bps": 1e-6, "kbps": 1e-3, "mbps": 1.0, "gbps": 1e3, "tbps": 1e6}
-_RATE_UNITS |= {
-    unit[:-3] + spelling: factor
-    for unit, factor in _RATE_UNITS.items()
-    for spelling in ("bit_s", "b_s", "bit")
-}
-_DELAY_UNITS = {"ns": 1e-6, "us": 1e-3, "μs": 1e-3, "ms": 1.0, "s": 1e3}
-_RATE_WORDS = ("capacity", "bandwidth", "bw", "rate", "speed")
-_DELAY_WORDS = ("delay", "latency")
-
-
-def _keys(words: tuple[str, ...], units: Mapping[str, float]) -> dict[str, float]:
-    return {f"{word}_{unit}": factor for word in words for unit, factor in units.items()}
-
-
-# Each key's factor to Mbit/s or ms. A key with no unit has None: its value may state one.
-RATES: dict[str, float | None] = {
-    **{unit: _RATE_UNITS[unit] for unit in ("mbps", "gbps", "kbps", "bps", "mbit_s", "gbit_s")},
-    "linkspeedraw": 1e-6,
-    **_keys(_RATE_WORDS, _RATE_UNITS),
-    **dict.fromkeys(_RATE_WORDS),
-}
-DELAYS: dict[str, float | None] = {
-    **_keys(_DELAY_WORDS, _DELAY_UNITS),
-    "ms": 1.0,
-    **dict.fromkeys(_DELAY_WORDS),
-    **dict.fromkeys(("km", "distance_km", "length_km", "dist_km"), 1 / KM_PER_MS),
-}
-_WITH_UNIT = re.compile(r"(.*[\d.])\s*([^\W\d][^\d.,]*)")
+_WITH_UNIT = re.compile(r"([-+−]?[\d.,]+(?:[eE][-+]?\d+)?)\s*([^\W\d][^\d.,]*)")
 _PLACES = (("longitude", "latitude"), ("lon", "lat"), ("lng", "lat"), ("long", "lat"), ("x", "y"))
-READ = {"label", "name", "packets_per_ms", *RATES, *DELAYS, *(k for pair in _PLACES for k in pair)}
-"""The attributes that are read. The others may be anything."""
-
-
-def folded(attributes: Mapping[str, str], line: int | None) -> dict[str, str]:
-    """Drop blank values, and make the keys independent of case."""
-    result: dict[str, str] = {}
-    for key, value in attributes.items():
-        name = fold(key)
-        if value.strip() and result.setdefault(name, value) != value and name in READ:
-            raise BadLine(f"duplicate key {key!r}", line)
-    return result
+OF_PLACE = {key for pair in _PLACES for key in pair}
+OF_NODE = {"label", "name", "packets_per_ms", *OF_PLACE}
+"""The node attributes that are read. The others may be anything."""
+_BOOKKEEPING = ("id", "key", "source", "target")
+_EXAMPLES = {"rate": "Mbit/s, Gbit/s or MByte/s", "length": "km, m or miles"}
+_ONE_WAY = ("link fwd cap", "link bkwd cap")
 
 
 def add_node(raw: RawTopology, key: str, attributes: Mapping[str, str], line: int | None) -> None:
     """Add a node, with its label, its place and its speed."""
     has_label = any(name.casefold() in ("label", "name") for name in attributes)
-    values = folded(attributes, line)
+    values: dict[str, str] = {}
+    for name, value in attributes.items():
+        word = fold(name)
+        if word in OF_NODE and value.strip() and values.setdefault(word, value) != value:
+            raise BadLine(f"duplicate key {name!r}", line)
     label = values.get("label") or values.get("name") or ("" if has_label else key)
     raw.add_node(key, label, _point(raw, values, line), line)
     if speed := values.get("packets_per_ms"):
-        raw.speeds[key] = amount(speed, "packets_per_ms", line)
+        raw.settings[key] = {"packets_per_ms": amount(speed, "packets_per_ms", line) or None}
 
 
 def _point(raw: RawTopology, values: Mapping[str, str], line: int | None) -> Point | None:
@@ -78,41 +51,158 @@ def _coordinate(text: str, what: str, line: int | None) -> float:
     return signed(text, what, line, "," if "," in text else ".")
 
 
-def link(
-    raw: RawTopology,
-    a: str,
-    b: str,
-    values: Mapping[str, str],
-    line: int | None,
-    decimal: str = ".",
-) -> Listed:
-    """Return a link with the rate and the delay that its folded attributes give."""
-    mbps = _quantity(raw, values, RATES, _RATE_UNITS, "Mbit/s", line, decimal)
-    delay_ms = _quantity(raw, values, DELAYS, _DELAY_UNITS, "ms", line, decimal)
-    return Listed(a, b, mbps, delay_ms, line)
+class LinkReader:
+    """Reads links' attributes, and tells `raw` where each value came from and what was ignored.
+
+    `graph` holds the whole file's attributes, which may declare units. `usual` has the units that
+    the format itself fixes, by quantity.
+    """
+
+    def __init__(
+        self,
+        raw: RawTopology,
+        graph: Mapping[str, str] | None = None,
+        usual: Mapping[str, str] | None = None,
+        decimal: str = ".",
+    ) -> None:
+        self.raw, self.usual, self.decimal = raw, usual or {}, decimal
+        self.declared = _declarations(graph or {})
+
+    def read(self, a: str, b: str, attributes: Mapping[str, str], line: int | None) -> Listed:
+        """Return the link with the values that its attributes give."""
+        values = {name: text.strip() for name, text in attributes.items() if text.strip()}
+        declared = _declarations(values) + self.declared
+        found: dict[str, float] = {}
+        used: set[str] = set()
+        for known, name in _ranked(values, line):
+            quantity = known.quantity
+            other_way = known.word == _ONE_WAY[1] and any(
+                (m := meaning(other)) and m.word == _ONE_WAY[0] for other in used
+            )
+            if (quantity in found and not other_way) or (quantity == "length" and "delay" in found):
+                continue
+            try:
+                value = self._value(name, values[name], known, declared, used)
+            except ValueError as error:
+                if known.loose:
+                    continue
+                raise BadLine(f"{name}: {error}", line) from None
+            if value is not None:
+                found[quantity] = min(float(f"{value:.12g}"), found.get(quantity, float("inf")))
+                used.add(name)
+        self.raw.used |= used
+        self.raw.ignored.update(
+            name for name in values if name not in used and name.casefold() not in _BOOKKEEPING
+        )
+        km = found.get("length")
+        delay_ms = found.get("delay") if km is None else float(f"{km / KM_PER_MS:.12g}")
+        impairments = {key: found[key] for key in found if key in Impairments.model_fields}
+        return Listed(a, b, found.get("rate"), delay_ms, line, km, impairments or None)
+
+    def _value(
+        self, name: str, text: str, known: Meaning, declared: list["_Declared"], used: set[str]
+    ) -> float | None:
+        if known.otherwise == IN_LEGEND:
+            return self._from_legend(name, text)
+        if known.quantity not in UNITS:
+            return _within_limits(known, self._figure(text))
+        figure, spelling = split_unit(text)
+        value, whence = self._figure(figure), ""
+        if spelling:
+            unit = _unit(known.quantity, spelling)
+            if spelling in "kK" and known.stated and known.stated.factor > unit.factor:
+                raise ValueError(f"{quoted(text)} may be kbit/s, or thousands of the column's unit")
+        elif known.stated:
+            unit = known.stated
+        elif declaration := _declaration(known, declared):
+            key, spelling = declaration
+            unit, whence = _unit(known.quantity, spelling, key), f", from {quoted(key)}"
+            used.add(key)
+        elif known.otherwise == UNSTATED:
+            self.raw.unitless.add(name)
+            return None
+        else:
+            unit = _unit(known.quantity, self.usual.get(known.quantity, known.otherwise))
+        is_plain = known.stated or known.word == "link speed raw" or (spelling and not whence)
+        if known.quantity == "length":
+            remark = f"took delays from {quoted(name)}, as {unit.name}{whence}"
+            self.raw.sources[f"{remark}, at {KM_PER_MS} km/ms"] = "length"
+        elif known.loose or not is_plain or "Byte" in unit.name or "b/s" in name:
+            self.raw.sources[f"read {quoted(name)} as {unit.name}{whence}"] = known.quantity
+        return _within_limits(known, value * unit.factor)
+
+    def _figure(self, text: str) -> float:
+        if (value := number(text, self.decimal)) < 0:
+            raise ValueError(f"{text} is negative")
+        return value
+
+    def _from_legend(self, name: str, text: str) -> float | None:
+        if not (found := labelled_rate(text)):
+            return None
+        mbps, is_bound = found
+        self.raw.sources[f"took rates from {quoted(name)}"] = "rate"
+        if is_bound:
+            self.raw.sources[f"read {quoted(text)}, which is not exact, as {mbps:g} Mbit/s"] = (
+                "rate"
+            )
+        return mbps
 
 
-def _quantity(
-    raw: RawTopology,
-    values: Mapping[str, str],
-    keys: Mapping[str, float | None],
-    units: Mapping[str, float],
-    assumed: str,
-    line: int | None,
-    decimal: str,
-) -> float | None:
-    given = [key for key in values if key in keys]
-    if not given:
+_Declared = tuple[tuple[str, str], str, str]
+"""What a unit is declared for, the attribute that declares it, and the unit."""
+
+
+def _declarations(values: Mapping[str, str]) -> list[_Declared]:
+    return [
+        (subject, name, text.strip())
+        for name, text in values.items()
+        if (subject := unit_of(name)) and text.strip()
+    ]
+
+
+def _declaration(known: Meaning, declared: list[_Declared]) -> tuple[str, str] | None:
+    """Prefer the unit of this very name, then one of its quantity, then a plain `unit`."""
+    if not declared or known.word == "link speed raw":
         return None
-    key = min(given, key=list(keys).index) if given[1:] else given[0]
-    text, factor = values[key].strip(), keys[key]
+    fitting = [entry for entry in declared if entry[0] == (known.quantity, known.word)]
+    # The Zoo's LinkSpeedUnits belongs to LinkSpeed alone, whatever was added to the file since.
+    fitting += [e for e in declared if e[0][0] == known.quantity and e[0][1] != "link speed"]
+    fitting += [e for e in declared if not e[0][0] and UNITS[known.quantity](e[2], False)]
+    return fitting[0][1:] if fitting else None
+
+
+def _ranked(values: Mapping[str, str], line: int | None) -> list[tuple[Meaning, str]]:
+    ranked: dict[tuple[Meaning, str], str] = {}
+    for name, text in values.items():
+        try:
+            known = meaning(name)
+        except ValueError as error:
+            raise BadLine(f"{name}: {error}", line) from None
+        if known:
+            first = ranked.setdefault((known, fold(name)), name)
+            if values[first] != text:
+                raise BadLine(f"duplicate key {name!r}", line)
+    return sorted(((known, name) for (known, _), name in ranked.items()), key=lambda e: e[0].rank)
+
+
+def _within_limits(known: Meaning, value: float) -> float:
+    if known.quantity in Impairments.model_fields:
+        Impairments.model_validate({known.quantity: value})
+    return value
+
+
+def _unit(quantity: str, spelling: str, declared_by: str = "") -> Unit:
+    if unit := UNITS[quantity](spelling, bool(declared_by)):
+        return unit
+    where = f" in {quoted(declared_by)}" if declared_by else ""
+    examples = _EXAMPLES.get(quantity, "s, ms, us or ns")
+    raise ValueError(f"unknown unit {quoted(spelling)}{where}. Use one such as {examples}")
+
+
+def split_unit(text: str) -> tuple[str, str]:
+    """Return a value's figure, and the unit after it or ""."""
     stated = _WITH_UNIT.fullmatch(text) if len(text) < 100 else None
-    # A capital B may mean bytes, so it is left for the number's own complaint.
-    if stated and fold(stated[2]) in units and not re.search("B/|Bp", stated[2]):
-        text, factor = stated[1], units[fold(stated[2])]
-    if factor is None and (remark := f"read {key!r} as {assumed}") not in raw.notes:
-        raw.notes.append(remark)
-    return float(f"{amount(text, key, line, decimal) * (factor or 1):.12g}")
+    return (stated[1], stated[2].strip()) if stated else (text, "")
 
 
 def is_number(text: str) -> bool:

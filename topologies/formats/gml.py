@@ -12,12 +12,11 @@ from dataclasses import dataclass, field
 from topologies import limits
 from topologies.errors import BadLine, quoted
 from topologies.formats import attributes
+from topologies.formats.vocabulary import meaning
 from topologies.normalize import RawTopology
 
 _TOKEN = re.compile(r'"[^"]*+"?|[\[\]\n]|#[^\n]*+|[^\s\[\]"]++')
 _ENTITY = re.compile(r"&(#[0-9]{1,7}|#[xX][0-9a-fA-F]{1,6}|\w{1,32});")
-_SINGLE = {"id", "source", "target", *attributes.READ}
-"""GML writes a list by repeating its key, but these cannot be lists."""
 
 
 @dataclass
@@ -25,11 +24,18 @@ class _Block:
     key: str
     line: int
     values: dict[str, str] = field(default_factory=dict)
+    """By the key in lower case."""
+    spelled: dict[str, str] = field(default_factory=dict)
+    """Each key as it is written, since case tells bits from bytes."""
+
+    def written(self) -> dict[str, str]:
+        return {self.spelled.get(key, key): value for key, value in self.values.items()}
 
 
 def read(text: str) -> RawTopology:
     """Read the file's one graph."""
     raw, graphs = RawTopology(y_down=True), 0
+    edges: list[_Block] = []
     for *holders, block in _blocks(text):
         path = [holder.key for holder in holders[1:]] + [block.key]
         if path == ["graph", "node", "graphics"]:
@@ -37,13 +43,17 @@ def read(text: str) -> RawTopology:
         elif path == ["graph", "node"]:
             attributes.add_node(raw, _required(block, "id"), block.values, block.line)
         elif path == ["graph", "edge"]:
-            a, b = _required(block, "source"), _required(block, "target")
-            values = attributes.folded(block.values, block.line)
-            raw.add_link(attributes.link(raw, a, b, values, block.line))
+            edges.append(block)
+        elif path[:-1] == ["graph", "edge"]:
+            raw.ignored[block.key] += 1
         elif path == ["graph"]:
             raw.undirected = block.values.get("directed", "0") == "0"
             if (graphs := graphs + 1) > 1:
                 raise BadLine("a second graph starts here; a file holds one", block.line)
+            reader = attributes.LinkReader(raw, block.written())
+            for edge in edges:
+                a, b = _required(edge, "source"), _required(edge, "target")
+                raw.add_link(reader.read(a, b, edge.written(), edge.line))
     return raw
 
 
@@ -55,7 +65,7 @@ def _required(block: _Block, key: str) -> str:
 
 def _blocks(text: str) -> Iterator[list[_Block]]:
     """Yield each block as it closes, after the blocks that hold it."""
-    stack, key, line = [_Block("", 1)], None, 1
+    stack, key, spelled, line = [_Block("", 1)], None, "", 1
     for found in _TOKEN.finditer(text):
         token = found[0]
         if token == "\n":
@@ -68,7 +78,7 @@ def _blocks(text: str) -> Iterator[list[_Block]]:
         elif key is None:
             if not (token[0].isalpha() or token[0] == "_"):
                 raise BadLine(f"expected a GML key, but found {quoted(token)}", line)
-            key = token.casefold()
+            key, spelled = token.casefold(), token
         elif token == "]":
             raise BadLine(f"the key {quoted(key)} has no value", line)
         elif token == "[":
@@ -77,12 +87,24 @@ def _blocks(text: str) -> Iterator[list[_Block]]:
             stack.append(_Block(key, line))
             key = None
         else:
-            if key in stack[-1].values and key in _SINGLE and stack[-1].key in ("node", "edge"):
+            if key in stack[-1].values and _is_single(stack[-1].key, spelled):
                 raise BadLine(f"duplicate key {key!r}", line)
             stack[-1].values[key] = _value(token, line)
+            stack[-1].spelled[key] = spelled
             key, line = None, line + token.count("\n")
     if len(stack) > 1:
         raise BadLine(f"the file ends before this {stack[-1].key} is closed", stack[-1].line)
+
+
+def _is_single(block: str, key: str) -> bool:
+    """GML writes a list by repeating its key, but what we need cannot be a list."""
+    if block != "edge":
+        return block == "node" and key.casefold() in ("id", *attributes.OF_NODE)
+    try:
+        known = meaning(key)
+    except ValueError:
+        return True
+    return key.casefold() in ("source", "target") or bool(known and not known.loose)
 
 
 def _value(token: str, line: int) -> str:

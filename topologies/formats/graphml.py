@@ -23,13 +23,17 @@ def read(root: Element) -> RawTopology:
         if not any(node.all("graph")):
             values = _drawn(node, raw) | defaults | _data(node, names)
             attributes.add_node(raw, node.required("id"), values, node.line)
+    whole = _defaults(keys, names, "graph") | {
+        names.get(data.attributes.get("key", ""), ""): data.text
+        for data in (*root.all("data"), *graphs[0].all("data"))
+    }
+    reader = attributes.LinkReader(raw, whole)
     defaults = _defaults(keys, names, "edge")
     for edge in graphs[0].below("edge"):
         if edge.attributes.get("directed", "").casefold() == "true":
             raw.undirected = False
-        values = attributes.folded(defaults | _data(edge, names), edge.line)
         a, b = edge.required("source"), edge.required("target")
-        raw.add_link(attributes.link(raw, a, b, values, edge.line))
+        raw.add_link(reader.read(a, b, defaults | _data(edge, names), edge.line))
     return raw
 
 

@@ -13,7 +13,8 @@ from topologies.normalize import Listed, RawTopology, amount, signed
 
 _SECTIONS = ("META", "NODES", "LINKS", "DEMANDS", "ADMISSIBLE_PATHS")
 _NODE = re.compile(r"([^\s()]+)\s*(?:\(\s*(?:([^\s()]+?),?\s+([^\s()]+)\s*)?\))?")
-_PAIR = re.compile(r"[^\s()]+\s*\(\s*([^\s()]+)\s+([^\s()]+)\s*\)([^()]*)(?:\([^()]*\))?")
+_PAIR = re.compile(r"[^\s()]+\s*\(\s*([^\s()]+)\s+([^\s()]+)\s*\)([^()]*)(?:\(([^()]*)\))?")
+_COSTS = ("capacity cost", "routing cost", "setup cost")
 
 
 def read_native(text: str) -> RawTopology:
@@ -35,6 +36,8 @@ def read_native(text: str) -> RawTopology:
             if section == "LINKS":
                 mbps = amount(numbers[0], "capacity", line) if numbers else None
                 raw.add_link(Listed(pair[1], pair[2], mbps, line=line))
+                others = zip((*_COSTS, "modules"), (*numbers[1:4], pair[4] or ""), strict=False)
+                raw.ignored.update(name for name, text in others if text.strip("0. "))
             elif numbers[1:]:
                 value = amount(numbers[1], "demand", line)
                 raw.demands.append(Listed(pair[1], pair[2], value, line=line))
@@ -77,6 +80,8 @@ def read_xml(root: Element) -> RawTopology:
     for link in root.all("networkstructure", "links", "link"):
         capacity = link.value("preinstalledmodule", "capacity")
         raw.add_link(_listed(link, capacity, "capacity"))
+        read = ("source", "target", "preinstalledmodule")
+        raw.ignored.update(child.tag for child in link.children if child.tag not in read)
     for demand in root.all("demands", "demand"):
         raw.demands.append(_listed(demand, demand.required("demandvalue"), "demand"))
     return raw

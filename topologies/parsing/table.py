@@ -3,12 +3,12 @@
 import csv
 import io
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 from itertools import islice
 
-from topologies.errors import BadLine, quoted, unknown
+from topologies.errors import BadLine, listed, quoted, unknown
 from topologies.parsing.text import decimal_mark, fold, tidy
 
 DELIMITERS = ",;\t|"
@@ -40,7 +40,7 @@ class CsvTable:
                 raise BadLine(why, self.header_line)
         if not self.strangers:
             return []
-        return [f"ignored {', '.join(f'column {quoted(name)}' for name in self.strangers[:8])}"]
+        return [f"ignored {listed(f'column {quoted(name)}' for name in self.strangers)}"]
 
     def decimal(self, *columns: str) -> str:
         """Return the decimal mark that these columns use, or "" if they leave it open."""
@@ -48,7 +48,7 @@ class CsvTable:
         marks = {mark for cell in cells if (mark := decimal_mark(cell))}
         if marks:
             return marks.pop() if len(marks) == 1 else ""
-        return "." if self.delimiter == "," else ""
+        return "." if self.delimiter in ", " else ""
 
 
 def rows(text: str, delimiter: str) -> Iterator[Row]:
@@ -82,10 +82,16 @@ def require_few_rows(text: str, most: int, what: str, rows_each: int = 1) -> Non
         raise BadLine(f"there are more {what} than the limit, {most:,}")
 
 
-def read_table(text: str, columns: Mapping[str, str], needed: Sequence[str]) -> CsvTable | None:
+def read_table(
+    text: str,
+    columns: Mapping[str, str],
+    needed: Sequence[str],
+    keep: Callable[[str], bool] = lambda _: False,
+) -> CsvTable | None:
     """Read the rows under the first header that has the needed columns, if there is one.
 
-    `columns` maps each folded spelling of a header to its column.
+    `columns` maps each folded spelling of a header to its column. Other headers that `keep`
+    accepts are columns as they are written.
     """
     for delimiter in DELIMITERS:
         try:
@@ -93,13 +99,26 @@ def read_table(text: str, columns: Mapping[str, str], needed: Sequence[str]) -> 
         except BadLine:
             head = list(islice(rows(text[:100_000].replace('"', ""), delimiter), _HEADER_WITHIN))
         for line, cells in head:
-            keys = [columns.get(_header(cell), "") for cell in cells]
-            if set(needed) <= set(keys):
-                strangers = [cell for cell in cells if cell and _header(cell) not in columns]
-                return CsvTable(
-                    line, _body(text, delimiter, line, keys, cells), strangers, delimiter
-                )
+            if set(needed) <= {columns.get(_header(cell)) for cell in cells}:
+                body = (row for row in rows(text, delimiter) if row[0] > line)
+                return table_of(line, cells, body, columns, keep, delimiter)
     return None
+
+
+def table_of(
+    header_line: int,
+    header: list[str],
+    body: Iterable[Row],
+    columns: Mapping[str, str],
+    keep: Callable[[str], bool],
+    delimiter: str = " ",
+) -> CsvTable:
+    """Put rows under a header. `columns` and `keep` are as for `read_table`."""
+    keys = [columns.get(_header(cell)) or (cell if keep(cell) else "") for cell in header]
+    strangers = [cell for cell, key in zip(header, keys, strict=True) if cell and not key]
+    return CsvTable(
+        header_line, _body(body, delimiter, header_line, keys, header), strangers, delimiter
+    )
 
 
 def _header(cell: str) -> str:
@@ -107,20 +126,23 @@ def _header(cell: str) -> str:
 
 
 def _body(
-    text: str, delimiter: str, header_line: int, keys: list[str], header: list[str]
+    below: Iterable[Row], delimiter: str, header_line: int, keys: list[str], header: list[str]
 ) -> list[tuple[int, dict[str, str]]]:
     for i, key in enumerate(keys):
         if key and key in keys[:i]:
             both = f"{quoted(header[keys.index(key)])} and {quoted(header[i])}"
             raise BadLine(f"the columns {both} mean the same; keep one", header_line)
     body = []
-    for line, cells in rows(text, delimiter):
+    for line, cells in below:
         is_comment = len(cells) == 1 and cells[0].startswith("#")
-        if line <= header_line or cells == header or is_comment:
+        if cells == header or is_comment:
             continue
         if len(cells) > len(keys):
             why = f"the row has {len(cells)} cells and the header {len(keys)}"
-            raise BadLine(f"{why}. Quote a value that holds {delimiter!r}", line)
+            fix = f"Quote a value that holds {delimiter!r}"
+            raise BadLine(
+                f"{why}. {'No value can hold a space' if delimiter == ' ' else fix}", line
+            )
         body.append(
             (line, {key: cell for key, cell in zip(keys, cells, strict=False) if key and cell})
         )

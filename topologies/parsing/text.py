@@ -115,7 +115,8 @@ def number(text: str, decimal: str = ".") -> float:
     if not _NUMBER.fullmatch(text):
         if text.casefold().lstrip("+-.") in ("nan", "inf", "infinity"):
             raise ValueError(f"{text} is not a finite number")
-        hint = "; write digits only, with no unit or grouping" if text[:1].isdigit() else ""
+        # Only grouping can simply be left out. A unit or a prefix changes the value.
+        hint = "; write it with no grouping" if re.fullmatch(r"\d[\d.,' _]*", text) else ""
         raise ValueError(f"{quoted(text)} is not a number{hint}")
     if _GROUPED.fullmatch(text) and text[-4] != decimal:
         whole, rest = text[:-4], text[-3:]
