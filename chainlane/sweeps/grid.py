@@ -138,7 +138,10 @@ class _Axes:
         self.values["seed"] = [s for low, high in self.values["seed"] for s in range(low, high + 1)]
         self._check_source(self.own | written.model_fields_set)
         self._check_flows(self.own | written.model_fields_set)
-        self.values["sizes"] = [load_sizes(name, folder) for name in self.values["sizes"]]
+        try:
+            self.values["sizes"] = [load_sizes(name, folder) for name in self.values["sizes"]]
+        except InputError as error:
+            raise Misfit(str(error), *self.place("sizes")) from None
 
     def place(self, key: str) -> Place:
         return ("grids", self.index, key) if key in self.own else (key,)

@@ -29,6 +29,11 @@ def test_saved_results(name):
     assert holds(chainlane.load_result(path).to_json(), json.loads(path.read_text()))
 
 
+def test_a_saved_flow_run():
+    path = FIRST.with_name("2") / "flows.json"
+    assert holds(chainlane.load_result(path).to_json(), json.loads(path.read_text()))
+
+
 def test_a_scenario_means_what_it_meant():
     stored = chainlane.load_result(FIRST / "plan.json")
     assert chainlane.load_scenario(FIRST / "scenario.yaml") == stored.scenario
