@@ -1,6 +1,5 @@
 """The connected agents: requests to them, their answers, and their heartbeats."""
 
-import logging
 import socket
 import time
 from collections.abc import Callable, Collection, Mapping
@@ -11,11 +10,11 @@ from threading import Lock
 from typing import Any
 
 from controller.errors import AgentError
+from controller.runtime.refusals import log_refusal
 from controller.runtime.threads import repeat, serve_connections
 from vnf_agent.control.channel import Channel, ChannelError, accept
 from vnf_agent.control.protocol import Assign, Counters
 
-log = logging.getLogger(__name__)
 _TIMEOUT_S = 10.0
 _HEARTBEAT_S, _MISSED_HEARTBEATS = 1.0, 4
 
@@ -157,7 +156,7 @@ class Agents:
             if node not in self._nodes:
                 raise ChannelError(f"the scenario has no node {node!r}")
         except (ChannelError, OSError) as error:
-            log.warning("refused an agent at %s: %s", address or "a local socket", error)
+            log_refusal("an agent", address, error)
             time.sleep(2)  # It dials again as soon as we hang up.
             return
         agent = AgentConnection(node, sock, channel)

@@ -1,43 +1,19 @@
 """Start the app, and serve switches on a socket that is already bound."""
 
-import logging
 import socket
 import ssl
+import time
 from typing import Any
 
 from controller.discovery.switches import Discovery
 from controller.openflow.app import ChainlaneApp
-from controller.openflow.framework import App, app_manager, connection, handshake
+from controller.openflow.datapath import Datapath
+from controller.openflow.framework import App, app_manager, handshake
+from controller.runtime.refusals import log_refusal
 from controller.runtime.threads import serve_connections
+from vnf_agent.control.tls import TlsSocket
 
-log = logging.getLogger(__name__)
-_ECHO_S, _MISSED_ECHOES = 1, 4
-
-
-class _Datapath(connection.Datapath):
-    def _recv_loop(self) -> None:
-        try:
-            super()._recv_loop()
-        finally:
-            # os-ken cannot kill its sender thread, and waits for it before it reports the end.
-            self.close()
-            self.send(b"", close_socket=True)
-
-
-class _EndsOnTlsError:
-    """Both frameworks retry a read for ever after a TLS error."""
-
-    def __init__(self, secured: Any) -> None:
-        self._secured = secured
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._secured, name)
-
-    def recv(self, size: int) -> bytes:
-        try:
-            return bytes(self._secured.recv(size))
-        except ssl.SSLError as error:
-            raise (TimeoutError if "timed out" in str(error) else ConnectionError) from error
+_HANDSHAKE_S = 5.0
 
 
 def serve_switches(
@@ -52,15 +28,13 @@ def serve_switches(
 
     def serve(sock: Any, address: Any) -> None:
         if tls:
-            sock.settimeout(5)
+            sock.settimeout(_HANDSHAKE_S)
+            sock = TlsSocket(sock, tls, server_side=True)
             try:
-                sock = _EndsOnTlsError(tls.wrap_socket(sock, server_side=True))
+                sock.handshake(time.monotonic() + _HANDSHAKE_S)
             except OSError as error:
-                log.warning("refused a switch at %s: %s", address[0], error)
+                log_refusal("a switch", address, error)
                 return
-        datapath = _Datapath(sock, address)
-        datapath.echo_request_interval = _ECHO_S
-        datapath.max_unreplied_echo_requests = _MISSED_ECHOES
-        datapath.serve()
+        Datapath(sock, address).serve()
 
     serve_connections(listener, serve)

@@ -9,6 +9,8 @@ from topologies.errors import InputError
 def server_context(tls: Tls) -> ssl.SSLContext:
     """Return a server's context, or say which file is wrong."""
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    # `TlsSocket` never writes on behalf of its reader, which a renegotiation would need.
+    context.options |= ssl.OP_NO_RENEGOTIATION
     try:
         context.load_cert_chain(tls.cert, tls.key, password="")
     except OSError as error:

@@ -1,17 +1,13 @@
 """`chainlane controller` for switches that it did not start, in namespaces that the test makes."""
 
-import datetime
-import ipaddress
 import os
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
-from cryptography import x509
-from cryptography.hazmat.primitives import hashes, serialization
-from cryptography.hazmat.primitives.asymmetric import ec
 
+from benchmarks.scripted import write_certificate
 from mininet_scripts.prerequisites import UNSHARE, search_path
 from tests.commands import EXAMPLES, error_of
 
@@ -38,20 +34,6 @@ def in_private_machine(folder, script):
     )
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout + done.stderr
-
-
-def write_certificate(path):
-    key, now = ec.generate_private_key(ec.SECP256R1()), datetime.datetime.now(datetime.UTC)
-    name = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, path.name)])
-    day, loopback = datetime.timedelta(1), x509.IPAddress(ipaddress.ip_address("127.0.0.1"))
-    builder = x509.CertificateBuilder(name, name, key.public_key(), 1, now - day, now + day)
-    signed = builder.add_extension(x509.SubjectAlternativeName([loopback]), False).sign(
-        key, hashes.SHA256()
-    )
-    pem = serialization.Encoding.PEM
-    path.with_suffix(".crt").write_bytes(signed.public_bytes(pem))
-    plain = serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
-    path.with_suffix(".key").write_bytes(key.private_bytes(pem, *plain))
 
 
 @pytest.mark.emulation

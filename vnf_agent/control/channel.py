@@ -1,13 +1,9 @@
-"""The authenticated connection between the controller and an agent.
+"""The encrypted connection between the controller and an agent, once both have proved themselves.
 
-Each side sends a random challenge and proves that it holds the token, which itself never travels.
-Every message then carries a MAC over its direction, its number and its text, so none can be
-changed, repeated or reordered. Messages are not encrypted.
+Each message is a length in four bytes and then JSON, over TLS.
 """
 
-import hmac
 import json
-import os
 import socket
 import threading
 import time
@@ -15,27 +11,19 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, suppress
 from typing import Any
 
-from vnf_agent.control.keys import derive
+from vnf_agent.control.handshake import ChannelError as ChannelError
+from vnf_agent.control.handshake import as_agent, as_controller, read_exactly
+from vnf_agent.control.tls import TlsSocket
 
 MAX_MESSAGE_BYTES = 64 << 20
 HANDSHAKE_S = 5.0
-
-_GREETING = b"chainlane agent 1\n"
-_SIZE = 32
-"""Of a challenge, a proof and a MAC."""
-_REFUSAL = bytes(_SIZE)
-
-
-class ChannelError(Exception):
-    """The connection is closed, broken or not authentic, and of no further use."""
 
 
 class Channel:
     """JSON objects in both directions. Any thread may send, receive or close."""
 
-    def __init__(self, sock: socket.socket, send_key: bytes, receive_key: bytes) -> None:
-        self._sock, self._send_key, self._receive_key = sock, send_key, receive_key
-        self._sent = self._received = 0
+    def __init__(self, sock: TlsSocket) -> None:
+        self._sock = sock
         self._sending, self._receiving = threading.Lock(), threading.Lock()
         self._closed = False
 
@@ -44,20 +32,14 @@ class Channel:
         text = json.dumps(message, separators=(",", ":")).encode()
         with self._using(self._sending):
             _check_size(len(text))
-            mac = _mac(self._send_key, self._sent, text)
-            self._sock.sendall(len(text).to_bytes(4) + mac + text)
-            self._sent += 1
+            self._sock.sendall(len(text).to_bytes(4) + text)
 
     def receive(self) -> dict[str, Any]:
         """Wait for the next message."""
         with self._using(self._receiving):
-            head = _read(self._sock, 4 + _SIZE)
-            size = int.from_bytes(head[:4])
+            size = int.from_bytes(read_exactly(self._sock, 4))
             _check_size(size)
-            text = _read(self._sock, size)
-            if not hmac.compare_digest(head[4:], _mac(self._receive_key, self._received, text)):
-                raise ChannelError("a message was changed or repeated on its way")
-            self._received += 1
+            text = read_exactly(self._sock, size)
             try:
                 message = json.loads(text)
             except (ValueError, RecursionError):
@@ -87,36 +69,25 @@ class Channel:
 
 def accept(sock: socket.socket, token: str, timeout: float = HANDSHAKE_S) -> Channel:
     """Shake hands as the controller. On failure the socket is closed."""
-    deadline = time.monotonic() + timeout
-    with _closing_on_error(sock.close):
-        _tune(sock, timeout)
-        ours = os.urandom(_SIZE)
-        sock.sendall(_GREETING + ours)
-        answer = _read(sock, 2 * _SIZE, deadline)
-        session = derive(token.encode(), "channel", ours, answer[:_SIZE])
-        if not hmac.compare_digest(answer[_SIZE:], derive(session, "agent's proof")):
-            sock.sendall(_REFUSAL)
-            raise ChannelError("the agent has a different token")
-        sock.sendall(derive(session, "controller's proof"))
-        sock.settimeout(None)
-    return Channel(sock, derive(session, "to agent"), derive(session, "to controller"))
+    return _open(as_controller, sock, token, timeout)
 
 
 def connect(sock: socket.socket, token: str, timeout: float = HANDSHAKE_S) -> Channel:
     """Shake hands as an agent, on a connected socket. On failure the socket is closed."""
-    deadline = time.monotonic() + timeout
+    return _open(as_agent, sock, token, timeout)
+
+
+def _open(
+    shake_hands: Callable[[socket.socket, str, float], TlsSocket],
+    sock: socket.socket,
+    token: str,
+    timeout: float,
+) -> Channel:
     with _closing_on_error(sock.close):
         _tune(sock, timeout)
-        if _read(sock, len(_GREETING), deadline) != _GREETING:
-            raise ChannelError("this is not a Chainlane controller's port for agents")
-        theirs, ours = _read(sock, _SIZE, deadline), os.urandom(_SIZE)
-        session = derive(token.encode(), "channel", theirs, ours)
-        sock.sendall(ours + derive(session, "agent's proof"))
-        proof = _read(sock, _SIZE, deadline)
-        if not hmac.compare_digest(proof, derive(session, "controller's proof")):
-            raise ChannelError("the controller has a different token")
+        secured = shake_hands(sock, token, time.monotonic() + timeout)
         sock.settimeout(None)
-    return Channel(sock, derive(session, "to controller"), derive(session, "to agent"))
+    return Channel(secured)
 
 
 def _tune(sock: socket.socket, timeout: float) -> None:
@@ -130,26 +101,9 @@ def _tune(sock: socket.socket, timeout: float) -> None:
         sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, 15_000)
 
 
-def _mac(key: bytes, number: int, text: bytes) -> bytes:
-    return hmac.digest(key, number.to_bytes(8) + text, "sha256")
-
-
 def _check_size(size: int) -> None:
     if size > MAX_MESSAGE_BYTES:
         raise ChannelError(f"a message of {size} bytes is over the limit of {MAX_MESSAGE_BYTES}")
-
-
-def _read(sock: socket.socket, size: int, deadline: float | None = None) -> bytes:
-    data = bytearray()
-    while len(data) < size:
-        if deadline is not None:
-            if (left := deadline - time.monotonic()) <= 0:
-                raise TimeoutError("timed out")
-            sock.settimeout(left)
-        if not (chunk := sock.recv(min(size - len(data), 1 << 16))):
-            raise ChannelError("the connection is closed")
-        data += chunk
-    return bytes(data)
 
 
 @contextmanager
