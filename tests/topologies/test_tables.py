@@ -91,6 +91,7 @@ def test_rocketfuel_latencies_and_weights(read, name, node, delay_ms):
         ("p 2\nq {}\nq 1\np {}\nr 3", None, "line 1: the node's number of links"),
         (",p,q\np,0,-1\nq,-1,0", None, "line 2: -1 is negative"),
         (",A,B,C\nA,0,1,0\nB,1,0,1", None, "line 1: this appears to be an adjacency matrix"),
+        ("1 2 {'bw': 1, 'delay': 2},\n2 3 {'bw': 1, 'delay': 2},", None, "must end each row"),
         ("p,q,5", "mbps", "does not name `source` and `target`"),
         ("source,target\np,q", "source,target", "has a header"),
         ("graph [ node [ id 1 ] ]", "source,target", "for a table with no header"),

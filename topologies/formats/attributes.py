@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from contextlib import suppress
+from functools import lru_cache
 
 from topologies.errors import BadLine, quoted
 from topologies.formats.units import Unit, labelled_rate
@@ -18,6 +19,7 @@ OF_NODE = {"label", "name", "packets_per_ms", *OF_PLACE}
 """The node attributes that are read. The others may be anything."""
 _BOOKKEEPING = ("id", "key", "source", "target")
 _EXAMPLES = {"rate": "Mbit/s, Gbit/s or MByte/s", "length": "km, m or miles"}
+_IMPAIRMENTS = frozenset(Impairments.model_fields)
 _ONE_WAY = ("link fwd cap", "link bkwd cap")
 
 
@@ -91,12 +93,12 @@ class LinkReader:
                 found[quantity] = min(float(f"{value:.12g}"), found.get(quantity, float("inf")))
                 used.add(name)
         self.raw.used |= used
-        self.raw.ignored.update(
-            name for name in values if name not in used and name.casefold() not in _BOOKKEEPING
-        )
+        for name in values:
+            if name not in used and name.casefold() not in _BOOKKEEPING:
+                self.raw.ignored[name] += 1
         km = found.get("length")
         delay_ms = found.get("delay") if km is None else float(f"{km / KM_PER_MS:.12g}")
-        impairments = {key: found[key] for key in found if key in Impairments.model_fields}
+        impairments = {key: found[key] for key in found if key in _IMPAIRMENTS}
         return Listed(a, b, found.get("rate"), delay_ms, line, km, impairments or None)
 
     def _value(
@@ -172,21 +174,34 @@ def _declaration(known: Meaning, declared: list[_Declared]) -> tuple[str, str] |
 
 
 def _ranked(values: Mapping[str, str], line: int | None) -> list[tuple[Meaning, str]]:
-    ranked: dict[tuple[Meaning, str], str] = {}
-    for name, text in values.items():
+    try:
+        ranked, twins = _looked_up(tuple(values))
+    except ValueError as error:
+        raise BadLine(str(error), line) from None
+    for first, name in twins:
+        if values[first] != values[name]:
+            raise BadLine(f"duplicate key {name!r}", line)
+    return ranked
+
+
+@lru_cache(256)  # The links of a file mostly have the same names.
+def _looked_up(names: tuple[str, ...]) -> tuple[list[tuple[Meaning, str]], list[tuple[str, str]]]:
+    """Return the known names with the best first, and those that are one name spelled twice."""
+    firsts: dict[tuple[Meaning, str], str] = {}
+    twins = []
+    for name in names:
         try:
             known = meaning(name)
         except ValueError as error:
-            raise BadLine(f"{name}: {error}", line) from None
-        if known:
-            first = ranked.setdefault((known, fold(name)), name)
-            if values[first] != text:
-                raise BadLine(f"duplicate key {name!r}", line)
-    return sorted(((known, name) for (known, _), name in ranked.items()), key=lambda e: e[0].rank)
+            raise ValueError(f"{name}: {error}") from None
+        if known and (first := firsts.setdefault((known, fold(name)), name)) != name:
+            twins.append((first, name))
+    ranked = [(known, name) for (known, _), name in firsts.items()]
+    return sorted(ranked, key=lambda entry: entry[0].rank), twins
 
 
 def _within_limits(known: Meaning, value: float) -> float:
-    if known.quantity in Impairments.model_fields:
+    if known.quantity in _IMPAIRMENTS:
         Impairments.model_validate({known.quantity: value})
     return value
 

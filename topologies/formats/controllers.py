@@ -49,6 +49,6 @@ def _switch(end: Any, which: str, labels: dict[str, str]) -> str:
     if not key:
         raise BadLine(f"the link's {which} has no dpid or device")
     # Mininet names a port after its switch.
-    named = re.fullmatch(r"(.+)-eth\d+", port.get("name", ""), re.IGNORECASE)
+    named = re.fullmatch(r"(.+)-eth\d+", port.get("name", "").strip(), re.IGNORECASE)
     labels[key] = named[1] if named else labels.get(key, key)
     return key

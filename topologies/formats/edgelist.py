@@ -153,6 +153,8 @@ def read_bare(lines: list[Row], delimiter: str, file_name: str) -> RawTopology:
         names = [_third_column(raw, lines, file_name)]
     reader = LinkReader(raw)
     for line, cells in lines:
+        if any("{'" in cell for cell in cells):
+            raise BadLine("a Python dictionary must end each row, with no quotes around it", line)
         fits = len(cells) == len(first) > 1 and all(cells)
         if fits and weighted:
             fits = is_number(cells[2])

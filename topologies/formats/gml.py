@@ -90,7 +90,8 @@ def _blocks(text: str) -> Iterator[list[_Block]]:
             if key in stack[-1].values and _is_single(stack[-1].key, spelled):
                 raise BadLine(f"duplicate key {key!r}", line)
             stack[-1].values[key] = _value(token, line)
-            stack[-1].spelled[key] = spelled
+            if spelled != key:
+                stack[-1].spelled[key] = spelled
             key, line = None, line + token.count("\n")
     if len(stack) > 1:
         raise BadLine(f"the file ends before this {stack[-1].key} is closed", stack[-1].line)

@@ -116,7 +116,7 @@ def number(text: str, decimal: str = ".") -> float:
         if text.casefold().lstrip("+-.") in ("nan", "inf", "infinity"):
             raise ValueError(f"{text} is not a finite number")
         # Only grouping can simply be left out. A unit or a prefix changes the value.
-        hint = "; write it with no grouping" if re.fullmatch(r"\d[\d.,' _]*", text) else ""
+        hint = "; write it with no grouping" if re.fullmatch(r"[0-9][0-9.,' _]*", text) else ""
         raise ValueError(f"{quoted(text)} is not a number{hint}")
     if _GROUPED.fullmatch(text) and text[-4] != decimal:
         whole, rest = text[:-4], text[-3:]
