@@ -11,6 +11,7 @@ from typer.testing import CliRunner
 from chainlane.cli.main import app
 from tests.commands import ROOT
 from tests.lowest_versions import TESTS, lowest
+from topologies.errors import InputError
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
 EXTRAS = {"dask", "distributed", "gurobipy", "topohub"}
@@ -22,8 +23,8 @@ def test_every_module_loads():
             try:
                 if not module.name.endswith("__main__"):
                     import_module(module.name)
-            except ModuleNotFoundError as error:
-                assert error.name in EXTRAS
+            except (ModuleNotFoundError, InputError) as error:
+                assert any(extra in str(error) for extra in EXTRAS), error
 
 
 def test_every_command_has_help():
