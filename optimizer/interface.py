@@ -1,5 +1,6 @@
 """What every solver is given, and what it returns."""
 
+import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -14,6 +15,14 @@ from topologies.network import Frozen
 
 SolverName = Literal["cg", "milp", "occg", "ecfcg", "greedy"]
 Backend = Literal["highs", "gurobi"]
+
+GRACE_S = 0.45
+"""How long a first plan may go on past the limit or an interrupt before it is rushed."""
+_PATIENCE_S = 1.5
+_PATIENCE_RATIO = 2
+"""With no limit given, a search waits for a gain this many times as long as the last one took."""
+_GAP_SHARE = 0.25
+"""A bound counts as a gain if it closes this much of the gap."""
 
 
 class Options(Frozen):
@@ -53,6 +62,14 @@ class Watch:
     began: float = field(default_factory=time.perf_counter)
     total_ms: float | None = None
     bound_ms: float | None = None
+    impatient: bool = False
+    """No limit was asked for, so a search ends once it has `stalled`."""
+    grace_s: float = GRACE_S
+    _interrupted_at: float = math.inf
+    # In this thread's processor time, so that a busy machine does not end a search early.
+    _began_cpu: float = field(default_factory=time.thread_time)
+    _gained_s: float = 0
+    _gained_bound_ms: float = 0
 
     def elapsed(self) -> float:
         """Return the seconds used."""
@@ -66,6 +83,18 @@ class Watch:
         """Say whether the solver must stop now."""
         return self.left() <= 0
 
+    def overdue(self) -> bool:
+        """Say whether even the grace for a first plan is over."""
+        now = self.elapsed()
+        self._interrupted_at = min(self._interrupted_at, now) if self.interrupted() else math.inf
+        return now >= min(self.seconds, self._interrupted_at) + self.grace_s
+
+    def stalled(self) -> bool:
+        """Say whether more time is unlikely to help, and nobody has asked for it."""
+        idle_s = time.thread_time() - self._began_cpu - self._gained_s
+        waited = idle_s > max(_PATIENCE_S, _PATIENCE_RATIO * self._gained_s)
+        return self.impatient and waited and self.total_ms is not None
+
     def reason(self) -> Stop:
         """Return why a search with no proof has stopped."""
         if self.interrupted():
@@ -74,7 +103,7 @@ class Watch:
 
     def part(self, seconds: float) -> "Watch":
         """Return a silent watch for a step that may take that long."""
-        return Watch(min(seconds, self.left()), self.interrupted)
+        return Watch(min(seconds, self.left()), self.interrupted, grace_s=self.grace_s)
 
     def report(self, total_ms: float | None = None, bound_ms: float | None = None) -> None:
         """Tell the listener of a valid plan's total or a true bound, if it is news."""
@@ -83,8 +112,16 @@ class Watch:
             self.total_ms = total_ms
         if bound_ms is not None and (self.bound_ms is None or bound_ms > self.bound_ms):
             self.bound_ms = bound_ms
-        if before != (self.total_ms, self.bound_ms):
-            self.listener(Progress(self.elapsed(), self.total_ms, self.bound_ms))
+        if before == (self.total_ms, self.bound_ms):
+            return
+        closed_ms = (self.bound_ms or 0) - self._gained_bound_ms
+        gap_ms = (self.total_ms or 0) - self._gained_bound_ms
+        if self.total_ms != before[0] or closed_ms > _GAP_SHARE * gap_ms:
+            self._gained_s = time.thread_time() - self._began_cpu
+            self._gained_bound_ms = self.bound_ms or 0
+        # An infinite bound says that no plan is on time, which is no figure to show.
+        shown_ms = None if self.bound_ms == math.inf else self.bound_ms
+        self.listener(Progress(self.elapsed(), self.total_ms, shown_ms))
 
 
 @dataclass(frozen=True)
@@ -93,7 +130,12 @@ class Outcome:
 
     choices: Choices
     bound_ms: float | None = None
+    proved: bool = False
+    """The bound met the total in the solver's own sums, which huge times may round otherwise."""
 
 
 Solver = Callable[[Scenario, Options, Watch, Choices | None], Outcome]
-"""The last argument is a valid start, which a solver may ignore. A solver may raise NoPlan."""
+"""The last argument is a valid start, which a solver may ignore. A solver may raise NoPlan.
+
+The start and the answer may miss deadlines. A bound holds for the plans that meet them.
+"""

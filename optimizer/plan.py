@@ -1,10 +1,11 @@
 """The plan format: every placement, lane and time."""
 
+import math
 from typing import Any, Literal
 
 from pydantic import Field, SerializerFunctionWrapHandler, model_serializer
 
-from optimizer.scenario import Scenario, Timing
+from optimizer.scenario import Chain, Scenario, Timing
 from topologies.network import Frozen
 
 PLAN_VERSION = 1
@@ -13,6 +14,18 @@ EPS = 1e-5
 
 Stop = Literal["proof", "time", "interrupt", "finished"]
 """Why a solver stopped. `finished` means that its method ended with no proof."""
+
+
+def latest_ms(chain: Chain) -> float:
+    """Return the deadline that solvers keep to: infinite if none, else with room for rounding."""
+    return math.inf if chain.deadline_ms is None else chain.deadline_ms + EPS / 2
+
+
+def lateness_ms(chain: Chain, completion_ms: float) -> float | None:
+    """Return how long after its deadline the chain completes, or None if it misses none."""
+    if chain.deadline_ms is None or completion_ms <= chain.deadline_ms + EPS:
+        return None
+    return round(completion_ms - chain.deadline_ms, 9)
 
 
 class Lane(Frozen):
@@ -42,6 +55,7 @@ class ChainPlan(Frozen):
 
     name: str
     completion_ms: float
+    late_ms: float | None = Field(default=None, description="Present if it misses its deadline")
     functions: tuple[Placement, ...]
     hops: tuple[Hop, ...]
 
@@ -67,6 +81,11 @@ class Plan(Frozen):
         if self.bound_ms is None:
             return None
         return 0.0 if self.optimal else max(0.0, 1 - self.bound_ms / self.total_ms)
+
+    @property
+    def late(self) -> list[ChainPlan]:
+        """The chains that miss their deadlines."""
+        return [chain for chain in self.chains if chain.late_ms]
 
     @model_serializer(mode="wrap")
     def _keep_null_bound(self, handler: SerializerFunctionWrapHandler):  # type: ignore[no-untyped-def]  # noqa: ANN202

@@ -27,6 +27,12 @@ class ChainResult(Frozen):
     measured_ms: float = Field(description="The median of the samples")
     samples_ms: tuple[float, ...]
     spread_ms: float = Field(description="The largest sample less the smallest")
+    late_ms: float | None = Field(
+        default=None, description="Present if the median misses the chain's deadline"
+    )
+    late_repeats: int | None = Field(
+        default=None, description="How many samples miss it; absent with no deadline"
+    )
     packets_sent: int = Field(description="In each repeat")
     packets_delivered: int = Field(description="With a verified payload, in the worst repeat")
     predicted: Breakdown
@@ -39,7 +45,7 @@ class Run(Frozen):
     version: int = Field(default=RUN_VERSION, description="Of the format")
     dilation: float
     predicted_total_ms: float
-    measured_total_ms: float = Field(description="The sum of the chains' medians")
+    measured_total_ms: float = Field(description="The weighted sum of the chains' medians")
     total_samples_ms: tuple[float, ...] = Field(description="The total of each repeat")
     reversed_ties_total_ms: float = Field(
         description="The prediction if every tie went the other way"

@@ -1,6 +1,6 @@
 """The problem: a network, its chains and the rules of the game."""
 
-from collections.abc import Iterator, Sequence, ValuesView
+from collections.abc import Iterable, Iterator, Sequence, ValuesView
 from itertools import product
 from math import isfinite
 from typing import Annotated, Any, Literal, Self
@@ -25,6 +25,7 @@ Forward = Literal["batch", "window"]
 Packets = Annotated[int, Field(ge=1, le=limits.PACKETS), NUMBER]
 Lanes = Annotated[int, Field(ge=1, le=limits.LANES), NUMBER]
 PacketBytes = Annotated[int, Field(ge=1, le=limits.PACKET_BYTES), NUMBER]
+Weight = Annotated[float, Field(ge=limits.SMALLEST, le=limits.WEIGHT), NUMBER]
 Port = Annotated[int, Field(ge=1, le=65535), NUMBER]
 
 
@@ -101,6 +102,12 @@ class Chain(Frozen):
     functions: tuple[Function, ...] = Field(default=(), max_length=limits.FUNCTIONS)
     rate_mbps: NotNegative = Field(default=0, description="Reserved on the links that it takes")
     release_ms: NotNegative = Field(default=0, description="No packet leaves the source earlier")
+    deadline_ms: NotNegative | None = Field(
+        default=None, description="It completes by then, counted from time 0"
+    )
+    weight: Weight | None = Field(
+        default=None, description="Multiplies its completion time in the total; absent for 1"
+    )
     match: Match | None = None
     symmetric: StrictBool = Field(
         default=False, description="Replies pass the same functions in reverse"
@@ -146,6 +153,11 @@ class Scenario(Rules):
         """Return the packets of each of the chain's windows."""
         starts = range(0, chain.packets, self.window)
         return [range(first, min(first + self.window, chain.packets)) for first in starts]
+
+    def total_ms(self, completions_ms: Iterable[float]) -> float:
+        """Return the objective: the sum of the chains' completion times, each times its weight."""
+        pairs = zip(self.chains, completions_ms, strict=True)
+        return sum(ms * (chain.weight or 1) for chain, ms in pairs)
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:

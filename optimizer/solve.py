@@ -1,14 +1,29 @@
-"""The one way in: pick the solver, time its choices and check the plan."""
+"""The one way in: pick the solver, time its choices and check the plan.
 
-from collections.abc import Callable
+To keep functions on given nodes, pass `pins`: `solve(scenario, pins={(0, 1): ["a", "b"]})` runs
+the second function of the first chain on a or b. Functions that it does not name stay free, and
+every solver honours it. The plan holds the scenario as given. It has no bound and is never
+`optimal`, since a solver's bound would hold only under the pins. So would a proof in `NoPlan`.
+A `start` that breaks a pin is ignored.
+"""
+
+import gc
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from importlib import import_module
 
+from optimizer import deadlines
 from optimizer.choices import Choices
-from optimizer.interface import Options, Outcome, Progress, Solver, Watch
+from optimizer.errors import NoTime
+from optimizer.interface import GRACE_S, Options, Outcome, Progress, Solver, Watch
+from optimizer.pins import Pins, keeps_pins, pinned
 from optimizer.plan import EPS, Plan
 from optimizer.scenario import Scenario
 from optimizer.timing import timed
 from optimizer.validate import obstacle, validate, validate_layout
+from topologies import limits
 from topologies.errors import InputError
 
 # Named by text, so that a command pays only for the solver that it uses.
@@ -20,10 +35,15 @@ _BATCH_SOLVERS = {
     "ecfcg": "optimizer.paper.column_fixing:solve",
 }
 _PACKET_SOLVER = "optimizer.packet.solver:solve"
-_REPLAYED_MOVES = 20_000
-_CHECK_S_PER_MOVE = {"batch": 3e-6, "packet": 1.2e-5}
-"""About what timing and checking a plan take, by its timing."""
-_ALLOWED_OVERRUN_S = 0.5
+_REPLAYED_CROSSINGS = 15_000
+"""A plan with more is timed by the compiled evaluator, and not played again to check it."""
+_FINISH_S_PER_HOP = 1e-5
+_FINISH_S_PER_MOVE = 4e-7
+"""About what it takes to turn a solver's answer into a checked plan."""
+_FREE_FINISH_S = 0.3
+"""This much of that may come after the limit."""
+_LEAST_GRACE_S = 0.05
+_MANY_HOPS = 5_000
 
 
 def solve(
@@ -33,54 +53,162 @@ def solve(
     start: Choices | None = None,
     interrupted: Callable[[], bool] = lambda: False,
     progress: Callable[[Progress], None] = lambda _: None,
+    pins: Pins | None = None,
+    allow_late: bool = False,
 ) -> Plan:
-    """Return a valid plan. `cg` returns none worse than `start`, which must be valid."""
+    """Return a valid plan. `cg` returns none worse than `start`, which must be valid.
+
+    With `allow_late`, deadlines that cannot be met are missed and marked, and raise nothing.
+    """
     options = options or Options()
-    require_routable(scenario)
-    for_packets = scenario.timing == "packet" and options.solver == "cg"
-    native = for_packets or scenario.timing == "batch"
-    solver = _load(_PACKET_SOLVER if for_packets else _BATCH_SOLVERS[options.solver])
+    if pins:
+        plan = solve(
+            pinned(scenario, pins),
+            options,
+            start=start if start and keeps_pins(start, pins) else None,
+            interrupted=interrupted,
+            progress=lambda news: progress(replace(news, bound_ms=None)),
+            allow_late=allow_late,
+        )
+        stop = "finished" if plan.optimal else plan.stop
+        return plan.replace(scenario=scenario, bound_ms=None, optimal=False, stop=stop)
+    _require_support(scenario, options)
+    require_plannable(scenario)
+    solver = _load(_solver_name(scenario, options))
     if options.backend != "highs" or options.solver not in ("cg", "greedy"):
         # A missing backend is reported at once, and its import is not counted as solving.
         import_module("optimizer.lp").load_backend(options.backend)
-    seconds = options.seconds if for_packets else _seconds_to_search(scenario, options.seconds)
-    watch = Watch(seconds, interrupted, progress)
-    if not scenario.chains:
-        outcome = Outcome(Choices((), {}), 0.0)
-    elif native:
-        outcome = solver(scenario, options, watch, start)
-    else:
+
+    def engine(part: Scenario, watch: Watch, start: Choices | None) -> Outcome:
+        try:
+            return _run(solver, part, options, watch, start)
+        except NoTime:
+            from optimizer.packet.quick import first_outcome
+
+            return first_outcome(part, watch, start)
+
+    watch = _watch(scenario, options, interrupted, progress)
+    urgent = any(chain.deadline_ms is not None for chain in scenario.chains)
+    with _collector_paused(options.solver in ("cg", "greedy") and hops(scenario) > _MANY_HOPS):
+        if not scenario.chains:
+            outcome = Outcome(Choices((), {}), 0.0)
+        elif urgent and options.solver == "cg" and not allow_late:
+            outcome = deadlines.on_time(engine, scenario, watch, start)
+        else:
+            outcome = engine(scenario, watch, start)
+        reason = watch.reason()
+        plan = _checked(scenario, outcome, options.solver)
+    stop = "proof" if plan.optimal else reason
+    facts = {"stop": stop, "solve_s": round(watch.elapsed(), 4), "seed": options.seed}
+    plan = plan.model_copy(update=facts)
+    if plan.late and not allow_late:
+        raise deadlines.none_found(plan)
+    return plan
+
+
+def _solver_name(scenario: Scenario, options: Options) -> str:
+    for_packets = scenario.timing == "packet" and options.solver == "cg"
+    return _PACKET_SOLVER if for_packets else _BATCH_SOLVERS[options.solver]
+
+
+def _run(
+    solver: Solver, scenario: Scenario, options: Options, watch: Watch, start: Choices | None
+) -> Outcome:
+    if _solver_name(scenario, options) == _PACKET_SOLVER:
+        return solver(scenario, options, watch, start)
+    if scenario.timing == "packet":
         # The paper's methods know batch timing only, and its bound does not hold on real queues.
         batch = scenario.replace(timing="batch", forward="batch")
-        outcome = Outcome(solver(batch, options, watch, None).choices)
-    reason = watch.reason()
-    plan = _with_bound(timed(scenario, outcome.choices, options.solver), outcome.bound_ms)
-    # Its times are the simulator's own, and playing a huge plan again would break the time limit.
-    (validate if moves(scenario) <= _REPLAYED_MOVES else validate_layout)(plan)
-    if plan.optimal:
-        # Only now that validation has seen the solver's own bound may its rounding noise go.
-        plan = plan.replace(bound_ms=plan.total_ms)
-    return plan.replace(
-        stop="proof" if plan.optimal else reason,
-        solve_s=round(watch.elapsed(), 4),
-        seed=options.seed,
+        return Outcome(_run(solver, batch, options, watch, None).choices)
+    origin_ms = min(chain.release_ms for chain in scenario.chains)
+    if not origin_ms or any(
+        c.deadline_ms is not None and c.deadline_ms < origin_ms for c in scenario.chains
+    ):
+        return solver(scenario, options, watch, start)
+    # Batch timing has no ties, so the clock may start at the first release and keep its digits.
+    chains = tuple(
+        chain.replace(
+            release_ms=chain.release_ms - origin_ms,
+            deadline_ms=chain.deadline_ms and chain.deadline_ms - origin_ms,
+        )
+        for chain in scenario.chains
     )
+    offset_ms = scenario.total_ms([origin_ms] * len(chains))
+
+    def later(ms: float | None) -> float | None:
+        return None if ms is None else ms + offset_ms
+
+    inner = replace(watch, total_ms=None, bound_ms=None)
+    inner.listener = lambda _: watch.report(later(inner.total_ms), later(inner.bound_ms))
+    eager = start and Choices([replace(route, holds_ms=()) for route in start.routes], start.order)
+    outcome = solver(scenario.replace(chains=chains), options, inner, eager)
+    return replace(outcome, bound_ms=later(outcome.bound_ms))
 
 
-def _with_bound(plan: Plan, bound: float | None) -> Plan:
-    """Return the plan with the solver's bound as it is, and with what that bound proves."""
-    if bound is None:
+def _checked(scenario: Scenario, outcome: Outcome, solver: str) -> Plan:
+    """Time the choices, and hold the plan and the bound against the rules."""
+    lanes = (lane for route in outcome.choices.routes for hop in route.lanes for lane in hop)
+    crossings = moves(scenario) + sum(len(lane.packets) * len(lane.path[2:]) for lane in lanes)
+    if crossings <= _REPLAYED_CROSSINGS:
+        plan = _with_bound(timed(scenario, outcome.choices, solver), outcome, crossings)
+        validate(plan)
+    else:
+        from optimizer.packet.quick import timed_quickly
+
+        plan = _with_bound(timed_quickly(scenario, outcome.choices, solver), outcome, crossings)
+        validate_layout(plan)
+    # Only now that validation has seen the solver's own bound may its rounding noise go.
+    return plan.model_copy(update={"bound_ms": plan.total_ms}) if plan.optimal else plan
+
+
+def _with_bound(plan: Plan, outcome: Outcome, crossings: int) -> Plan:
+    """Return the plan with the solver's bound, and with what that bound proves."""
+    bound, total = outcome.bound_ms, plan.total_ms
+    if bound is None or plan.late:
         return plan
-    if bound > plan.total_ms + EPS * len(plan.chains):
-        raise AssertionError(f"the bound {bound} is above a valid plan's total, {plan.total_ms}")
-    return plan.replace(bound_ms=bound, optimal=bound >= plan.total_ms - EPS)
+    # Each sum rounds. That excuses a proof or a bound that is a hair off, and proves nothing.
+    rounding = math.ulp(total) * crossings
+    if bound > total + EPS * len(plan.chains) + rounding:
+        raise AssertionError(f"the bound {bound} is above a valid plan's total, {total}")
+    if outcome.proved and total - rounding <= bound + EPS < total:
+        bound = total
+    return plan.model_copy(update={"bound_ms": bound, "optimal": bound >= total - EPS})
+
+
+def _require_support(scenario: Scenario, options: Options) -> None:
+    for chain in scenario.chains if options.solver not in ("cg", "greedy") else ():
+        if chain.deadline_ms is not None or chain.weight not in (None, 1):
+            key = "weight" if chain.deadline_ms is None else "deadline_ms"
+            raise InputError(
+                f"chain {chain.name!r} has a {key}, which the paper's method {options.solver} "
+                "does not know. Use --solver cg"
+            )
+
+
+def require_plannable(scenario: Scenario) -> None:
+    """Raise InputError if the scenario is too large to plan, or a chain has no route."""
+    if (count := moves(scenario)) > limits.MOVES:
+        raise InputError(
+            f"too large to plan: the chains' packets times their hops come to {count:,}, and the "
+            f"limit is {limits.MOVES:,}. Use fewer packets, or a larger packet_bytes"
+        )
+    require_routable(scenario)
 
 
 def require_routable(scenario: Scenario) -> None:
     """Raise InputError if a chain has no route even when alone."""
+    component, fine = scenario.topology.component, set[tuple[str, str, str | None]]()
     for chain in scenario.chains:
-        if why := obstacle(scenario.topology, chain):
+        parts = component[chain.source], component[chain.destination]
+        needs = {(*parts, None), *((*parts, function.type) for function in chain.functions)}
+        if not needs <= fine and (why := obstacle(scenario.topology, chain)):
             raise InputError(f"chain {chain.name!r}: {why}")
+        fine |= needs
+
+
+def hops(scenario: Scenario) -> int:
+    """Return the number of hops of all chains."""
+    return sum(len(chain.functions) + 1 for chain in scenario.chains)
 
 
 def moves(scenario: Scenario) -> int:
@@ -88,10 +216,35 @@ def moves(scenario: Scenario) -> int:
     return sum(chain.packets * (len(chain.functions) + 1) for chain in scenario.chains)
 
 
-def _seconds_to_search(scenario: Scenario, limit: float) -> float:
-    """Leave time to simulate and check a plan of very many packets. `packet` does its own."""
-    afterwards = moves(scenario) * _CHECK_S_PER_MOVE[scenario.timing]
-    return max(limit / 2, limit - max(0, afterwards - _ALLOWED_OVERRUN_S))
+def _watch(
+    scenario: Scenario,
+    options: Options,
+    interrupted: Callable[[], bool],
+    progress: Callable[[Progress], None],
+) -> Watch:
+    """Return a watch that leaves time to finish a very large plan: its grace goes last."""
+    finish_s = hops(scenario) * _FINISH_S_PER_HOP + moves(scenario) * _FINISH_S_PER_MOVE
+    seconds = options.seconds - max(0.0, finish_s - _FREE_FINISH_S)
+    return Watch(
+        max(0.0, seconds),
+        interrupted,
+        progress,
+        impatient=options.time_limit is None,
+        grace_s=max(_LEAST_GRACE_S, GRACE_S + min(0.0, seconds)),
+    )
+
+
+@contextmanager
+def _collector_paused(large: bool) -> Iterator[None]:
+    """Keep Python from searching a large plan's objects for cycles, which doubles its cost."""
+    paused = large and gc.isenabled()
+    if paused:
+        gc.disable()
+    try:
+        yield
+    finally:
+        if paused:
+            gc.enable()
 
 
 def _load(name: str) -> Solver:

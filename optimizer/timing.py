@@ -1,35 +1,54 @@
 """From choices to timed plans, and back."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from optimizer.choices import Choices, Route, order_by_start
-from optimizer.plan import EPS, ChainPlan, Hop, Placement, Plan
+from optimizer.plan import EPS, Plan, lateness_ms
 from optimizer.scenario import Forward, Scenario
 from optimizer.simulator import Trace, simulate
+
+HopTimes = tuple[float, float, float]
+"""A hop's departure, and its function's start and end. On a last hop, both are the completion."""
 
 
 def timed(scenario: Scenario, choices: Choices, solver: str) -> Plan:
     """Return the plan that the choices give under the scenario's timing. It claims no bound."""
-    traces = simulate(scenario, choices)
-    chains = tuple(
-        ChainPlan(
-            name=chain.name,
-            completion_ms=round(trace.completion_ms, 9),
-            functions=tuple(
-                Placement(node=node, start_ms=windows[0][0], end_ms=windows[-1][1])
-                for node, windows in zip(route.nodes, trace.windows, strict=True)
-            ),
-            hops=tuple(
-                Hop(depart_ms=departures[0], lanes=lanes)
-                for departures, lanes in zip(trace.departures, route.lanes, strict=True)
-            ),
+    times: list[HopTimes] = []
+    for trace in simulate(scenario, choices):
+        spans = [(windows[0][0], windows[-1][1]) for windows in trace.windows]
+        spans.append((trace.completion_ms, trace.completion_ms))
+        times += [(left[0], *span) for left, span in zip(trace.departures, spans, strict=True)]
+    return plan_of(scenario, choices, solver, times)
+
+
+def plan_of(scenario: Scenario, choices: Choices, solver: str, times: Sequence[HopTimes]) -> Plan:
+    """Return the plan of choices whose hops, chain after chain, have these times."""
+    chains, completions, first = [], [], 0
+    for chain, route in zip(scenario.chains, choices.routes, strict=True):
+        own = times[first : first + len(route.lanes)]
+        first, done = first + len(own), own[-1][2]
+        # A weight would magnify the rounding.
+        completions.append(done if chain.weight else round(done, 9))
+        # Pydantic makes its objects far faster from dictionaries than by calls.
+        chains.append(
+            {
+                "name": chain.name,
+                "completion_ms": round(done, 9),
+                "late_ms": lateness_ms(chain, done),
+                "functions": [
+                    {"node": node, "start_ms": start, "end_ms": end}
+                    for node, (_, start, end) in zip(route.nodes, own[:-1], strict=True)
+                ],
+                "hops": [
+                    {"depart_ms": hop[0], "lanes": lanes}
+                    for hop, lanes in zip(own, route.lanes, strict=True)
+                ],
+            }
         )
-        for chain, route, trace in zip(scenario.chains, choices.routes, traces, strict=True)
-    )
-    total = round(sum(chain.completion_ms for chain in chains), 9)
-    return Plan(
-        solver=solver, timing=scenario.timing, total_ms=total, chains=chains, scenario=scenario
-    )
+    total = round(scenario.total_ms(completions), 9)
+    fields = {"solver": solver, "timing": scenario.timing, "total_ms": total}
+    return Plan.model_validate(fields | {"chains": chains, "scenario": scenario})
 
 
 def _as_written(plan: Plan) -> tuple[Choices, list[list[float]]]:

@@ -1,10 +1,11 @@
 """Check scenarios and plans against the rules of the model."""
 
 from collections import defaultdict
-from itertools import pairwise
+from collections.abc import Sequence
+from itertools import filterfalse, pairwise
 
 from optimizer.errors import InvalidPlan
-from optimizer.plan import EPS, ChainPlan, Plan
+from optimizer.plan import EPS, ChainPlan, Lane, Plan, lateness_ms
 from optimizer.scenario import Chain, Scenario
 from optimizer.simulator import Deadlock, Trace
 from optimizer.timing import traces_of
@@ -30,7 +31,10 @@ def obstacle(network: Network, chain: Chain) -> str | None:
 
 
 def validate(plan: Plan) -> None:
-    """Raise InvalidPlan, naming the first broken rule, unless the plan keeps them all."""
+    """Raise InvalidPlan, naming the first broken rule, unless the plan keeps them all.
+
+    A chain may miss its deadline only if the plan says so, as one in force after a failure does.
+    """
     validate_layout(plan)
     scenario = plan.scenario
     try:
@@ -39,7 +43,7 @@ def validate(plan: Plan) -> None:
         raise InvalidPlan(f"invalid plan: {error}") from None
     for chain, planned, trace in zip(scenario.chains, plan.chains, traces, strict=True):
         _check_times(scenario, chain, planned, trace)
-    total = sum(trace.completion_ms for trace in traces)
+    total = scenario.total_ms(trace.completion_ms for trace in traces)
     _require(abs(total - plan.total_ms) <= EPS * (len(traces) + 1), f"the total is {total:g} ms")
 
 
@@ -52,8 +56,11 @@ def validate_layout(plan: Plan) -> None:
     proved = plan.bound_ms is not None and plan.bound_ms >= plan.total_ms - EPS
     _require(proved or not plan.optimal, "it is called optimal, but its bound does not prove that")
     reserved: dict[Arc, float] = defaultdict(float)
+    sound: set[object] = set()
     for chain, planned in zip(scenario.chains, plan.chains, strict=True):
-        _check_route(scenario, chain, planned, reserved)
+        _check_route(scenario, chain, planned, reserved, sound)
+        _check_deadline(chain, planned)
+    _require(not (plan.optimal and plan.late), "it is called optimal, but misses a deadline")
     for (a, b), mbps in reserved.items():
         fits = mbps <= scenario.topology.arcs[a, b].mbps + EPS
         _require(fits, f"link {a}→{b} is reserved at {mbps:g} Mbit/s, over its rate")
@@ -66,32 +73,58 @@ def _require(holds: object, message: str) -> None:
 
 
 def _check_route(
-    scenario: Scenario, chain: Chain, planned: ChainPlan, reserved: dict[Arc, float]
+    scenario: Scenario,
+    chain: Chain,
+    planned: ChainPlan,
+    reserved: dict[Arc, float],
+    sound: set[object],
 ) -> None:
+    """Add the chain's reservations. Hops may share lane objects: `sound` has those checked."""
     network, count = scenario.topology, len(chain.functions)
     shape = (len(planned.functions), len(planned.hops))
     _require(shape == (count, count + 1), f"{chain.name} needs {count} functions, {count + 1} hops")
-    for function, placed in zip(chain.functions, planned.functions, strict=True):
-        node = network.node.get(placed.node)
-        hosted = node and node.hosts(function.type)
-        _require(hosted, f"{chain.name}: {placed.node} cannot host {function.type}")
+    # A plan may have millions of these checks, so a message is put together only on a fault.
     stops = [chain.source, *(placed.node for placed in planned.functions), chain.destination]
+    nodes = network.node
+    for function, name in zip(chain.functions, stops[1:-1], strict=True):
+        if name not in nodes or not nodes[name].hosts(function.type):
+            _require(False, f"{chain.name}: {name} cannot host {function.type}")
     for h, (ends, hop) in enumerate(zip(pairwise(stops), planned.hops, strict=True)):
-        place = f"{chain.name}, hop {h + 1}"
-        if ends[0] == ends[1]:
-            _require(not hop.lanes, f"{place}: a hop within one node has no lanes")
+        if not hop.lanes and ends[0] == ends[1]:
             continue
-        _require(len(hop.lanes) <= scenario.lanes, f"{place}: more than {scenario.lanes} lanes")
-        carried = sorted(p for lane in hop.lanes for p in lane.packets)
-        _require(carried == list(range(chain.packets)), f"{place}: each packet needs one lane")
-        for lane in hop.lanes:
-            _require(lane.packets, f"{place}: a lane is empty")
-            joins = lane.path[:1] + lane.path[-1:] == ends
-            _require(joins, f"{place}: a lane does not lead from {ends[0]} to {ends[1]}")
-            _require(len(set(lane.path)) == len(lane.path), f"{place}: a lane has a loop")
-            for a, b in pairwise(lane.path):
-                _require((a, b) in network.arcs, f"{place}: there is no link {a}–{b}")
-                reserved[a, b] += chain.rate_mbps * len(lane.packets) / chain.packets
+        if (key := (ends, chain.packets, *map(id, hop.lanes))) not in sound:
+            if fault := _lanes_fault(scenario, chain, ends, hop.lanes):
+                _require(False, f"{chain.name}, hop {h + 1}: {fault}")
+            sound.add(key)
+        for lane in hop.lanes if chain.rate_mbps else ():
+            for arc in pairwise(lane.path):
+                reserved[arc] += chain.rate_mbps * len(lane.packets) / chain.packets
+
+
+def _lanes_fault(scenario: Scenario, chain: Chain, ends: Arc, lanes: Sequence[Lane]) -> str | None:
+    if ends[0] == ends[1]:
+        return "a hop within one node has no lanes"
+    if len(lanes) > scenario.lanes:
+        return f"more than {scenario.lanes} lanes"
+    if sorted(p for lane in lanes for p in lane.packets) != list(range(chain.packets)):
+        return "each packet needs one lane"
+    for lane in lanes:
+        if not lane.packets:
+            return "a lane is empty"
+        if lane.path[:1] + lane.path[-1:] != ends:
+            return f"a lane does not lead from {ends[0]} to {ends[1]}"
+        if len(set(lane.path)) < len(lane.path):
+            return "a lane has a loop"
+        for a, b in filterfalse(scenario.topology.arcs.__contains__, pairwise(lane.path)):
+            return f"there is no link {a}–{b}"
+    return None
+
+
+def _check_deadline(chain: Chain, planned: ChainPlan) -> None:
+    late_ms = lateness_ms(chain, planned.completion_ms) or 0
+    if abs(late_ms - (planned.late_ms or 0)) > EPS:
+        what = f"misses its deadline by {late_ms:g} ms" if late_ms else "is on time"
+        raise InvalidPlan(f"invalid plan: {chain.name} {what}, which its late_ms does not say")
 
 
 def _check_nodes(plan: Plan) -> None:
@@ -101,7 +134,8 @@ def _check_nodes(plan: Plan) -> None:
             busy[placed.node].append((placed.start_ms, placed.end_ms))
     for node, spans in busy.items():
         for (_, end), (start, _) in pairwise(sorted(spans)):
-            _require(start >= end - EPS, f"{node} runs two functions at {start:g} ms")
+            if start < end - EPS:
+                _require(False, f"{node} runs two functions at {start:g} ms")
 
 
 def _check_times(scenario: Scenario, chain: Chain, planned: ChainPlan, trace: Trace) -> None:

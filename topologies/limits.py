@@ -17,6 +17,9 @@ FUNCTIONS = 100
 PACKETS = 100_000
 """In one chain."""
 TOTAL_PACKETS = 5_000_000
+MOVES = 20_000_000
+"""Packets times hops, in a scenario to plan. A plan lists each, at about 100 bytes of memory."""
+WEIGHT = 1e6
 LANES = 64
 PACKET_BYTES = 65_535
 

@@ -32,7 +32,8 @@ def planned(scenario: Scenario, options: Options, announce: Callable[[str], None
         if name == "chainlane" and "single-lane" in plans:
             start = choices_of(plans["single-lane"])
         try:
-            plans[name] = solve(variant, how, start=start)
+            # A baseline that misses a deadline is shown, with its misses.
+            plans[name] = solve(variant, how, start=start, allow_late=name != "chainlane")
         except NoPlan as error:
             # Reservations may need more lanes, or more care, than a baseline has.
             if name == "chainlane":

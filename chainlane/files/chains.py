@@ -94,7 +94,8 @@ def _from_table(table: CsvTable) -> Document:
         chain["functions"] = _cell_functions(row.get("functions", ""), line)
         chains.append(chain)
     lines: dict[Place, int] = {("chains", i): line for i, (line, _) in enumerate(table.rows)}
-    return Document({"chains": chains}, lines.items, table.decimal("rate_mbps", "release_ms"))
+    decimal = table.decimal("rate_mbps", "release_ms", "deadline_ms", "weight")
+    return Document({"chains": chains}, lines.items, decimal)
 
 
 def _cell_functions(cell: str, line: int) -> list[Any]:

@@ -5,7 +5,7 @@ from dataclasses import asdict
 from statistics import median
 
 from optimizer.breakdown import breakdown
-from optimizer.plan import Plan
+from optimizer.plan import Plan, lateness_ms
 from optimizer.run import Breakdown, ChainResult, Run
 from optimizer.simulator import Trace, simulate
 from optimizer.timing import choices_of, replay, traces_of
@@ -30,6 +30,8 @@ def summarize(
         traces = [repeat[c] for repeat in repeats]
         samples = tuple(round(trace.completion_ms, 4) for trace in traces)
         middle = sorted(traces, key=lambda trace: trace.completion_ms)[(len(traces) - 1) // 2]
+        wanted = played.scenario.chains[c]
+        missed = sum(lateness_ms(wanted, ms) is not None for ms in samples)
         chains.append(
             ChainResult(
                 name=chain.name,
@@ -37,20 +39,25 @@ def summarize(
                 measured_ms=median(samples),
                 samples_ms=samples,
                 spread_ms=round(max(samples) - min(samples), 4),
+                late_ms=lateness_ms(wanted, median(samples)),
+                late_repeats=None if wanted.deadline_ms is None else missed,
                 packets_sent=min(len(trace.departures[0]) for trace in traces),
                 packets_delivered=min(len(trace.arrivals[-1]) for trace in traces),
                 predicted=parts(c, predictions[c]),
                 measured=parts(c, middle),
             )
         )
-    totals = tuple(round(sum(trace.completion_ms for trace in repeat), 4) for repeat in repeats)
+    total_ms = played.scenario.total_ms
+    totals = tuple(
+        round(total_ms(trace.completion_ms for trace in repeat), 4) for repeat in repeats
+    )
     flipped = simulate(played.scenario, choices, reverse_ties=True)
     return Run(
         dilation=dilation,
         predicted_total_ms=played.total_ms,
-        measured_total_ms=round(sum(chain.measured_ms for chain in chains), 6),
+        measured_total_ms=round(total_ms(chain.measured_ms for chain in chains), 6),
         total_samples_ms=totals,
-        reversed_ties_total_ms=round(sum(trace.completion_ms for trace in flipped), 9),
+        reversed_ties_total_ms=round(total_ms(trace.completion_ms for trace in flipped), 9),
         noise={name: round(value, 4) for name, value in noise.items()},
         warnings=tuple(_warnings(played, totals, dilation, noise)),
         chains=tuple(chains),
@@ -64,7 +71,7 @@ def _warnings(
     if not played.total_ms:
         return []
     found = []
-    typical_ms = played.total_ms / len(played.chains) * dilation
+    typical_ms = sum(chain.completion_ms for chain in played.chains) / len(played.chains) * dilation
     spread = (max(totals) - min(totals)) / median(totals)
     if spread > _TOLERANCE:
         found.append(f"the repeats' totals differ by {spread:.0%}")

@@ -8,12 +8,10 @@ from optimizer.batch.feasibility import Conflict, Exact, Routed
 from optimizer.batch.lags import Lags
 from optimizer.batch.params import PARAMS
 from optimizer.batch.reservations import Reservations
-from optimizer.errors import NoPlan
+from optimizer.errors import NoPlan, listed
 from optimizer.interface import Options
 from optimizer.jobshop.engine import Engine
 from optimizer.jobshop.shop import Schedule
-
-_MOST_NAMED = 8
 
 
 def admit(engine: Engine, links: Reservations, options: Options, whole: bool) -> None:
@@ -86,13 +84,8 @@ def _users(links: Reservations, schedule: Schedule, arcs: Sequence[int]) -> list
     return sorted(users)
 
 
-def _listed(noun: str, names: Sequence[str]) -> str:
-    more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
-    return f"{noun}{'s' * (len(names) != 1)} {', '.join(names[:_MOST_NAMED])}{more}"
-
-
 def _chains(lags: Lags, chains: Sequence[int]) -> str:
-    return _listed("chain", [repr(lags.scenario.chains[c].name) for c in chains])
+    return listed("chain", [repr(lags.scenario.chains[c].name) for c in chains])
 
 
 def _overloads(links: Reservations) -> str:
@@ -101,7 +94,7 @@ def _overloads(links: Reservations) -> str:
         f"{'→'.join(lags.arcs[arc])} ({loads[arc]:g} of {lags.mbps[arc]:g} Mbit/s)"
         for arc in links.overloaded()
     ]
-    return _listed("link", names)
+    return listed("link", names)
 
 
 def _proved(links: Reservations, conflict: Conflict) -> str:
@@ -109,7 +102,7 @@ def _proved(links: Reservations, conflict: Conflict) -> str:
     wanted = f"the reservations of {_chains(lags, conflict.chains)}"
     if conflict.arcs:
         names = [f"{'→'.join(lags.arcs[arc])} ({lags.mbps[arc]:g} Mbit/s)" for arc in conflict.arcs]
-        why = f"{wanted} do not fit {_listed('link', names)}, and no route avoids them"
+        why = f"{wanted} do not fit {listed('link', names)}, and no route avoids them"
     else:
         why = f"no placements and lanes meet {wanted}; the last try overloads {_overloads(links)}"
     return f"proved infeasible: {why}. Lower rate_mbps, or add lanes or capacity"

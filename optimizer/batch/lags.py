@@ -7,7 +7,7 @@ from itertools import accumulate, pairwise
 from optimizer.choices import Choices, Route, order_by_start
 from optimizer.jobshop.shop import Floats, Ints, Job, Schedule, Shop, Split, floats, ints
 from optimizer.jobshop.splits import Splitter
-from optimizer.plan import Lane
+from optimizer.plan import Lane, latest_ms
 from optimizer.scenario import Chain, Scenario
 
 
@@ -48,6 +48,9 @@ class Lags:
         )
         self.speed = floats([node.packets_per_ms or 0 for node in network.nodes])
         self._hosts: dict[tuple[str, str], Ints] = {}
+        self._top_speeds: dict[bytes, float] = {}
+        self._best: dict[tuple[int, int, int, float], tuple[float, Split]] = {}
+        self._lanes: dict[Split, tuple[Lane, ...]] = {}
         self._tables: dict[tuple[bytes, bytes, int, float], Floats] = {}
 
     def hosts(self, chain: Chain) -> list[Ints]:
@@ -60,6 +63,12 @@ class Lags:
                 able = [self.number[node.name] for node in near if node.hosts(function.type)]
                 self._hosts[part, function.type] = ints(able)
         return [self._hosts[part, function.type] for function in chain.functions]
+
+    def top_speed(self, hosts: Ints) -> float:
+        """Return the speed of the fastest of these nodes."""
+        if (key := hosts.tobytes()) not in self._top_speeds:
+            self._top_speeds[key] = float(self.speed[hosts].max())
+        return self._top_speeds[key]
 
     def job(
         self,
@@ -80,6 +89,8 @@ class Lags:
             hosts,
             [chain.packets * work / self.speed[on] for work, on in zip(works, hosts, strict=True)],
             [self._table(*ends, chain.packets, work, stop) for ends, work in hops],
+            chain.weight or 1,
+            latest_ms(chain),
         )
 
     def _table(
@@ -115,7 +126,9 @@ class Lags:
 
     def best(self, hop: Transfer) -> tuple[float, Split]:
         """Return the lag and the lanes of the hop's best split, whatever it reserves."""
-        return self.splitter.split(hop.source, hop.target, hop.packets, hop.each_ms)
+        if (key := (hop.source, hop.target, hop.packets, hop.each_ms)) not in self._best:
+            self._best[key] = self.splitter.split(*key)
+        return self._best[key]
 
     def arcs_of(self, path: Sequence[str]) -> tuple[int, ...]:
         """Return a path's arcs."""
@@ -123,12 +136,14 @@ class Lags:
 
     def as_lanes(self, split: Split) -> tuple[Lane, ...]:
         """Return a split in the plan's form."""
+        if split in self._lanes:
+            return self._lanes[split]
         lanes, sent = [], 0
         for arcs, count in split:
             path = (self.arcs[arcs[0]][0], *(self.arcs[arc][1] for arc in arcs))
             lanes.append(Lane(path=path, packets=tuple(range(sent, sent + count))))
             sent += count
-        return tuple(lanes)
+        return self._lanes.setdefault(split, tuple(lanes))
 
     def choices(self, shop: Shop, schedule: Schedule, lanes: Sequence[tuple[Lane, ...]]) -> Choices:
         """Return the choices of a schedule whose hops have these lanes."""

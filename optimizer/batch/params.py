@@ -30,7 +30,11 @@ class BatchParams:
     """For each function, when one of those limits applies."""
     hurried_hosts: Count = 3
     """For each function, once half of the time limit has gone."""
-    build_grace_s: Positive = 0.4
+    upkeep_s_per_hop: Positive = 2e-5
+    """For building the shop and reading its answer. With less time, one plan is built without."""
+    free_upkeep_s: Positive = 0.1
+    """This much of reading the answer may come after the limit."""
+    build_grace_s: Positive = 0.3
     """Granted to building the shop even with a shorter limit, or after an interrupt."""
 
     # Link reservations. More tight links raise the bound, and multiply the split options.

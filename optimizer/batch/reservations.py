@@ -46,6 +46,7 @@ class Reservations:
         weight = PARAMS.first_penalty_lags * float(shop.lag.mean()) + float(shop.ms.sum()) / max(
             1, len(shop.ms)
         )
+        weight *= shop.typical_weight
         hops = shop.ops + len(chains)
         self.router = ReservationRouter(
             lags.splitter, self.capacity.tolist(), flows, hops, weight, seed

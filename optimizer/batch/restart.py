@@ -84,7 +84,7 @@ class Restart:
         hops = lags.transfers(shop, best.option)
         lag, room = self._lags_of(hops, lanes), floats(lags.mbps) + 0.99 * EPS
         room -= self._reserved(range(len(hops)), lanes)
-        allowed = best.total_ms * (1 + 1e-13)
+        allowed = best.total_ms + 1e-13 * (best.total_ms - self.line.base)
         for c in range(len(found.routes)):
             ops = slice(shop.first_op[c], shop.first_op[c + 1])
             mine = range(ops.start + c, ops.stop + c + 1)
@@ -99,8 +99,9 @@ class Restart:
                 if back is mine:
                     options[ops] = old.option[ops]
                 self.line.load(options, keys, tried)
-                if (left >= 0).all() and self.line.schedule().total_ms <= allowed:
-                    best, lag, room = self.line.schedule(), tried, left
+                timed = self.line.schedule()
+                if (left >= 0).all() and timed.total_ms <= allowed and timed.late <= best.late:
+                    best, lag, room = timed, tried, left
                     lanes[back.start : back.stop] = self.lanes[back.start : back.stop]
         return lags.choices(shop, best, lanes)
 

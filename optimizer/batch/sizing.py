@@ -14,7 +14,10 @@ from optimizer.scenario import Chain
 
 
 def fitted_shop(lags: Lags, watch: Watch, start: Choices | None) -> tuple[Shop, float | None]:
-    """Return the shop, and a bound to use in place of its own if it leaves hosts out."""
+    """Return the shop, and a bound to use in place of its own if it leaves hosts out.
+
+    Raises TimeoutError if there is no time even for that.
+    """
     chains, most = lags.scenario.chains, _affordable_hosts(lags)
     jobs: list[Job] = []
     whole = True
@@ -22,20 +25,26 @@ def fitted_shop(lags: Lags, watch: Watch, start: Choices | None) -> tuple[Shop, 
     def hurried() -> bool:
         return watch.elapsed() > PARAMS.build_grace_s and watch.left() < watch.seconds / 2
 
+    least_ms = []
     for c, chain in enumerate(chains):
+        # Paths that the cache has no room for are searched again for the answer.
+        if (lags.splitter.forgetful and 2 * watch.elapsed() > watch.seconds) or watch.overdue():
+            raise TimeoutError
         kept = [lags.number[name] for name in start.routes[c].nodes] if start else None
         try:
             if hurried():
                 raise TimeoutError
             job = lags.job(chain, _nearest(lags, chain, most, kept), hurried)
         except TimeoutError:
-            job = lags.job(
-                chain, _nearest(lags, chain, 1 if watch.expired() else PARAMS.hurried_hosts, kept)
-            )
+            few = 1 if watch.expired() else PARAMS.hurried_hosts
+            job = lags.job(chain, _nearest(lags, chain, few, kept), watch.overdue)
         whole &= list(map(len, job.nodes)) == list(map(len, lags.hosts(chain)))
+        least_ms.append(_least_ms(lags, chain))
         jobs.append(job)
+    if lags.splitter.forgetful:
+        watch.seconds -= watch.elapsed()
     shop = build_shop(len(lags.names), jobs)
-    return shop, None if whole else math.fsum(_least_ms(lags, chain) for chain in chains)
+    return shop, None if whole else lags.scenario.total_ms(least_ms)
 
 
 def _affordable_hosts(lags: Lags) -> int:
@@ -77,7 +86,7 @@ def _nearest(lags: Lags, chain: Chain, most: int, kept: list[int] | None) -> lis
 def _least_ms(lags: Lags, chain: Chain) -> float:
     """Return a bound on a chain alone: its fastest hosts, and the delay of its shortest path."""
     pairs = zip(chain.functions, lags.hosts(chain), strict=True)
-    busy = sum(chain.packets * function.work / lags.speed[on].max() for function, on in pairs)
+    busy = sum(chain.packets * function.work / lags.top_speed(on) for function, on in pairs)
     return float(
         chain.release_ms + busy + lags.delays_from(chain.source)[lags.number[chain.destination]]
     )

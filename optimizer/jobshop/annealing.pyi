@@ -6,7 +6,9 @@ from optimizer.jobshop.timeline import Timeline
 
 class ShopAnnealer:
     best_ms: float
-    """The least total so far with no link overloaded, or infinity."""
+    """The least total so far with no link overloaded and no job late, or infinity."""
+    fits: bool
+    """Whether `best` has a schedule: one with no link overloaded, and the fewest jobs late."""
 
     def __init__(
         self, line: Timeline, router: ReservationRouter | None, typical: float, seed: int

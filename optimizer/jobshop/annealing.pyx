@@ -11,6 +11,8 @@ from optimizer.rng cimport below, uniform
 from optimizer.jobshop.routing cimport ReservationRouter, Split
 from optimizer.jobshop.timeline cimport Op, Timeline
 
+from dataclasses import replace
+
 from optimizer.jobshop.shop import Schedule, floats, ints
 
 from optimizer.jobshop.params import PARAMS as _PARAMS
@@ -35,17 +37,28 @@ cdef class ShopAnnealer:
     cdef vector[int] hops, job_of, best_option
     cdef vector[double] best_start
     cdef vector[Split] best_splits
-    cdef double typical
+    cdef double typical, most_late_penalty
     cdef long long tries
-    cdef readonly double best_ms
+    cdef double best_flow, best_late
+    cdef int best_overdue
 
     def __init__(self, Timeline line, ReservationRouter router, double typical, seed):
         cdef int j, o
         self.line, self.router, self.s = line, router, &line.s
-        self.typical, self.random, self.best_ms = typical, seed, INFINITY
+        self.typical, self.random = typical, seed
+        self.most_late_penalty = PARAMS.max_penalty * line.shop.weight.sum()
+        self.best_flow, self.best_late, self.best_overdue = INFINITY, INFINITY, self.s.jobs + 1
         for j in range(self.s.jobs):
             for o in range(self.s.first_op[j], self.s.first_op[j + 1] + 1):
                 self.job_of.push_back(j)
+
+    @property
+    def fits(self):
+        return self.best_flow < INFINITY
+
+    @property
+    def best_ms(self):
+        return INFINITY if self.best_overdue else self.line.base + self.best_flow
 
     cdef long long spent(self) noexcept nogil:
         cdef long long routed = 0 if self.router is None else self.router.work
@@ -226,16 +239,35 @@ cdef class ShopAnnealer:
             self.route(self.hops[i])
         return self.line.settle(allowed + before - self.router.penalty)
 
+    cdef bint is_best(self) noexcept nogil:
+        """Fewer late jobs come first, then less lateness, then the total."""
+        if self.line.overdue != self.best_overdue:
+            return self.line.overdue < self.best_overdue
+        if abs(self.line.late - self.best_late) > 1e-7:
+            return self.line.late < self.best_late
+        return self.line.flow < self.best_flow * (1 - 1e-11)
+
+    cdef void adapt_late_penalties(self) noexcept nogil:
+        """A job that stays late grows dearer, until others give way."""
+        cdef int j
+        cdef double* penalty = self.line.penalty.data()
+        for j in range(self.s.jobs):
+            if self.line.done[j] > self.s.deadline[j]:
+                penalty[j] = min(PARAMS.penalty_growth * penalty[j], self.most_late_penalty)
+            else:
+                penalty[j] = max(PARAMS.penalty_decay * penalty[j], self.s.weight[j])
+
     cdef void remember(self) noexcept nogil:
         cdef int o
-        if self.line.total >= self.best_ms * (1 - 1e-11):
+        if not self.is_best():
             return
         if self.router is not None:
             if self.router.overloaded:
                 return
             self.best_splits = self.router.splits
             self.router.work += 30 * self.best_splits.size()
-        self.best_ms = self.line.total
+        self.best_flow, self.best_late = self.line.flow, self.line.late
+        self.best_overdue = self.line.overdue
         self.line.walked += self.s.ops
         self.best_option.resize(self.s.ops)
         self.best_start.resize(self.s.ops)
@@ -246,13 +278,15 @@ cdef class ShopAnnealer:
         cdef long long until = self.spent() + work
         cdef size_t arc
         with nogil:
+            self.adapt_late_penalties()
             if self.router is not None:
                 # A link that stays overloaded grows dearer, until some hop gives way.
                 for arc in range(self.router.load.size()):
                     if self.router.load[arc] > self.router.capacity[arc]:
                         self.router.weight[arc] = min(
                             PARAMS.penalty_growth * self.router.weight[arc],
-                            PARAMS.max_penalty * self.line.total)
+                            PARAMS.max_penalty * (self.line.flow + self.most_late_penalty
+                                                  * self.line.late))
                     elif self.router.weight[arc] > heat:
                         self.router.weight[arc] = PARAMS.penalty_decay * self.router.weight[arc]
                 self.router.recount()
@@ -288,12 +322,13 @@ cdef class ShopAnnealer:
             self.line.settle(INFINITY)
             self.line.keep()
         self.remember()
-        return self.line.total
+        return self.line.base + self.line.flow
 
     def best(self):
         splits = None if self.router is None else self.router.export(self.best_splits)
-        return Schedule(ints(self.best_option), floats(self.best_start), self.best_ms, splits)
+        total, late = self.line.base + self.best_flow, (self.best_overdue, self.best_late)
+        return Schedule(ints(self.best_option), floats(self.best_start), total, splits, late)
 
     def current(self):
         splits = None if self.router is None else self.router.export(self.router.splits)
-        return Schedule(*self.line.placements(), self.line.total, splits)
+        return replace(self.line.schedule(), splits=splits)

@@ -32,7 +32,9 @@ class Tree:
         self.open = [_Branch(relaxation.priced, next(self.ranks), ())]
         self.closed = math.inf
         """The least bound of the branches that are done with."""
-        self.stride = 1.0 if self.grid.whole else self.grid.span / PARAMS.first_stride_divisor
+        self.stride = self.grid.quantum or (
+            self.grid.span * self.grid.shop.typical_weight / PARAMS.first_stride_divisor
+        )
         self._other_work = 0
 
     @property
@@ -49,12 +51,13 @@ class Tree:
     ) -> Iterator[Hint | None]:
         """Work on the branch with the lowest bound. After each, yield any better schedule."""
         grid, until = self.grid, self._work + work
-        # Whole totals differ by a slot, and a cutoff halfway between two is safe from noise.
-        step = 0.5 if grid.whole else tolerance_ms / grid.slot_ms / 2
+        # Totals differ by a quantum, if any, and a cutoff halfway between two is safe from noise.
+        quantum = grid.quantum
+        step = (quantum or tolerance_ms / grid.slot_ms) / 2
         stuck = math.inf
         while self.open and self._work < until and not self.relaxation.watch.expired():
             total = grid.total(total_ms())
-            cutoff = (math.ceil(total - 0.01) if grid.whole else total) - step
+            cutoff = (math.ceil(total / quantum - 0.01) * quantum if quantum else total) - step
             if self.grid.lifted(self.open[0].bound) >= cutoff or cutoff >= stuck:
                 return
             hint = self._visit(heapq.heappop(self.open), cutoff, step, until)
@@ -126,7 +129,7 @@ class Tree:
         spent = 1
         while self.grid.lifted(branch.bound) < last:
             cutoff, before = branch.bound + self.stride, prover.work
-            cutoff = min(last, self.grid.lifted(cutoff) - step if self.grid.whole else cutoff)
+            cutoff = min(last, self.grid.lifted(cutoff) - step if self.grid.quantum else cutoff)
             hint = self._search(
                 prover, branch, cutoff, step, max(PARAMS.branch_search_work, work - before)
             )
@@ -154,7 +157,7 @@ def _halves(shop: Shop, usage: Floats, barred: Ints) -> list[tuple[int, ...]]:
 
 def _twins(shop: Shop) -> list[int]:
     """Return, for each job, the last one before it that is just like it, or -1."""
-    seen: dict[tuple[float, bytes, bytes, bytes, bytes], int] = {}
+    seen: dict[tuple[object, ...], int] = {}
     twins = []
     for job, release in enumerate(shop.release):
         ops = shop.ops_of(job)
@@ -162,7 +165,7 @@ def _twins(shop: Shop) -> list[int]:
         options = slice(firsts[0], firsts[-1])
         cells = shop.first_cell[ops.start + job : ops.stop + job + 1]
         parts = np.diff(firsts), shop.node[options], shop.ms[options], cells
-        key = release, parts[0].tobytes(), parts[1].tobytes(), parts[2].tobytes(), cells.tobytes()
+        key = release, shop.weight[job], shop.deadline[job], *(part.tobytes() for part in parts)
         twins.append(seen.get(key, -1))
         seen[key] = job
     return twins

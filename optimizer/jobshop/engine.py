@@ -55,38 +55,64 @@ class Engine:
         self.random = random.Random(seed)
         self.line = Timeline(shop)
         solo = self.line.solo()
-        self.bound_ms = math.fsum(solo)
+        self.bound_ms = math.fsum(shop.weight * solo) if all(solo <= shop.deadline) else math.inf
+        """On every schedule that meets the deadlines."""
         first = self._construct(solo)
         typical = typical_ms(shop, first)
         self.annealer = ShopAnnealer(self.line, links.router if links else None, typical, seed)
         self.annealer.load(first.option, first.start)
         # Rerouting changes lags, which may dwarf the durations.
-        in_flight = (self.bound_ms - shop.release.sum()) / (shop.ops + len(solo))
+        in_flight = (solo - shop.release).sum() / (shop.ops + len(solo))
         self.scale_ms = max(typical, in_flight / PARAMS.lag_scale_divisor) if links else typical
+        self.scale_ms *= shop.typical_weight
+        # A job with no deadline can wait for all the others, and then take its time alone.
+        last_ms = shop.release.max() + (solo - shop.release).sum()
+        last_ms += shop.deadline[np.isfinite(shop.deadline)].max(initial=0)
+        self._ceiling_ms = math.fsum(shop.weight * np.minimum(shop.deadline, last_ms))
         self.fineness = self._matched = 0
         self._relaxation: Relaxation | None = None
         self._tree: Tree | None = None
 
     def _construct(self, solo: Floats) -> Schedule:
-        """Insert the jobs that could end soonest first, or on busy nodes the lightest first."""
+        """Insert the jobs that could end soonest first, or on busy nodes the lightest first.
+
+        Those with deadlines may also go before all others, the earliest first.
+        """
         shop = self.shop
         built: list[Schedule] = []
         least = np.minimum.reduceat(shop.ms, shop.first_option[:-1]) if shop.ops else shop.ms
         load = np.diff(np.append(0, least.cumsum())[shop.first_op])
-        for key in (
-            solo,
-            shop.release + load + (solo - shop.release) / PARAMS.load_tiebreak_divisor,
-        ):
+        flow = solo - shop.release
+        keys = [
+            shop.release + flow / shop.weight,
+            shop.release + (load + flow / PARAMS.load_tiebreak_divisor) / shop.weight,
+        ]
+        orders = [np.argsort(key, kind="stable") for key in keys]
+        if np.isfinite(shop.deadline).any():
+            orders.insert(0, np.lexsort((keys[1], shop.deadline)))
+        for order in orders:
             if not built or not self.watch.expired():
-                self.line.construct(np.argsort(key, kind="stable").tolist())
+                self.line.construct(order.tolist(), self.watch.overdue)
                 built.append(self.line.schedule())
-        return min(built, key=lambda schedule: schedule.total_ms)
+        return min(built, key=lambda schedule: (schedule.late, schedule.total_ms))
 
     @property
     def tolerance_ms(self) -> float:
-        """How near the bound must come to the total."""
-        total = self.annealer.best_ms
-        return max(min(5e-6, 1e-6 * total), 2e-11 * total)
+        """How near the bound must come to the total. The time before the releases has no say."""
+        flow = self._goal_ms - self.line.base
+        return max(min(5e-6, 1e-6 * flow), 2e-11 * flow)
+
+    @property
+    def _goal_ms(self) -> float:
+        """The total to beat. With no schedule on time yet, one that any such schedule beats."""
+        if self.annealer.best_ms < math.inf:
+            return self.annealer.best_ms
+        slot_ms = self._relaxation.grid.slot_ms if self._relaxation else self.scale_ms
+        return self._ceiling_ms + 2 * slot_ms * float(self.shop.weight.max())
+
+    @property
+    def _hopeless(self) -> bool:
+        return self.annealer.best_ms == math.inf and self.bound_ms > self._ceiling_ms
 
     def proved(self) -> bool:
         """Say whether the best schedule is optimal."""
@@ -110,7 +136,7 @@ class Engine:
         steps = max(PARAMS.min_cooling_steps, work // PARAMS.work_per_clock_check)
         for heat in [
             *np.geomspace(hottest, hottest / PARAMS.cooling_ratio, steps - 1),
-            PARAMS.quench_heat,
+            PARAMS.quench_heat * self.shop.weight.min() / self.shop.typical_weight,
         ]:
             if self.over():
                 return
@@ -121,15 +147,13 @@ class Engine:
         steps = max(PARAMS.min_repair_steps, work // PARAMS.work_per_clock_check)
         for _ in range(steps):
             # A short limit may be overrun a little for a first plan.
-            if self.annealer.best_ms < math.inf or (
-                self.over() and self.watch.elapsed() > PARAMS.repair_grace_s
-            ):
+            if self.annealer.fits or (self.over() and self.watch.elapsed() > PARAMS.repair_grace_s):
                 break
             self.annealer.run(work // steps, PARAMS.repair_heat * self.scale_ms)
-        return self.annealer.best_ms < math.inf
+        return self.annealer.fits
 
     def run(self, rounds: int | None = None) -> ShopResult:
-        """Improve the schedule and the bound. The annealer must hold a valid schedule."""
+        """Improve the schedule and the bound. The annealer must hold one that fits the links."""
         ops = self.shop.ops + 1
         self.offer(self.annealer.best())
         self.anneal(
@@ -137,7 +161,11 @@ class Engine:
             PARAMS.refine_heat,
         )
         done = 0
-        while not self.over() and done != rounds:
+        while not self.over() and done != rounds and not self.watch.stalled():
+            if self._hopeless:
+                for _ in range(0 if rounds else PARAMS.late_rounds):
+                    self.anneal(PARAMS.reheat_work_per_op * ops, PARAMS.min_reheat)
+                break
             self._round(done)
             # A round that found new tight links starts again, with their limits.
             done += self._relaxation is not None
@@ -178,7 +206,7 @@ class Engine:
             )
         self._relaxation = old
         for _ in old.converge(
-            self.annealer.best_ms - self.tolerance_ms,
+            self._goal_ms - self.tolerance_ms,
             PARAMS.first_round_pricings
             + PARAMS.extra_pricings_per_round * min(done, PARAMS.max_pricing_rounds),
         ):
@@ -186,14 +214,14 @@ class Engine:
         return old
 
     def _dive(self, relaxation: Relaxation, steps: int, work: int) -> None:
-        if self.over():
+        if self.over() or self._hopeless:
             return
-        best, least = None, math.inf
+        best, least = None, ((0, 0.0), 0.0)
         for hint in relaxation.dive(steps):
             self.line.load(hint.options, hint.keys)
-            total = self.line.schedule().total_ms
-            if total <= least or self.links:
-                best, least = hint, total
+            timed = self.line.schedule()
+            if not best or (timed.late, timed.total_ms) <= least or self.links:
+                best, least = hint, (timed.late, timed.total_ms)
             if not self.links:
                 self.annealer.load(hint.options, hint.keys)
             if self.over():
@@ -214,7 +242,7 @@ class Engine:
             return
         if not self._tree or self._tree.relaxation is not relaxation:
             self._tree = Tree(relaxation)
-        for hint in self._tree.grow(lambda: self.annealer.best_ms, self.tolerance_ms, work):
+        for hint in self._tree.grow(lambda: self._goal_ms, self.tolerance_ms, work):
             self.bound_ms = max(self.bound_ms, self._tree.bound_ms)
             if hint:
                 self._follow(hint, work)

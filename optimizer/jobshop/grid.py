@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from optimizer.jobshop.params import PARAMS
 from optimizer.jobshop.shop import Floats, Ints, Schedule, Shop, floats, ints
+from optimizer.steps import common_step
 
 _FARTHEST = 1e12
 """Longer times, in slots, are cut to this: whole numbers must stay exact."""
@@ -27,7 +28,9 @@ class TimeGrid:
     rows: Ints
     """Each option's node, numbered among the nodes that host anything."""
     whole: bool
-    """All times are whole slots, and so is the least total."""
+    """All times are whole slots."""
+    quantum: float
+    """The least total, in slots, is a multiple of this. 0 if nothing of the kind is known."""
     span: float
     """The slots of a typical operation."""
     cells: float
@@ -35,17 +38,18 @@ class TimeGrid:
 
     def total(self, total_ms: float) -> float:
         """Return a total in slots."""
-        return (total_ms - self.origin_ms * len(self.shop.release)) / self.slot_ms
+        return (total_ms - self.origin_ms * float(self.shop.weight.sum())) / self.slot_ms
 
     def lifted(self, bound: float) -> float:
         """Return the least possible total that is not under a bound, both in slots."""
-        if self.whole and math.isfinite(bound):
-            return math.ceil(bound - min(0.25, 1e-6 + 1e-10 * abs(bound)))
+        if self.quantum and math.isfinite(bound):
+            quanta = bound / self.quantum
+            return math.ceil(quanta - min(0.25, 1e-6 + 1e-10 * abs(quanta))) * self.quantum
         return bound
 
     def bound_ms(self, bound: float) -> float:
         """Return a bound in milliseconds, lifted."""
-        return self.lifted(bound) * self.slot_ms + self.origin_ms * len(self.shop.release)
+        return self.lifted(bound) * self.slot_ms + self.origin_ms * float(self.shop.weight.sum())
 
 
 def typical_ms(shop: Shop, schedule: Schedule) -> float:
@@ -95,11 +99,13 @@ def make_grid(shop: Shop, schedule: Schedule, fineness: int) -> TimeGrid:
 
     limited = shop.limited and replace(shop.limited, lag=scaled(lags))
     release, ms, lag = scaled(shop.release - origin), scaled(shop.ms), scaled(shop.lag)
-    in_slots = replace(shop, release=release, ms=ms, lag=lag, limited=limited)
+    deadline = floats((shop.deadline - origin) / step)
+    in_slots = replace(shop, release=release, deadline=deadline, ms=ms, lag=lag, limited=limited)
     rows = ints(np.searchsorted(hosts, shop.node))
     slots = math.ceil(horizon / step)
     span, cells = max(1.0, typical / step), len(shop.node) * min(slots, 2 * waited / step)
-    return TimeGrid(in_slots, step, origin, slots, rows, bool(common), span, cells)
+    quantum = common_step(shop.weight.tolist()) if common else 0.0
+    return TimeGrid(in_slots, step, origin, slots, rows, bool(common), quantum, span, cells)
 
 
 def _distinct(values: NDArray[Any]) -> NDArray[Any]:

@@ -82,6 +82,7 @@ cdef class Master:
             column.time += steps[hops - 2].start + self.s.ms[steps[hops - 2].option]
         else:
             column.time += self.s.release[job]
+        column.time *= self.s.weight[job]
         for h in range(hops):
             held.begin = held.end = 0
             if h + 1 < hops and steps[h].start < slots:
@@ -218,7 +219,7 @@ cdef class Master:
             self.pricer.set_prices(self.price.data())
             bound = -self.pricer.capacity
             for j in range(self.s.jobs):
-                pool, cap = &self.pools[j], 1e18
+                pool, cap = &self.pools[j], 1e18 * self.s.weight[j]
                 retire(pool, PARAMS.max_idle_pricings)
                 for k in range(<int>pool.columns.size()):
                     cap = min(cap, self.cost(pool, k))

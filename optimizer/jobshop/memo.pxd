@@ -10,7 +10,8 @@ cdef struct State:
     # `times` says when each node is free, and then when each job under way is ready.
     uint64_t key
     double now, done
-    int unfinished, count
+    double per_ms  # What it costs to do all that is left 1 ms later. Deadlines may forbid that.
+    int count
     int* at
     double* times
     double* load
@@ -25,12 +26,12 @@ cdef cppclass Memo:
 
 
 cdef inline bint beats(Memo* memo, double* entry, State* state) noexcept nogil:
-    # Starting everything that is left `late` later costs each unfinished job that much.
-    cdef double late = (state.done - entry[2] + 1e-9) / state.unfinished
+    # The entry's lead in `done` pays for starting everything that is left this much later.
+    cdef double late = (state.done - entry[2] + 1e-9) / state.per_ms
     cdef double* times = entry + 3
     cdef double* load = times + state.count
     cdef int i
-    if late < 0:
+    if state.done - entry[2] + 1e-9 < 0:
         return False
     for i in range(state.count):
         if times[i] > late + (max(state.now, state.times[i]) if i < memo.nodes else state.times[i]):

@@ -218,6 +218,12 @@ class JobShopParams:
     jitter_pole: Positive = 0.51
     """Over 0.5. The nearer to it, the longer the rare long shifts in time."""
 
+    # Deadlines. A job's penalty adapts like a link's, below.
+    first_late_penalty: Positive = 2
+    """For each ms late, in the largest weight. More is on time sooner, and explores less."""
+    late_rounds: Count = 4
+    """Rounds of annealing that may still cut lateness, once no schedule can be on time."""
+
     # Link reservations. A higher overload penalty fits sooner, and blocks paths through overloads.
     penalty_growth: Factor = 1.5
     """For each annealing step that finds the link overloaded."""

@@ -6,6 +6,7 @@ from optimizer.jobshop.view cimport View
 
 cdef struct Option:
     long long span, earliest, table
+    long long latest  # The last start from which the deadline can be met.
     int row
     bint skipped, barred
     double rest
@@ -38,8 +39,9 @@ cdef class Pricer:
     cdef readonly long long work
 
     cdef void set_prices(self, double* prices) noexcept nogil
-    cdef double toll(self, int split) noexcept nogil
+    cdef double toll(self, int job, int split) noexcept nogil
     cdef double to_go(self, int op, int option, long long start) noexcept nogil
+    cdef void find_latest(self, int job) noexcept nogil
     cdef void find_rests(self, int job) noexcept nogil
     cdef void fill(self, int job, int op, int a, double cap) noexcept nogil
     cdef double best_step(

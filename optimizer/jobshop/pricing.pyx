@@ -4,7 +4,7 @@
 
 Times are in slots. A column costs its completion time, plus the price of each slot that it holds
 on a node (the duals of eq. 26), plus the price of its share of each link. Slots past the horizon
-are free, so the horizon cuts off no schedule.
+are free, so the horizon cuts off no schedule. Within a job's tables, costs are divided by its weight.
 """
 
 cimport cython
@@ -13,6 +13,11 @@ from libc.math cimport INFINITY
 from optimizer.jobshop.view cimport cell_of, integers, view
 
 cdef long long NEVER = 1LL << 60
+
+
+cdef inline double unpriced(Option* at, long long start) noexcept nogil:
+    """The least cost from a start on, if no slot has a price."""
+    return start + at.rest if start <= at.latest else INFINITY
 
 
 @cython.final
@@ -63,39 +68,61 @@ cdef class Pricer:
                 self.find_rests(r)
         self.work += self.rows * self.slots
 
-    cdef double toll(self, int split) noexcept nogil:
+    cdef double toll(self, int job, int split) noexcept nogil:
         cdef double toll = 0
         cdef int use
         if self.s.links:
             for use in range(self.s.first_use[split], self.s.first_use[split + 1]):
                 toll += self.link_price[self.s.use_link[use]] * self.s.use_share[use]
             self.work += 8
+            toll /= self.s.weight[job]
         return toll
 
     cdef double to_go(self, int op, int option, long long start) noexcept nogil:
         """The least cost from here on, if the operation starts in this slot or later."""
         cdef Option* at = &self.option[option]
         if start >= self.window[op].end or at.table < 0:
-            return max(start, self.window[op].end) + at.rest
+            return unpriced(at, max(start, self.window[op].end))
         return self.tables[at.table + max(0, start - self.window[op].begin)]
+
+    cdef void find_latest(self, int job) noexcept nogil:
+        """Work back from the deadline, over the options that are not barred."""
+        cdef View* s = &self.s
+        cdef int o, a, b
+        cdef long long latest
+        cdef double spare
+        for o in range(s.first_op[job + 1] - 1, s.first_op[job] - 1, -1):
+            for a in range(s.first_option[o], s.first_option[o + 1]):
+                latest = -1
+                if s.deadline[job] >= NEVER:
+                    latest = NEVER
+                elif o + 1 == s.first_op[job + 1]:
+                    spare = s.deadline[job] - s.ms[a] - s.lag[cell_of(s, job, o + 1, a, -1)]
+                    latest = slot(spare + 1) - 1
+                else:
+                    for b in range(s.first_option[o + 1], s.first_option[o + 2]):
+                        latest = max(latest, self.option[b].latest
+                                     - slot(s.ms[a] + s.lag[cell_of(s, job, o + 1, a, b)]))
+                self.option[a].latest = -1 if self.option[a].barred else latest
 
     cdef void find_rests(self, int job) noexcept nogil:
         """Find the least cost from each option's start to the job's end, where slots are free."""
         cdef View* s = &self.s
         cdef int o, a, b, w, cell
         cdef double rest
+        self.find_latest(job)
         for o in range(s.first_op[job + 1] - 1, s.first_op[job] - 1, -1):
             for a in range(s.first_option[o], s.first_option[o + 1]):
                 rest = INFINITY
                 if o + 1 == s.first_op[job + 1]:
                     cell = cell_of(s, job, o + 1, a, -1)
                     for w in range(s.first_split[cell], s.first_split[cell + 1]):
-                        rest = min(rest, s.ms[a] + s.split_lag[w] + self.toll(w))
+                        rest = min(rest, s.ms[a] + s.split_lag[w] + self.toll(job, w))
                 else:
                     for b in range(s.first_option[o + 1], s.first_option[o + 2]):
                         cell = cell_of(s, job, o + 1, a, b)
                         for w in range(s.first_split[cell], s.first_split[cell + 1]):
-                            rest = min(rest, slot(s.ms[a] + s.split_lag[w]) + self.toll(w)
+                            rest = min(rest, slot(s.ms[a] + s.split_lag[w]) + self.toll(job, w)
                                        + self.option[b].rest)
                 self.option[a].rest = INFINITY if self.option[a].barred else rest
 
@@ -105,7 +132,7 @@ cdef class Pricer:
         cdef Option* at = &self.option[a]
         cdef Window here = self.window[op], there
         at.table = -1
-        if at.skipped or at.earliest >= here.end or at.earliest + at.rest > cap:
+        if at.skipped or at.earliest >= here.end or unpriced(at, at.earliest) > cap:
             return
         # Indices count from the window's begin. `own` is the price of the slots held.
         cdef int t, b, w, cell, stop, low = at.earliest - here.begin, width = here.end - here.begin
@@ -115,12 +142,14 @@ cdef class Pricer:
         cdef double* onward = self.onward.data()
         cdef double* later
         cdef double value, toll, least_toll, cheapest = INFINITY
+        cdef double scale = 1 / s.weight[job]
         cdef long long shift, span = at.span
+        high = <int>min(<long long>high, at.latest - here.begin + 1)
         stop = <int>max(<long long>low, min(<long long>high, self.slots - here.begin - span))
         for t in range(low, stop):
-            own[t] = before[t + span] - before[t]
+            own[t] = (before[t + span] - before[t]) * scale
         for t in range(stop, high):
-            own[t] = before[self.slots - here.begin] - before[t]
+            own[t] = (before[self.slots - here.begin] - before[t]) * scale
         self.work += 3 * (high - low) + 20
         value = here.begin + at.rest
         if op + 1 < s.first_op[job + 1]:
@@ -145,7 +174,7 @@ cdef class Pricer:
             for b in range(s.first_option[op + 1], s.first_option[op + 2]):
                 least_toll = INFINITY
                 for w in range(s.first_split[cell], s.first_split[cell + 1]):
-                    toll = self.toll(w)
+                    toll = self.toll(job, w)
                     if toll >= least_toll:
                         continue
                     least_toll = toll
@@ -161,7 +190,7 @@ cdef class Pricer:
                             onward[t] = min(onward[t], later[t] + toll)
                     for t in range(stop, high):
                         onward[t] = min(onward[t],
-                            max(shift + t, there.end) + self.option[b].rest + toll)
+                            unpriced(&self.option[b], max(shift + t, there.end)) + toll)
                     self.work += high - low
                 cell += 1
         else:
@@ -176,7 +205,7 @@ cdef class Pricer:
         if self.tables.size() < self.filled:
             self.tables.resize(2 * self.filled)
         later = &self.tables[at.table]
-        value = here.end + at.rest
+        value = unpriced(at, here.end)
         for t in range(high, width):
             later[t] = value
         for t in range(high - 1, low - 1, -1):
@@ -199,7 +228,7 @@ cdef class Pricer:
             for w in range(s.first_split[cell], s.first_split[cell + 1]):
                 arrival = start + slot(ready + s.split_lag[w])
                 value = start + ready + s.split_lag[w] if home else self.to_go(op, b, arrival)
-                value += self.toll(w)
+                value += self.toll(job, w)
                 if value < best:
                     best, step.option, step.split, step.start = value, b, w, arrival
         if not home and best < INFINITY:
@@ -211,7 +240,7 @@ cdef class Pricer:
     cdef double price(self, int job, double cap, Step* steps) noexcept nogil:
         """Write the cheapest column, one step a hop, and return its cost.
 
-        Some column must be within the cap.
+        Some column must be within the cap, unless none meets the deadline: that costs infinity.
         The tables are added after `filled`. They hold for every column within the cap.
         """
         cdef View* s = &self.s
@@ -221,6 +250,7 @@ cdef class Pricer:
         cdef double cost, end
         cdef double* table
         cdef double* lowest = self.lowest.data()
+        cap /= s.weight[job]
         for o in range(last - 1, first - 1, -1):
             window, end = &self.window[o], 0
             window.begin = self.slots
@@ -244,6 +274,6 @@ cdef class Pricer:
                     for t in range(width):
                         lowest[t] = min(lowest[t], table[t])
         cost = self.best_step(job, first, -1, 0, steps)
-        for o in range(last - first):
+        for o in range(last - first if cost < INFINITY else 0):
             self.best_step(job, first + o + 1, steps[o].option, steps[o].start, &steps[o + 1])
-        return cost
+        return cost * s.weight[job]

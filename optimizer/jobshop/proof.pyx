@@ -72,7 +72,7 @@ cdef class Prover:
         self.rest.assign(s.options, INFINITY)
         for j in range(s.jobs):
             kept = pricer.filled
-            least = pricer.price(j, 1e18, steps.data())
+            least = pricer.price(j, 1e18 * s.weight[j], steps.data())
             pricer.filled = kept
             pricer.price(j, least * (1 + 1e-9) + slack + 1e-6, steps.data())
             for o in range(s.first_op[j + 1] - 1, s.first_op[j] - 1, -1):
@@ -113,9 +113,11 @@ cdef class Prover:
         cdef int j
         cdef State state
         state.key, state.now, state.done = self.key, now, done
-        state.unfinished, state.at, state.load = self.unfinished, self.at.data(), self.load.data()
+        state.per_ms, state.at, state.load = 0, self.at.data(), self.load.data()
         self.times = self.free
         for j in range(self.s.jobs):
+            if self.at[j] != -2:
+                state.per_ms += self.s.weight[j] if self.s.deadline[j] == INFINITY else INFINITY
             if self.at[j] >= 0:
                 self.times.push_back(self.ready[j])
         state.times, state.count = self.times.data(), self.times.size()
@@ -144,12 +146,13 @@ cdef class Prover:
             least, cell = INFINITY, cell_of(s, job, op + 1, option, s.first_option[op + 1])
             for b in range(s.first_option[op + 1], s.first_option[op + 2]):
                 for w in range(s.first_split[cell], s.first_split[cell + 1]):
-                    least = min(least, self.pricer.toll(w) + self.pricer.to_go(
+                    least = min(least, self.pricer.toll(job, w) + self.pricer.to_go(
                         op + 1, b, slot(start + s.ms[option] + s.split_lag[w])))
                     self.work += 4
                 cell += 1
+        least = s.weight[job] * (least - self.pricer.to_go(op, option, first))
         least += before[min(first + self.pricer.option[option].span, slots)]
-        return least - before[min(first, slots)] - self.pricer.to_go(op, option, first)
+        return least - before[min(first, slots)]
 
     cdef void place(self, int job, int option) noexcept nogil:
         """Note a job's last option: -1 at its source, -2 once it is complete."""
@@ -163,13 +166,15 @@ cdef class Prover:
         cdef int w, was = self.at[job], home = s.first_op[job + 1]
         cdef int cell = cell_of(s, job, home, was, -1)
         cdef bint going = True
+        cdef double completion
         self.place(job, -2)
         self.unfinished -= 1
         for w in range(s.first_split[cell], s.first_split[cell + 1]):
-            if going and self.fits(w):
+            completion = self.ready[job] + s.split_lag[w]
+            if going and completion <= s.deadline[job] and self.fits(w):
                 self.split[home + job] = w
                 self.reserve(w, 1)
-                going = self.visit(now, latest, done + self.ready[job] + s.split_lag[w])
+                going = self.visit(now, latest, done + s.weight[job] * completion)
                 self.reserve(w, -1)
         self.unfinished += 1
         self.place(job, was)
@@ -217,7 +222,10 @@ cdef class Prover:
                         continue
                     ready = max(self.ready[j] + s.split_lag[w], began)
                     start = max(ready, self.free[self.pricer.option[b].row])
-                    value = self.pricer.to_go(o, b, slot(max(start, now))) + self.pricer.toll(w)
+                    if max(start, now) + self.rest[b] > s.deadline[j]:
+                        continue
+                    value = self.pricer.to_go(o, b, slot(max(start, now))) + self.pricer.toll(j, w)
+                    value *= s.weight[j]
                     least, plain = min(least, value), min(plain, max(start, now) + self.rest[b])
                     if choices == 1:
                         # Nothing may start after this operation could have ended.
@@ -227,7 +235,7 @@ cdef class Prover:
                         child.job, child.option, child.split = j, b, w
                         self.children.push_back(child)
                 cell += 1
-            bound, alone = bound + least, alone + plain
+            bound, alone = bound + least, alone + s.weight[j] * plain
             for k in range(mine, self.children.size()):
                 self.children[k].rise -= least
         if max(bound, alone) > self.cutoff or self.dominated(now, done):

@@ -34,11 +34,11 @@ class Relaxation:
         self.master = Master(
             self.pricer,
             self.prices,
-            PARAMS.first_stiffness / grid.span,
-            PARAMS.first_stiffness * grid.span,
+            PARAMS.first_stiffness * grid.shop.typical_weight / grid.span,
+            PARAMS.first_stiffness * grid.shop.typical_weight * grid.span,
             seed,
         )
-        if not grid.shop.limited:
+        if not grid.shop.limited and not schedule.late[0]:
             starts = np.minimum((schedule.start - grid.origin_ms) / grid.slot_ms, grid.slots)
             self.master.begin_with(schedule.option, starts)
         self.pricings = 0
@@ -93,7 +93,9 @@ class Relaxation:
         for pull in np.geomspace(PARAMS.first_pull, PARAMS.last_pull, steps) * self.grid.span:
             if self.watch.expired():
                 return
-            self._iterate(pull)
+            self._iterate(pull * self.grid.shop.typical_weight)
+            if self.watch.expired():
+                return
             options, starts, split_options, weight = self.master.heaviest()
             if weight > PARAMS.hint_weight or pull > PARAMS.hint_pull * self.grid.span:
                 yield Hint(options, starts, split_options)
@@ -108,14 +110,15 @@ def _first_prices(grid: TimeGrid, schedule: Schedule) -> Floats:
     slots = np.minimum((schedule.start - grid.origin_ms) / grid.slot_ms, grid.slots).astype(int)
     rows = grid.rows[schedule.option]
     order = np.lexsort((slots, rows))
+    weights = np.repeat(shop.weight, np.diff(shop.first_op))
     ends = slots + shop.ms[schedule.option]
     # A long idle stretch absorbs the delay, so the count starts again there.
     apart = (np.diff(rows[order]) != 0) | (
         slots[order][1:] > ends[order][:-1] + PARAMS.idle_gap_ops * grid.span
     )
     for busy in np.split(order, np.flatnonzero(apart) + 1) if shop.ops else ():
-        np.add.at(behind[rows[busy[0]]], slots[busy], -1)
-        behind[rows[busy[0]], slots[busy[0]]] += len(busy)
+        np.add.at(behind[rows[busy[0]]], slots[busy], -weights[busy])
+        behind[rows[busy[0]], slots[busy[0]]] += weights[busy].sum()
     prices = (
         behind.cumsum(axis=1)[:, :-1]
         * min(1, len(shop.release) / max(1, shop.ops))

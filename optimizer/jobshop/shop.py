@@ -5,6 +5,7 @@ Operations are numbered job by job. So are hops: operation `o` of job `j` ends h
 A cell is a pair of options at the two ends of a hop.
 """
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -34,6 +35,8 @@ class Job:
     Rows are the options before and columns the options after. Source and destination count as one.
     A lag is finite. It may be negative, down to minus the duration of the operation before.
     """
+    weight: float = 1
+    deadline_ms: float = math.inf
 
 
 @dataclass(frozen=True)
@@ -50,10 +53,12 @@ class SplitOptions:
 
 @dataclass(frozen=True)
 class Shop:
-    """Minimise the sum of completion times. Each `first_` array indexes the next level."""
+    """Minimise the weighted sum of completion times. Each `first_` array indexes the next level."""
 
     nodes: int
     release: Floats
+    weight: Floats
+    deadline: Floats
     first_op: Ints
     first_option: Ints
     node: Ints
@@ -71,6 +76,11 @@ class Shop:
         return self.limited or SplitOptions(
             0, np.arange(cells, dtype=np.int32), self.lag, unused, ints([]), floats([])
         )
+
+    @cached_property
+    def typical_weight(self) -> float:
+        """The geometric mean, by which heats and prices scale."""
+        return math.exp(np.log(self.weight).mean())
 
     @property
     def ops(self) -> int:
@@ -99,6 +109,8 @@ class Schedule:
     total_ms: float
     splits: Sequence[Split] | None = None
     """By hop, if a router chose them."""
+    late: tuple[int, float] = (0, 0.0)
+    """How many jobs miss their deadlines, and by how much in all."""
 
 
 def ints(values: ArrayLike) -> Ints:
@@ -117,7 +129,7 @@ def offsets(sizes: Iterable[int]) -> Ints:
 
 
 def _joined(parts: Iterable[NDArray[Any]]) -> NDArray[Any]:
-    return np.concatenate([np.empty(0), *(part.ravel() for part in parts)])
+    return np.concatenate([np.empty(0), *parts], axis=None)
 
 
 def build_shop(nodes: int, jobs: Sequence[Job]) -> Shop:
@@ -133,6 +145,8 @@ def build_shop(nodes: int, jobs: Sequence[Job]) -> Shop:
     return Shop(
         nodes=nodes,
         release=release,
+        weight=floats([job.weight for job in jobs]),
+        deadline=floats([job.deadline_ms for job in jobs]),
         first_op=offsets(len(job.nodes) for job in jobs),
         first_option=offsets(len(hosts) for job in jobs for hosts in job.nodes),
         node=ints(_joined(hosts for job in jobs for hosts in job.nodes)),

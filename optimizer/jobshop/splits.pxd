@@ -38,7 +38,7 @@ cdef class Splitter:
     cdef vector[vector[vector[Exit]]] exits
     cdef vector[Partial] partials
     cdef vector[pair[int, long long]] best
-    cdef readonly bint exact
+    cdef readonly bint exact, forgetful
 
     cdef bint beaten(self, int source, Label& path) noexcept nogil
     cdef void explore(self, int source) noexcept nogil

@@ -5,6 +5,8 @@ from optimizer.jobshop.shop import Floats, Ints
 class Splitter:
     """Arcs are sorted by their tails. `each` is the time to process one packet after the hop."""
 
+    forgetful: bool
+    """Its cache of paths has been too small."""
     exact: bool
     """False once a table holds a lag that may be lower than any split's."""
 

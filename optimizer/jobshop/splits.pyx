@@ -76,7 +76,7 @@ cdef class Splitter:
         if <long long>degree * self.nodes < PARAMS.max_path_offers:
             offers.assign(degree * self.nodes, INFINITY)
         if self.kept > PARAMS.max_cached_paths:
-            self.kept = 0
+            self.kept, self.forgetful = 0, True
             for arc in range(self.nodes):
                 vector[Label]().swap(self.labels[arc])
                 vector[vector[Exit]]().swap(self.exits[arc])

@@ -21,6 +21,10 @@ cdef struct Timed:
     double start, end
 
 
+cdef struct Busy:
+    double start, end
+
+
 cdef struct Changed:
     double* place
     double value
@@ -33,11 +37,20 @@ cdef class Timeline:
     cdef vector[Op] op
     cdef vector[int] head, queue
     cdef vector[double] lag, done
+    cdef vector[double] penalty  # By job: the cost of each ms past its deadline.
+    cdef vector[vector[Busy]] busy  # By node, while a schedule is constructed.
+    cdef vector[double] shortest    # By node: no operation takes less there.
     cdef vector[Moved] moved
     cdef vector[Timed] timed
     cdef vector[Changed] changed
     cdef int hopeful
-    cdef double total, change
+    # The total is `base + flow`: kept apart, late releases cost the running sum no precision.
+    cdef readonly double base
+    cdef double flow, late
+    cdef int overdue
+    # Since the last `keep`. `change` includes the penalties.
+    cdef double change, flow_change, late_change
+    cdef int overdue_change
     cdef long long work, walked
 
     cdef void link(self, int o, int option, int before) noexcept nogil
@@ -52,5 +65,7 @@ cdef class Timeline:
     cdef bint settle(self, double allowed) noexcept nogil
     cdef void keep(self) noexcept nogil
     cdef void undo(self) noexcept nogil
-    cdef double earliest(self, int option, double ready) noexcept nogil
-    cdef void insert(self, int job) noexcept nogil
+    cdef void forget(self) noexcept nogil
+    cdef double earliest(self, int option, double ready, bint hurried) noexcept nogil
+    cdef void occupy(self, int node, double start, double end) noexcept nogil
+    cdef void insert(self, int job, bint hurried) noexcept nogil

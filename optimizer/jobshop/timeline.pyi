@@ -1,11 +1,17 @@
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from optimizer.jobshop.shop import Floats, Ints, Schedule, Shop
 
 class Timeline:
+    base: float
+    """The total if every job completed at its release."""
+
     def __init__(self, shop: Shop) -> None: ...
-    def construct(self, jobs: Iterable[int]) -> None:
-        """Start afresh, and add every job in this order where it completes first."""
+    def construct(self, jobs: Iterable[int], hurry: Callable[[], bool] = ...) -> None:
+        """Start afresh, and add every job in this order where it completes first.
+
+        Once `hurry` says so, jobs no longer look for gaps between earlier ones.
+        """
 
     def load(self, options: Ints, keys: Floats, lags: Floats | None = None) -> None:
         """Run each node's operations by rising key, as early as possible.

@@ -10,9 +10,23 @@ from libc.math cimport INFINITY
 
 from optimizer.jobshop.view cimport cell_of, doubles, integers, view
 
+import math
+
 import numpy as np
 
+from optimizer.jobshop.params import PARAMS
 from optimizer.jobshop.shop import Schedule
+
+
+cdef inline size_t first_after(vector[Busy]& busy, double time) noexcept nogil:
+    cdef size_t middle, low = 0, high = busy.size()
+    while low < high:
+        middle = (low + high) // 2
+        if busy[middle].end <= time:
+            low = middle + 1
+        else:
+            high = middle
+    return low
 
 
 @cython.final
@@ -23,6 +37,8 @@ cdef class Timeline:
         self.op.resize(self.s.ops)
         self.lag.resize(self.s.ops + self.s.jobs)
         self.done.resize(self.s.jobs)
+        self.penalty.assign(self.s.jobs, PARAMS.first_late_penalty * shop.weight.max())
+        self.base = math.fsum(shop.weight * shop.release)
         for j in range(self.s.jobs):
             for o in range(self.s.first_op[j], self.s.first_op[j + 1]):
                 self.op[o].job = j
@@ -104,7 +120,15 @@ cdef class Timeline:
         self.changed.push_back(was)
         self.done[job] = self.lag[o + job] + (
             self.op[o - 1].end if o > self.s.first_op[job] else self.s.release[job])
-        self.change += self.done[job] - was.value
+        cdef double late, deadline = self.s.deadline[job]
+        cdef double rise = self.s.weight[job] * (self.done[job] - was.value)
+        self.flow_change += rise
+        self.change += rise
+        if deadline < INFINITY:
+            late = max(self.done[job], deadline) - max(was.value, deadline)
+            self.late_change += late
+            self.change += self.penalty[job] * late
+            self.overdue_change += <int>(self.done[job] > deadline) - <int>(was.value > deadline)
 
     cdef inline double start_of(self, int o) noexcept nogil:
         cdef Op* op = &self.op[o]
@@ -162,8 +186,14 @@ cdef class Timeline:
         for i in range(self.timed.size()):
             op = &self.op[self.timed[i].op]
             op.key, op.logged = op.start, False
-        self.total += self.change
-        self.change = 0
+        self.flow += self.flow_change
+        self.overdue += self.overdue_change
+        self.late = self.late + self.late_change if self.overdue else 0
+        self.forget()
+
+    cdef void forget(self) noexcept nogil:
+        self.change = self.flow_change = self.late_change = 0
+        self.overdue_change = 0
         self.moved.clear()
         self.timed.clear()
         self.changed.clear()
@@ -182,21 +212,38 @@ cdef class Timeline:
             self.unlink(self.moved[i].op)
             self.link(self.moved[i].op, self.moved[i].option, self.moved[i].before)
             self.op[self.moved[i].op].key = self.moved[i].key
-        self.change, self.hopeful = 0, 0
+        self.hopeful = 0
         self.queue.clear()
-        self.moved.clear()
-        self.timed.clear()
-        self.changed.clear()
+        self.forget()
 
-    cdef double earliest(self, int option, double ready) noexcept nogil:
-        """The first idle stretch of the node that is long enough."""
-        cdef int at = self.head[self.s.node[option]]
-        while at >= 0 and self.op[at].start < ready + self.s.ms[option]:
-            ready = max(ready, self.op[at].end)
-            at = self.op[at].after
+    cdef double earliest(self, int option, double ready, bint hurried) noexcept nogil:
+        """The first idle stretch of the node that is long enough, or in a hurry its last."""
+        cdef vector[Busy]* busy = &self.busy[self.s.node[option]]
+        if hurried:
+            return ready if busy.empty() else max(ready, busy.back().end)
+        cdef size_t i = first_after(busy[0], ready)
+        while i < busy.size() and busy[0][i].start < ready + self.s.ms[option]:
+            ready = busy[0][i].end
+            i += 1
         return ready
 
-    cdef void insert(self, int job) noexcept nogil:
+    cdef void occupy(self, int node, double start, double end) noexcept nogil:
+        """Book a stretch, and with it the gaps beside it that no operation fits."""
+        cdef vector[Busy]* busy = &self.busy[node]
+        cdef size_t stop, first = first_after(busy[0], start)
+        cdef Busy span
+        span.start, span.end, stop = start, end, first
+        if first and busy[0][first - 1].end + self.shortest[node] > start:
+            first -= 1
+            span.start = busy[0][first].start
+        while stop < busy.size() and busy[0][stop].start < span.end + self.shortest[node]:
+            span.start = min(span.start, busy[0][stop].start)
+            span.end = max(span.end, busy[0][stop].end)
+            stop += 1
+        busy.erase(busy.begin() + first, busy.begin() + stop)
+        busy.insert(busy.begin() + first, span)
+
+    cdef void insert(self, int job, bint hurried) noexcept nogil:
         """Add the job where it completes first without delaying another."""
         cdef View* s = &self.s
         cdef int first = s.first_op[job], last = s.first_op[job + 1], base = s.first_option[first]
@@ -216,7 +263,7 @@ cdef class Timeline:
                         time = start[a - base] + (s.ms[a] + s.lag[cell_of(s, job, o, a, b)])
                         if time < ready:
                             ready, parent[b - base] = time, a
-                start[b - base] = self.earliest(b, ready)
+                start[b - base] = self.earliest(b, ready, hurried)
         ready = INFINITY
         for a in range(s.first_option[last - 1], s.first_option[last]):
             time = start[a - base] + s.ms[a] + s.lag[cell_of(s, job, last, a, -1)]
@@ -224,16 +271,20 @@ cdef class Timeline:
                 ready, chosen = time, a
         for o in range(last - 1, first - 1, -1):
             time = start[chosen - base]
-            self.op[o].key, self.op[o].start, self.op[o].end = time, time, time + s.ms[chosen]
-            self.link(o, chosen, self.last_before(s.node[chosen], time, o))
+            self.op[o].option, self.op[o].start = chosen, time
+            self.occupy(s.node[chosen], time, time + s.ms[chosen])
             chosen = parent[chosen - base]
 
-    def construct(self, jobs):
-        cdef int o, job
-        self.head.assign(self.s.nodes, -1)
+    def construct(self, jobs, hurry=lambda: False):
+        cdef int a, job
+        cdef bint hurried = False
+        self.busy.assign(self.s.nodes, vector[Busy]())
+        self.shortest.assign(self.s.nodes, INFINITY)
+        for a in range(self.s.options):
+            self.shortest[self.s.node[a]] = min(self.shortest[self.s.node[a]], self.s.ms[a])
         for job in jobs:
-            with nogil:
-                self.insert(job)
+            hurried = hurried or hurry()
+            self.insert(job, hurried)
         self.load(*self.placements())
 
     def load(self, options, keys, lags=None):
@@ -262,12 +313,14 @@ cdef class Timeline:
             op = &self.op[o]
             op.start = self.start_of(o)
             op.key, op.end = op.start, op.start + op.ms
-        self.total = 0
+        self.flow, self.late, self.overdue = 0, 0, 0
         for j in range(self.s.jobs):
             self.finish(j)
-            self.total += self.done[j]
-        self.change = 0
-        self.changed.clear()
+            self.flow += self.s.weight[j] * (self.done[j] - self.s.release[j])
+            if self.done[j] > self.s.deadline[j]:
+                self.late += self.done[j] - self.s.deadline[j]
+                self.overdue += 1
+        self.forget()
 
     def placements(self):
         options, starts = np.empty(self.s.ops, np.int32), np.empty(self.s.ops)
@@ -279,7 +332,7 @@ cdef class Timeline:
         return options, starts
 
     def schedule(self):
-        return Schedule(*self.placements(), self.total)
+        return Schedule(*self.placements(), self.base + self.flow, late=(self.overdue, self.late))
 
     def solo(self):
         cdef View* s = &self.s

@@ -5,6 +5,8 @@
 cdef struct View:
     int jobs, ops, options, nodes, links
     double* release
+    double* weight
+    double* deadline
     int* first_op
     int* first_option
     int* node
@@ -39,6 +41,7 @@ cdef inline View view(object shop) except *:
     s.jobs, s.ops, s.options = len(shop.release), shop.ops, len(shop.node)
     s.nodes, s.links = shop.nodes, split_options.links
     s.release, s.ms, s.lag = doubles(shop.release), doubles(shop.ms), doubles(shop.lag)
+    s.weight, s.deadline = doubles(shop.weight), doubles(shop.deadline)
     s.first_op, s.first_option = integers(shop.first_op), integers(shop.first_option)
     s.node, s.first_cell = integers(shop.node), integers(shop.first_cell)
     s.first_split, s.split_lag = integers(split_options.first_split), doubles(split_options.lag)

@@ -4,6 +4,10 @@
 cdef inline bint beats(Solution one, Solution other) noexcept:
     if fabs(one.overload_mbps - other.overload_mbps) > NOISE:
         return one.overload_mbps < other.overload_mbps
+    if one.late.chains != other.late.chains:
+        return one.late.chains < other.late.chains
+    if fabs(one.late.ms - other.late.ms) > EPS / 100:
+        return one.late.ms < other.late.ms
     return one.total_ms < other.total_ms - EPS / 10
 
 
@@ -15,12 +19,16 @@ cdef class PacketAnnealer:
     cdef Tuner tuner
     cdef Rng rng
     cdef double penalty, least_penalty  # For each Mbit/s of overload.
+    cdef double weight                  # Of a typical chain.
+    cdef double most_late_penalty
+    cdef double late_penalty            # What the current solution pays for lateness.
 
-    def __init__(self, Workspace space):
+    def __init__(self, Workspace space, double weight):
         self.space, self.evaluator, self.rng = space, space.evaluator, space.proposer.rng
         self.mover, self.tuner = Mover(space), Tuner(space)
         rate = max(chain.rate_mbps for chain in space.model.scenario.chains)
-        self.penalty = self.least_penalty = PARAMS.min_penalty * space.scale / (rate or 1)
+        self.penalty = self.least_penalty = PARAMS.min_penalty * weight * space.scale / (rate or 1)
+        self.weight, self.most_late_penalty = weight, space.penalty[0] * PARAMS.max_penalty_ratio
 
     def run(
         self, Solution solution, list donors, int64_t work, double hot, double cold, double enough,
@@ -32,19 +40,20 @@ cdef class PacketAnnealer:
         """
         cdef Workspace space = self.space
         cdef Solution best = solution
-        cdef int64_t began = self.evaluator.work, done = 0, look = 0, cool = 0
+        cdef int64_t began = self.evaluator.work, done = 0, cool = 0
+        cdef Alarm clock = Alarm(None)
         cdef double allowed, cost, now = 0, heat = hot
         space.load(solution)
-        while done < work and (best.overload_mbps or best.total_ms > enough):
+        while done < work and (best.overload_mbps or best.late.chains or best.total_ms > enough):
             done = self.evaluator.work - began
-            if done >= look:
-                look = done + PARAMS.work_per_clock_check
-                if stop(best):
-                    break
+            if clock.due() and stop(best):
+                break
             if done >= cool:
                 heat = hot * pow(cold / hot, <double>done / work)
                 cool = done + work // PARAMS.cooling_steps
                 self.adapt_penalty()
+                if space.model.has_deadlines:
+                    self.adapt_late_penalties()
                 now = self.cost(space.current, space.times)
             allowed = -heat * log(self.rng.unit())
             if self.propose(donors, allowed):
@@ -53,6 +62,7 @@ cdef class PacketAnnealer:
                 if cost <= now + allowed:
                     now = cost
                     space.keep()
+                    self.late_penalty = self.late_cost(space.current, space.times)
                     if beats(space.current, best):
                         best = space.snapshot()
                     continue
@@ -83,8 +93,9 @@ cdef class PacketAnnealer:
         """Screen a move by the relaxed run. One that loses there can only win by less queueing."""
         cdef Workspace space = self.space
         cdef double loss = space.relaxed() - space.current_bound
-        cdef double queueing = min(space.current.total_ms - space.current_bound,
-            PARAMS.max_screen_slack * space.scale)
+        cdef double queueing = min(
+            space.current.total_ms + self.late_penalty - space.current_bound,
+            PARAMS.max_screen_slack * self.weight * space.scale + self.late_penalty)
         if (space.model.reserving
                 and (space.current.overload_mbps or self.rng.chance(PARAMS.skip_screen_chance))):
             return True
@@ -93,12 +104,38 @@ cdef class PacketAnnealer:
     cdef inline double cost(self, Solution solution, vector[Times]& times) noexcept:
         """Charge a little for detours and holds, or they pile up wherever there is slack."""
         cdef double cost = solution.total_ms + self.penalty * solution.overload_mbps
+        cdef double idle
         cdef size_t h
         for h in range(times.size()):
-            cost += PARAMS.transit_cost * (times[h].landed - times[h].ready)
+            idle = PARAMS.transit_cost * (times[h].landed - times[h].ready)
             if solution.hold[h]:
-                cost += PARAMS.hold_cost * self.space.scale
+                idle += PARAMS.hold_cost * self.space.scale
+            cost += idle * self.space.model.hops[h].weight
+        return cost + self.late_cost(solution, times)
+
+    cdef inline double late_cost(self, Solution solution, vector[Times]& times) noexcept:
+        cdef PacketInstance model = self.space.model
+        cdef double cost = 0
+        cdef int chain, h
+        for chain in range(<int>model.first_hop.size() - 1 if solution.late.chains else 0):
+            h = model.first_hop[chain + 1] - 1
+            cost += self.space.penalty[chain] * max(0.0, times[h].end - model.hops[h].deadline)
         return cost
+
+    cdef void adapt_late_penalties(self) noexcept:
+        """A chain that stays late grows dearer, until others give way."""
+        cdef Workspace space = self.space
+        cdef double* penalty = space.penalty.data()
+        cdef int chain, h
+        for chain in range(<int>space.penalty.size()):
+            h = space.model.first_hop[chain + 1] - 1
+            if space.times[h].end > space.model.hops[h].deadline:
+                penalty[chain] = min(penalty[chain] * PARAMS.penalty_growth, self.most_late_penalty)
+            else:
+                penalty[chain] = max(
+                    penalty[chain] / PARAMS.late_penalty_relief, space.model.hops[h].weight)
+        space.note_relaxed()
+        self.late_penalty = self.late_cost(space.current, space.times)
 
     cdef void adapt_penalty(self) noexcept:
         if self.space.current.overload_mbps:

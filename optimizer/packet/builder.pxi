@@ -1,8 +1,5 @@
 # First plans: the chains go in one by one, each around the link and node time of those before it.
 
-cdef struct Span:
-    double start, end
-
 cdef struct Step:
     # The best known way to a node, within one hop.
     double cost
@@ -73,24 +70,29 @@ cdef class Builder:
         self.link_price.assign(model.arcs.size(), 1.0)
         self.node_price.assign(model.nodes, 1.0)
 
-    def build(self, chains, double link_toll, double node_toll, double gap_fit, double hold_share):
+    def build(self, chains, vector[double] haste, double link_toll, double node_toll,
+            double gap_fit, double hold_share, Alarm hurry):
         """Return a solution with one lane a hop. It may overload links.
 
-        The tolls price the link and node time that a chain takes from those after it. A train of
-        packets needs a gap of `gap_fit` times its length. Hops are held for `hold_share` of
-        the time that they would queue.
+        The tolls price the link and node time that a chain takes from those after it, and
+        each chain's are divided by its `haste`. A train of packets needs a gap of `gap_fit` times
+        its length. Hops are held for `hold_share` of the time that they would queue. Once `hurry`
+        rings, the remaining chains take whatever route is quickest to find.
         """
         cdef int chain, left = len(chains)
+        cdef HurriedRouter router = HurriedRouter(self.model)
         self.begin()
         self.links.assign(self.model.arcs.size(), vector[Span]())
         self.nodes.assign(self.model.nodes, vector[Span]())
         self.gap_fit, self.hold_share = gap_fit, hold_share
         for chain in chains:
             left -= 1
-            self.link_toll = link_toll * left / len(chains)
-            self.node_toll = node_toll * left / len(chains)
-            self.explore(chain)
-            self.commit(chain)
+            self.link_toll = link_toll * left / len(chains) / haste[chain]
+            self.node_toll = node_toll * left / len(chains) / haste[chain]
+            if self.explore(chain, hurry):
+                self.commit(chain)
+            else:
+                self.append(chain, router)
         self.proposer.evaluator.work += self.model.hops.size() * self.model.arcs.size() * 4
         return self.finish()
 
@@ -147,7 +149,31 @@ cdef class Builder:
         self.solution.overload_mbps = self.proposer.overload()
         return self.proposer.evaluator.time(self.solution)
 
-    cdef void explore(self, int chain) noexcept:
+    cdef void append(self, int chain, HurriedRouter router) noexcept:
+        """Add the chain behind all that is booked on its nodes."""
+        cdef PacketInstance model = self.model
+        cdef int h = model.first_hop[chain]
+        cdef int node, parcel, path, here = model.hops[h].source
+        cdef double took, now = model.hops[h].release
+        cdef Hop* hop
+        for h in range(h, model.first_hop[chain + 1]):
+            hop = &model.hops[h]
+            node = hop.destination if hop.last else router.host(h, here, now, self.nodes)
+            self.solution.node[h], path = node, router.path(here, node)
+            for parcel in range(hop.parcel, hop.parcel + hop.packets):
+                self.solution.path[parcel] = path
+            self.proposer.reserve(self.solution, h, 1)
+            if not hop.last:
+                now += router.distance(here, node)
+                if not self.nodes[node].empty():
+                    now = max(now, self.nodes[node].back().end)
+                took = model.processing(h, node, hop.packets)
+                self.started.push_back(Label(now, h))
+                occupy(self.nodes[node], now, took)
+                here, now = node, now + took
+
+    cdef bint explore(self, int chain, Alarm hurry) except -1:
+        """Find the chain's cheapest way, unless the alarm rings."""
         cdef PacketInstance model = self.model
         cdef int first = model.first_hop[chain], count = model.first_hop[chain + 1] - first
         cdef int f, h, node
@@ -156,11 +182,15 @@ cdef class Builder:
         self.steps.resize(count)
         self.starts.resize(count)
         for f in range(count):
+            if hurry.ringing():
+                return False
             self.steps[f].assign(model.nodes, Step(INFINITY, 0, 0, 0, -1))
             self.starts[f].resize(model.nodes)
         start = model.hops[first].release
         self.steps[0][model.hops[first].source] = Step(start, start, 0, 0, -1)
         for f in range(count):
+            if hurry.ringing():
+                return False
             h = first + f
             self.spread(h, self.steps[f])
             if model.hops[h].last:
@@ -177,6 +207,7 @@ cdef class Builder:
                 tolls = step.cost - step.time - step.period * (model.hops[h].packets - 1)
                 tolls += took * self.node_toll * self.node_price[node]
                 self.steps[f + 1][node] = Step(start + took + tolls, start + lead, 0, 0, -1)
+        return True
 
     cdef void spread(self, int h, vector[Step]& steps) noexcept:
         cdef Hop* hop = &self.model.hops[h]

@@ -9,6 +9,7 @@ from libcpp.queue cimport priority_queue
 from libcpp.unordered_map cimport unordered_map
 from libcpp.utility cimport pair
 from libcpp.vector cimport vector
+from posix.time cimport CLOCK_MONOTONIC, clock_gettime, timespec
 
 from optimizer.rng cimport below, mix, uniform
 
@@ -18,7 +19,7 @@ from itertools import pairwise
 from optimizer.choices import Choices, Route
 from optimizer.packet.params import PARAMS as _PARAMS
 from optimizer.plan import EPS as _EPS
-from optimizer.plan import Lane
+from optimizer.plan import Lane, latest_ms
 
 cdef extern from *:
     int lowest_bit "__builtin_ctzll"(unsigned long long) noexcept
@@ -30,13 +31,20 @@ cdef double NOISE = 1e-9
 ctypedef pair[double, int] Label
 ctypedef priority_queue[Label] Frontier
 
+cdef struct Span:
+    double start, end
+
 include "params.pxi"
+include "alarm.pxi"
 include "random_stream.pxi"
 include "instance.pxi"
 include "solution.pxi"
+include "event_queue.pxi"
 include "evaluator.pxi"
 include "lag_bounds.pxi"
+include "chain_bounds.pxi"
 include "lane_proposer.pxi"
+include "hurried_router.pxi"
 include "builder.pxi"
 include "workspace.pxi"
 include "mover.pxi"

@@ -1,14 +1,12 @@
 # The event simulator again, for speed. It agrees with optimizer/simulator.py to the last bit.
 #
 # Most events fall on a grid. Each of its ticks has one bit per parcel, so reading the bits in order
-# settles ties with no sorting. Any other event goes to a heap, and the two are merged.
+# settles ties with no sorting. Any other event goes to an EventQueue, and the two are merged.
 
 cdef struct Spell:
     # One hop's use of one arc.
     int hop, packets
     double start, end
-
-ctypedef pair[double, int] Event  # (-time in nanoseconds, -rank)
 
 
 cdef inline double scaled(double value, double factor) noexcept:
@@ -34,6 +32,17 @@ cdef inline double tidy(double value) noexcept:
     return value  # Doubles are now more than 1e-12 apart.
 
 
+cdef Lateness lateness(PacketInstance model, vector[Times]& times) noexcept:
+    cdef Lateness late = Lateness(0, 0)
+    cdef int h, chain
+    for chain in range(1, <int>model.first_hop.size() if model.has_deadlines else 0):
+        h = model.first_hop[chain] - 1
+        if times[h].end > model.hops[h].deadline:
+            late.chains += 1
+            late.ms += times[h].end - model.hops[h].deadline
+    return late
+
+
 @cython.final
 cdef class Evaluator:
     cdef PacketInstance model
@@ -49,7 +58,10 @@ cdef class Evaluator:
     cdef int words, ticks, now, pending
     cdef vector[uint64_t] calendar
     cdef vector[int] booked
-    cdef priority_queue[Event] heap
+    cdef vector[uint64_t] filled  # By tick: a bit for each word of its row that has any.
+    cdef int groups               # Words of `filled` for each tick.
+    cdef EventQueue heap
+    cdef vector[int] load         # Only under batch timing: by a hop's first arc.
     # The state of a run.
     cdef vector[double] link_free, node_free, at, landed
     cdef vector[int] step, missing, sizes, next_window, successor, running, woken
@@ -63,6 +75,10 @@ cdef class Evaluator:
         self.ticks = min(PARAMS.max_calendar_ticks, PARAMS.max_calendar_words // self.words)
         self.calendar.resize(self.ticks * self.words)
         self.booked.resize(self.ticks)
+        self.groups = (self.words + 63) // 64
+        self.filled.resize(self.ticks * self.groups)
+        self.heap = EventQueue(model.parcels, model.arcs.size() + 1)
+        self.load.resize(model.arcs.size())
         self.at.resize(model.parcels)
         self.step.resize(model.parcels)
         self.times.resize(model.hops.size())
@@ -75,6 +91,7 @@ cdef class Evaluator:
     def time(self, Solution solution):
         """Fill in the solution's times and total, and return it."""
         solution.total_ms = self.run(solution)
+        solution.late = lateness(self.model, self.times)
         solution.times = self.times
         return solution
 
@@ -129,14 +146,13 @@ cdef class Evaluator:
                 return INFINITY
             self.times[h].landed = self.landed[model.hops[h].window]
             self.times[h].start = self.times[h].end = self.times[h].landed
-            total += self.times[h].end
-        return total
+            total += model.hops[h].weight * (self.times[h].end - model.hops[h].release)
+        return model.base + total
 
     cdef inline void play(self) noexcept:
-        cdef int word, rank
-        cdef uint64_t bits
-        cdef uint64_t* row
-        while self.pending or not self.heap.empty():
+        cdef int group
+        cdef uint64_t words
+        while self.pending or not self.heap.heads.empty():
             if not self.pending:
                 self.cross_from_heap()
                 continue
@@ -145,22 +161,28 @@ cdef class Evaluator:
                 self.now += 1
             self.pending -= self.booked[self.now]
             self.booked[self.now] = 0
-            row = &self.calendar[self.now * self.words]
-            for word in range(self.words):
-                bits, row[word] = row[word], 0
-                while bits:
-                    rank = word * 64 + lowest_bit(bits)
-                    bits &= bits - 1
-                    while not self.heap.empty() and self.heap.top() > Event(
-                        -rint(self.now * self.tick * 1e6), -rank
-                    ):
-                        self.cross_from_heap()
-                    self.cross(rank)
+            for group in range(self.groups):
+                words = self.filled[self.now * self.groups + group]
+                self.filled[self.now * self.groups + group] = 0
+                while words:
+                    self.play_word(group * 64 + lowest_bit(words))
+                    words &= words - 1
+
+    cdef inline void play_word(self, int word) noexcept:
+        cdef uint64_t bits = self.calendar[self.now * self.words + word]
+        cdef int rank
+        self.calendar[self.now * self.words + word] = 0
+        while bits:
+            rank = word * 64 + lowest_bit(bits)
+            bits &= bits - 1
+            while not self.heap.heads.empty() and self.heap.heads.top() > Event(
+                -rint(self.now * self.tick * 1e6), -rank
+            ):
+                self.cross_from_heap()
+            self.cross(rank)
 
     cdef void cross_from_heap(self) noexcept:
-        cdef int rank = -self.heap.top().second
-        self.heap.pop()
-        self.cross(rank)
+        self.cross(self.heap.pop())
 
     cdef inline int rank_of(self, int parcel) noexcept:
         """Return its place among ties, or the parcel that has this place."""
@@ -176,17 +198,18 @@ cdef class Evaluator:
         self.left[h] += 1
         return self.model.hops[h].parcel + self.left[h] - 1
 
-    cdef inline void book(self, int rank, double when) noexcept:
+    cdef inline void book(self, int rank, double when, int train) noexcept:
         cdef double place = when * self.ticks_per_ms + 0.5
         cdef int tick
         if place < self.ticks:
             tick = <int>place
             if tick > self.now and fabs(when - tick * self.tick) < 1e-7:
                 self.calendar[tick * self.words + (rank >> 6)] |= 1ULL << (rank & 63)
+                self.filled[tick * self.groups + (rank >> 12)] |= 1ULL << (rank >> 6 & 63)
                 self.booked[tick] += 1
                 self.pending += 1
                 return
-        self.heap.push(Event(-scaled(when, 1e6), -rank))
+        self.heap.push(rank, scaled(when, 1e6), train)
 
     cdef inline void cross(self, int rank) noexcept:
         cdef int parcel = self.reversed_parcel(rank) if self.reverse else rank
@@ -201,7 +224,7 @@ cdef class Evaluator:
         if step[1] != END:
             self.step[parcel] += 1
             self.at[parcel] = sent + arc.delay
-            self.book(self.rank_of(parcel), sent + arc.delay)
+            self.book(self.rank_of(parcel), sent + arc.delay, step[0])
         elif self.arrive(parcel, sent + arc.delay):
             self.process()
 
@@ -237,12 +260,35 @@ cdef class Evaluator:
         cdef double when = hold if hold != 0 and hold >= ready - EPS else ready
         if first == 0:
             self.times[h].ready, self.times[h].depart = ready, when
+        if self.model.batched and self.solution.path[base] != NO_PATH:
+            self.land_lanes(base, base + stop, when)
+            return
         for parcel in range(base + first, base + stop):
             if self.solution.path[parcel] == NO_PATH:
                 self.arrive(parcel, when)
             else:
                 self.step[parcel], self.at[parcel] = self.solution.path[parcel], when
-                self.book(self.rank_of(parcel), when)
+                self.book(self.rank_of(parcel), when, self.model.arcs.size())
+
+    cdef void land_lanes(self, int first, int stop, double now) noexcept:
+        """Apply the paper's equations 14 and 15 to these parcels."""
+        cdef PacketInstance model = self.model
+        cdef int* path = self.solution.path.data()
+        cdef int parcel, a, step
+        cdef double took = 0
+        for parcel in range(first, stop):
+            self.load[model.paths[path[parcel]]] += 1
+        for parcel in range(first, stop):
+            if parcel == first or path[parcel] != path[parcel - 1]:
+                step, took = path[parcel], 0
+                a = model.paths[step]
+                while model.paths[step] != END:
+                    took += model.arcs[model.paths[step]].delay
+                    step += 1
+                took += self.load[a] * model.arcs[a].send
+            self.arrive(parcel, now + took)
+        for parcel in range(first, stop):
+            self.load[model.paths[path[parcel]]] = 0
 
     cdef void process(self) noexcept:
         """Run the woken nodes' windows for as long as their arrivals are known."""

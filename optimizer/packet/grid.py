@@ -1,23 +1,10 @@
 """The steps in which a scenario's times move."""
 
-import math
-from collections.abc import Iterable
-
 from optimizer.packet.params import PARAMS
 from optimizer.scenario import Scenario
+from optimizer.steps import common_step
 
 _PER_MS = 10**6
-
-
-def common_step(times_ms: Iterable[float]) -> float:
-    """Return the largest whole number of nanoseconds that divides all the times, in ms, or 0."""
-    step = 0
-    for ms in set(times_ms):
-        whole = round(ms * _PER_MS)
-        if not math.isclose(ms * _PER_MS, whole, rel_tol=1e-13):
-            return 0.0
-        step = math.gcd(step, whole)
-    return step / _PER_MS
 
 
 def link_times(scenario: Scenario) -> set[float]:

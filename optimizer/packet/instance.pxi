@@ -18,7 +18,7 @@ cdef struct Hop:
     int windows
     int kind            # Indexes PacketInstance.hosts.
     int shape           # Equal for hops whose lags are equal.
-    double work, release, rate
+    double work, release, rate, weight, deadline
 
 cdef enum:
     NO_PATH = 0
@@ -30,8 +30,10 @@ cdef class PacketInstance:
     cdef readonly object scenario
     cdef list names
     cdef dict numbers, arc_numbers
+    cdef dict listing  # The hosts that list a type, or None for all types, by it and their part.
     cdef int nodes, parcels, windows, window, lanes
-    cdef bint streaming, reserving
+    cdef bint streaming, reserving, batched, has_deadlines
+    cdef double base  # The total if every chain completed at its release.
     cdef vector[Arc] arcs  # Arc a ^ 1 is the reverse of arc a.
     cdef vector[vector[int]] leaving, hosts
     cdef vector[vector[char]] hosted
@@ -39,12 +41,14 @@ cdef class PacketInstance:
     cdef vector[Hop] hops
     cdef vector[int] first_hop, functions, hop_of, window_of
     cdef vector[vector[double]] distances
+    cdef int64_t kept_distances
     cdef vector[int] paths  # Each path's arcs, then END. A path goes by its place in here.
     cdef unordered_map[uint64_t, int] known_paths
 
     def __init__(self, scenario):
         self.scenario = scenario
         self.streaming = scenario.forward == "window"
+        self.batched = scenario.timing == "batch"
         longest = max(chain.packets for chain in scenario.chains)
         self.window, self.lanes = min(scenario.window, longest), min(scenario.lanes, longest)
         self.paths.push_back(END)
@@ -59,7 +63,11 @@ cdef class PacketInstance:
         self.speed = [node.packets_per_ms or 0.0 for node in network.nodes]
         self.leaving.resize(self.nodes)
         self.distances.resize(self.nodes)
-        self.arc_numbers = {}
+        self.arc_numbers, self.listing = {}, {}
+        for number, node in enumerate(network.nodes):
+            types = [None] if node.functions is None else set(node.functions)
+            for each in types if node.packets_per_ms else ():
+                self.listing.setdefault((each, network.component[node.name]), []).append(number)
         for link in network.links:
             arc.send = link.packet_ms(self.scenario.packet_bytes)
             arc.delay, arc.mbps = link.delay_ms, link.mbps
@@ -72,7 +80,7 @@ cdef class PacketInstance:
     cdef read_chains(self, chains):
         cdef Hop hop
         cdef int p
-        kinds, shapes = {}, {}
+        kinds, host_sets, shapes = {}, {}, {}
         component = self.scenario.topology.component
         for c, chain in enumerate(chains):
             self.first_hop.push_back(self.hops.size())
@@ -81,15 +89,18 @@ cdef class PacketInstance:
             hop.source = self.numbers[chain.source]
             hop.destination = self.numbers[chain.destination]
             hop.release, hop.rate = chain.release_ms, chain.rate_mbps
-            for f, function in enumerate((*chain.functions, None)):
-                hop.first, hop.last = f == 0, function is None
+            hop.weight, hop.deadline = chain.weight or 1, latest_ms(chain)
+            self.has_deadlines |= hop.deadline < INFINITY
+            self.base += hop.weight * hop.release
+            part, hop.first = component[chain.source], True
+            for function in (*chain.functions, None):
+                hop.last = function is None
                 hop.parcel, hop.window = self.parcels, self.windows
                 hop.work, hop.kind, hop.windows = 0, -1, 1
                 if not hop.last:
-                    kind = function.type, component[chain.source]
+                    kind = function.type, part
                     if kind not in kinds:
-                        kinds[kind] = len(kinds)
-                        self.list_hosts(kind[0], kind[1])
+                        kinds[kind] = self.kind_of(kind[0], part, host_sets)
                     hop.work, hop.kind = function.work, kinds[kind]
                     hop.windows = (hop.packets - 1) // self.window + 1
                     self.functions.push_back(self.hops.size())
@@ -100,16 +111,20 @@ cdef class PacketInstance:
                 self.parcels += hop.packets
                 self.windows += hop.windows
                 self.hops.push_back(hop)
+                hop.first = False
         self.first_hop.push_back(self.hops.size())
 
-    cdef list_hosts(self, function_type, part):
-        network = self.scenario.topology
-        hosted = [
-            node.hosts(function_type) and network.component[node.name] == part
-            for node in network.nodes
-        ]
-        self.hosted.push_back(hosted)
-        self.hosts.push_back([number for number, able in enumerate(hosted) if able])
+    cdef int kind_of(self, function_type, part, dict known) except -1:
+        """Return the number of the type's set of hosts in this part of the network."""
+        cdef int node
+        listing = tuple(self.listing.get((function_type, part), ()))
+        if (part, listing) not in known:
+            known[part, listing] = self.hosts.size()
+            self.hosts.push_back(sorted([*listing, *self.listing.get((None, part), ())]))
+            self.hosted.push_back(vector[char](self.nodes))
+            for node in self.hosts.back():
+                self.hosted.back()[node] = True
+        return known[part, listing]
 
     cdef inline double processing(self, int h, int node, int packets) noexcept:
         return 0.0 if self.hops[h].last else packets * self.hops[h].work / self.speed[node]
@@ -124,19 +139,36 @@ cdef class PacketInstance:
     cdef double* distance_to(self, int target) noexcept:
         """Return the time that one packet takes from each node, on an empty network."""
         if self.distances[target].empty():
-            self.measure(target, INFINITY, self.distances[target])
+            self.measure(target, INFINITY, self.distances[target], NULL)
+            self.kept_distances += self.nodes
         return self.distances[target].data()
 
-    cdef void measure(self, int target, double slowest, vector[double]& found) noexcept:
-        """Find distances over the links that send a packet within `slowest`."""
+    cdef void trim(self) noexcept:
+        """Forget the distances if they take too much memory. No pointer to them may be in use."""
+        if self.kept_distances > PARAMS.max_cached_distances:
+            self.distances.clear()
+            self.distances.resize(self.nodes)
+            self.kept_distances = 0
+
+    cdef void measure(self, int target, double slowest, vector[double]& found,
+            vector[int]* toward) noexcept:
+        """Find distances over the links that send a packet within `slowest`, and if asked arcs."""
+        found.assign(self.nodes, INFINITY)
+        found[target] = 0
+        if toward:
+            toward.assign(self.nodes, -1)
+        self.spread(found, slowest, toward)
+
+    cdef void spread(self, vector[double]& found, double slowest, vector[int]* toward) noexcept:
+        """Lower each node's time to the soonest at which a packet from another can be there."""
         cdef Frontier frontier
         cdef Label top
         cdef Arc* arc
         cdef double far
-        cdef int a
-        found.assign(self.nodes, INFINITY)
-        found[target] = 0
-        frontier.push(Label(0, target))
+        cdef int a, node
+        for node in range(self.nodes):
+            if found[node] < INFINITY:
+                frontier.push(Label(-found[node], node))
         while not frontier.empty():
             top = frontier.top()
             frontier.pop()
@@ -147,6 +179,8 @@ cdef class PacketInstance:
                 far = arc.send + arc.delay - top.first
                 if arc.send <= slowest and far < found[arc.head]:
                     found[arc.head] = far
+                    if toward:
+                        toward[0][arc.head] = a ^ 1
                     frontier.push(Label(-far, arc.head))
 
     cdef int path_of(self, vector[int]& backwards) noexcept:

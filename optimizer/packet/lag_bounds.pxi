@@ -20,6 +20,8 @@ cdef class LagBounds:
     cdef unordered_map[int64_t, Lag] known
     cdef vector[double] flow, far, potential
     cdef vector[int] via
+    cdef int64_t kept_distances
+    cdef readonly int64_t work
 
     def __init__(self, PacketInstance model, double grid):
         """`grid` divides every link's send time and delay, or is 0."""
@@ -29,11 +31,12 @@ cdef class LagBounds:
         self.fastest = sends[0]
         self.distances.resize(self.speeds.size() * model.nodes)
 
-    def table(self, int chain, int hop):
+    def table(self, int chain, int hop, Alarm alarm):
         """Return the hop's lags in a job shop, by the hosts before it and then those after it.
 
         A function holds its node in the shop from its true start, for its duration. Under
         `forward: window` the next one may start before it ends, which makes a lag negative.
+        Raises TimeoutError if the alarm rings.
         """
         cdef PacketInstance model = self.model
         cdef int origin, target, h = model.first_hop[chain] + hop
@@ -49,6 +52,8 @@ cdef class LagBounds:
                     h - 1, origin, model.hops[h].packets - model.first_window(h)
                 )
             for target in targets:
+                if alarm.ringing():
+                    raise TimeoutError
                 lag = self.of(h, origin, target)
                 if not model.streaming or origin == target:
                     lags.push_back(lag.through)
@@ -57,6 +62,15 @@ cdef class LagBounds:
                 else:
                     lags.push_back(lag.head - early)
         return (<char*>lags.data())[: lags.size() * sizeof(double)]
+
+    def prepare(self, Solution solution, Alarm alarm):
+        """Derive the lags of the solution's hops. Say whether there was time for all."""
+        cdef int h
+        for h in range(<int>self.model.hops.size()):
+            if alarm.ringing():
+                return False
+            self.of(h, solution.origin(h), solution.node[h])
+        return True
 
     def hosts(self, int chain, int function):
         """Return the numbers of the nodes that may run a function, ascending."""
@@ -75,6 +89,17 @@ cdef class LagBounds:
         if lag.head == 0:
             lag[0] = self.derive(h, origin, target)
         return lag[0]
+
+    cdef Lag sending(self, int h, int target) noexcept:
+        """Bound what a hop's lags add to one packet's time along its path, from any origin."""
+        cdef PacketInstance model = self.model
+        cdef int packets = model.hops[h].packets
+        cdef Lag lag
+        lag.head = (model.first_window(h) - 1) // model.lanes * self.fastest
+        lag.tail = (model.last_window(h) - 1) // model.lanes * self.fastest
+        lag.through = max(lag.head, (packets - 1) // model.lanes * self.fastest
+            - model.processing(h, target, packets - model.last_window(h)))
+        return lag
 
     cdef Lag derive(self, int h, int origin, int target) noexcept:
         cdef PacketInstance model = self.model
@@ -95,22 +120,27 @@ cdef class LagBounds:
 
     cdef double soonest(self, int origin, int target, int packets) noexcept:
         """Bound the time until this many packets have arrived."""
-        cdef double time = max(
-            self.by_flow(origin, target, packets),
-            self.by_fullest_lane(origin, target, (packets - 1) // self.model.lanes + 1),
-        )
+        cdef double time = self.by_fullest_lane(
+            origin, target, (packets - 1) // self.model.lanes + 1)
+        if self.model.arcs.size() <= <size_t>PARAMS.max_flow_arcs:
+            time = max(time, self.by_flow(origin, target, packets))
         return ceil(time / self.grid - 1e-6) * self.grid if self.grid else time
 
     cdef double by_fullest_lane(self, int origin, int target, int packets) noexcept:
         cdef size_t s, count = self.speeds.size()
         cdef vector[double]* far
-        cdef double best = INFINITY
+        cdef double slowest, best = INFINITY
+        if self.kept_distances > PARAMS.max_cached_distances:
+            self.distances.clear()
+            self.distances.resize(count * self.model.nodes)
+            self.kept_distances = 0
         for s in range(count):
             far = &self.distances[s * self.model.nodes + target]
             if far.empty():
-                self.model.measure(
-                    target, self.speeds[s + 1] * (1 - 1e-15) if s + 1 < count else INFINITY, far[0]
-                )
+                slowest = self.speeds[s + 1] * (1 - 1e-15) if s + 1 < count else INFINITY
+                self.model.measure(target, slowest, far[0], NULL)
+                self.kept_distances += self.model.nodes
+                self.work += self.model.arcs.size()
             best = min(best, far[0][origin] + (packets - 1) * self.speeds[s])
         return best
 
@@ -134,6 +164,7 @@ cdef class LagBounds:
         """Build a cheapest flow by successive shortest paths, up to what the lanes can carry."""
         cdef PacketInstance model = self.model
         cdef double length, rate, wanted = model.lanes / self.fastest
+        model.trim()
         cdef double* distance = model.distance_to(target)
         cdef int a, node
         self.flow.assign(model.arcs.size(), 0.0)
@@ -183,6 +214,7 @@ cdef class LagBounds:
             frontier.pop()
             if -top.first > self.far[top.second]:
                 continue
+            self.work += self.model.leaving[top.second].size()
             for a in self.model.leaving[top.second]:
                 there = self.model.arcs[a].head
                 reduced = self.transit(a) + self.potential[top.second] - self.potential[there]
@@ -195,57 +227,3 @@ cdef class LagBounds:
         for there in range(self.model.nodes):
             self.potential[there] += min(self.far[there], self.far[target])
         return True
-
-    def direct_ms(self, int chain):
-        """Bound the chain's completion time, weakly and at once."""
-        cdef Hop* hop = &self.model.hops[self.model.first_hop[chain]]
-        return hop.release + self.model.distance_to(hop.destination)[hop.source]
-
-    def alone_ms(self, int chain):
-        """Bound the chain's completion time when it has the network to itself."""
-        cdef PacketInstance model = self.model
-        cdef int h = model.first_hop[chain]
-        cdef int target
-        cdef size_t i
-        cdef vector[int] origins = [model.hops[h].source]
-        cdef vector[Flow] before, after
-        cdef Flow flow, best
-        cdef Lag lag
-        cdef double free
-        before.push_back(Flow(0, model.hops[h].release, model.hops[h].release))
-        while not model.hops[h].last:
-            after.clear()
-            for target in model.hosts[model.hops[h].kind]:
-                best = Flow(0, INFINITY, INFINITY)
-                for i in range(origins.size()):
-                    free = before[i].last if origins[i] == target else 0.0
-                    lag = self.of(h, origins[i], target)
-                    flow = advance(model, h, target, lag, before[i], free)
-                    best.first, best.last = min(best.first, flow.first), min(best.last, flow.last)
-                after.push_back(best)
-            origins, before = model.hosts[model.hops[h].kind], after
-            h += 1
-        target, best.last = model.hops[h].destination, INFINITY
-        for i in range(origins.size()):
-            flow = advance(model, h, target, self.of(h, origins[i], target), before[i], 0)
-            best.last = min(best.last, flow.last)
-        return best.last
-
-
-cdef struct Flow:
-    double start        # Of a function.
-    double first, last  # When its first and its last window can leave.
-
-
-cdef inline Flow advance(PacketInstance model, int h, int node, Lag lag, Flow before,
-        double free) noexcept:
-    """Bound the times of a hop's function, on a node that is free from `free` on."""
-    cdef Flow flow
-    cdef double each = model.processing(h, node, 1)
-    flow.start = max(free, before.first + lag.head)
-    flow.last = max(flow.start, before.first + lag.through) + each * model.hops[h].packets
-    flow.first = flow.last
-    if model.streaming:
-        flow.first = flow.start + each * model.first_window(h)
-        flow.last = max(flow.last, before.last + lag.tail + each * model.last_window(h))
-    return flow

@@ -118,6 +118,9 @@ cdef class LaneProposer:
     cdef int search(self, int h, int origin, int target, int count, double leaves) noexcept:
         """Find a path by A*, with random weights on length, traffic and the hop's other lanes."""
         cdef PacketInstance model = self.model
+        if origin == target:
+            return NO_PATH
+        model.trim()
         cdef double* distance = model.distance_to(target)
         cdef double packets = <double>model.hops[h].packets / count
         cdef double share = model.hops[h].rate / count * self.rng.between(PARAMS.min_lane_load,
@@ -130,8 +133,6 @@ cdef class LaneProposer:
         cdef double took, cost, train, slowest
         cdef int a, here = origin
         cdef Arc* arc
-        if origin == target:
-            return NO_PATH
         if model.paths.size() > <size_t>PARAMS.max_path_arcs:
             noise = avoidance = 0  # A very long search must not keep inventing paths.
         if self.visit > 1 << 30:

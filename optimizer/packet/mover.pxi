@@ -93,6 +93,7 @@ cdef class Mover:
         """Copy a chain from the donor, and with chance `spread` each chain then in its way."""
         cdef Workspace space = self.space
         cdef size_t done = 0
+        cdef int64_t scanned = 0
         cdef int h, other
         if self.trial.same_route(donor, chain):
             return False
@@ -108,6 +109,9 @@ cdef class Mover:
                     break
                 space.key[h] = donor.times[h].start
                 space.moved.push_back(h)
+                scanned += self.trial.order.size()
+                if not spread or scanned > PARAMS.max_adopt_work:
+                    continue
                 for other in self.trial.order:
                     if (
                         self.trial.node[other] == donor.node[h]
@@ -127,6 +131,7 @@ cdef class Mover:
         cdef double* before
         cdef double* after
         if hosts.size() >= <size_t>PARAMS.many_hosts:
+            self.model.trim()
             before = self.model.distance_to(self.trial.origin(h))
             after = self.model.distance_to(self.trial.node[h + 1])
             for _ in range(self.rng.below(hosts.size() // PARAMS.hosts_per_draw)):

@@ -24,16 +24,16 @@ class PacketParams:
     # limit.
     work_per_second: Count = 60_000_000
     """Roughly what one core does. It sizes the steps for a limit, and need not be right."""
-    work_per_clock_check: Count = 200000
+    clock_check_s: Positive = 0.002
     """Less answers an interrupt sooner, and returns to Python more often."""
     shop_share: Share = 0.2
     """Of the time left, for one turn of column generation. More favours the bound."""
-    check_s_per_crossing: Positive = 4e-6
-    """Kept back for timing and checking the plan. Too little overruns the limit."""
-    check_s_per_hop: Positive = 1e-4
-    """The same, for each hop."""
-    max_check_share: Share = 0.4
-    """Of the limit, so that the search keeps the rest."""
+    reserve_s_per_crossing: Positive = 1.5e-7
+    """Kept back for the replays that end a search and time its plan. Too little overruns."""
+    alone_budget_divisor: Count = 3
+    """The chains' bounds when alone get at most the budget over this, and then turn rough."""
+    min_alone_work: Count = 10_000_000
+    """They get this much even with a short limit."""
     polish_time_margin: Positive = 2
     """Time kept back for the polish, over what its random moves should take."""
     polish_time_divisor: Positive = 10
@@ -65,6 +65,12 @@ class PacketParams:
     """First plans get at most the budget over this."""
     price_memory: Count = 8
     """Prices average over about this many plans. More is steadier, and slower to adapt."""
+    late_haste: Factor = 2
+    """A late chain's weight counts this many times more in the next first plan."""
+    hurried_hosts: Count = 6
+    """Tried for each function, once a first plan has overrun the limit."""
+    hurried_search_arcs: Count = 1_000_000
+    """Its searches for shortest paths then visit about this many. More gives shorter paths."""
     build_overload_cost: Positive = 1e4
     """In crossing times: so high that a first plan takes nearly any detour instead."""
 
@@ -131,6 +137,10 @@ class PacketParams:
     """Divides the penalty in each step that does not."""
     max_penalty_ratio: Factor = 1e6
     """The highest penalty over the lowest."""
+    first_late_penalty: Positive = 2
+    """For each ms past a deadline, in the largest weight. It grows like the overload penalty."""
+    late_penalty_relief: Factor = 1.03
+    """Divides it in each cooling step that finds the chain on time."""
     transit_cost: Positive = 0.004
     """For each ms in transit. It keeps idle detours out, but skews the search from the total."""
     hold_cost: Positive = 0.005
@@ -147,6 +157,8 @@ class PacketParams:
     """Otherwise under this, chains are copied from another member. Above it, functions move."""
     adopt_spread_chance: Share = 0.92
     """That a chain in a copied chain's way is copied too."""
+    max_adopt_work: Count = 1_000_000
+    """Functions looked at for such chains, so that one move cannot take long."""
 
     # Moves of functions. A second draw picks the kind.
     relocate_below: Share = 0.25
@@ -266,7 +278,7 @@ class PacketParams:
     polish_retune_chance: Share = 0.5
     """That it otherwise changes lanes or holds, and not functions."""
 
-    # Sizes. More of the last three gives a tighter bound, and takes longer.
+    # Sizes. More of the last five gives a tighter bound, and takes longer.
     max_ticks_per_send: Count = 16
     """A finer calendar costs the evaluator more than it saves."""
     max_calendar_ticks: Count = 1 << 15
@@ -275,6 +287,12 @@ class PacketParams:
     """The same limit, on the calendar's 64-bit words."""
     max_path_arcs: Count = 1 << 25
     """Once the stored paths hold this many links, proposals lose their noise, to save memory."""
+    max_cached_distances: Count = 20_000_000
+    """Past this, they are forgotten, which saves memory and repeats searches."""
+    max_shop_lags: Count = 4_000_000
+    """With more pairs of hosts than this, no job shop is built."""
+    max_flow_arcs: Count = 4_000
+    """A larger network's lags do without the flow over time, which takes a search for each pair."""
     max_link_rates: Count = 6
     """With more distinct rates, some are rounded up."""
     max_flow_paths: Count = 12

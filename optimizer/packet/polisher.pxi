@@ -14,24 +14,23 @@ cdef class Polisher:
     cdef Mover mover
     cdef Tuner tuner
     cdef Solution trial, start
-    cdef object expired
-    cdef bint over
-    cdef int64_t look
+    cdef Alarm alarm
     cdef int criteria  # How many are in force.
     cdef double[CRITERIA] marks
     cdef vector[int] lanes
     cdef vector[Times] times
 
-    def __init__(self, Workspace space, Solution start, expired):
+    def __init__(self, Workspace space, Solution start, Alarm alarm):
         """Chains keep their routes from `start`, which may be None, where that costs nothing."""
         self.space, self.model, self.trial = space, space.model, space.trial
         self.evaluator, self.proposer = space.evaluator, space.proposer
         self.mover, self.tuner = Mover(space), Tuner(space)
-        self.start, self.expired = start, expired
+        self.start, self.alarm = start, alarm
 
     def run(self, Solution solution, int64_t work, uint64_t seed):
         """Return a solution whose total is no higher. Earlier work does not affect it."""
         self.proposer.rng.state = mix(seed)
+        self.space.penalty.assign(self.space.penalty.size(), 0.0)
         self.space.load(solution)
         self.enforce(LANES + 1)
         self.sweep()
@@ -52,9 +51,7 @@ cdef class Polisher:
         return 0
 
     cdef bint stopped(self) except -1:
-        if self.evaluator.work >= self.look and not self.over:
-            self.look, self.over = self.evaluator.work + PARAMS.work_per_clock_check, self.expired()
-        return self.over
+        return self.alarm.ringing()
 
     cdef int wander(self, int64_t work) except -1:
         cdef Workspace space = self.space
@@ -132,7 +129,12 @@ cdef class Polisher:
         cdef double[CRITERIA] marks
         cdef int verdict
         self.space.judge()
-        if self.trial.overload_mbps or self.trial.total_ms > self.marks[TOTAL] + EPS / 100:
+        if (
+            self.trial.overload_mbps
+            or self.trial.total_ms > self.marks[TOTAL] + EPS / 100
+            or self.trial.late.chains > self.space.current.late.chains
+            or self.trial.late.ms > self.space.current.late.ms + NOISE
+        ):
             self.space.undo()
             return False
         self.count(marks)

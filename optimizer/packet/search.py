@@ -3,22 +3,24 @@
 Every step is bounded by counted work. The clock only ends the search.
 """
 
+import math
 import random
-from collections.abc import Iterator, Sequence
-from statistics import median
+from collections.abc import Callable, Iterator, Sequence
+from statistics import geometric_mean, median
 
 from optimizer.choices import Choices
 from optimizer.interface import Options, Watch
 from optimizer.packet import engine
 from optimizer.packet.engine import Solution
-from optimizer.packet.grid import common_step, link_times, tick_ms
+from optimizer.packet.grid import link_times, tick_ms
 from optimizer.packet.params import PARAMS
-from optimizer.plan import EPS
+from optimizer.plan import EPS, latest_ms
 from optimizer.scenario import Scenario
+from optimizer.steps import common_step
 
 
-def _rank(solution: Solution) -> tuple[float, float]:
-    return round(solution.overload_mbps, 7), solution.total_ms
+def _rank(solution: Solution) -> tuple[float, tuple[int, float], float]:
+    return round(solution.overload_mbps, 7), solution.lateness, solution.total_ms
 
 
 class Search:
@@ -33,30 +35,42 @@ class Search:
         self.lag_bounds = engine.LagBounds(self.model, common_step(link_times(scenario)))
         proposer = engine.LaneProposer(self.model, self.evaluator, engine.Rng(options.seed))
         self.builder = engine.Builder(self.model, proposer)
-        self.alone_ms = [
-            self.lag_bounds.direct_ms(c) if watch.expired() else self.lag_bounds.alone_ms(c)
-            for c in range(len(scenario.chains))
-        ]
-        self.bound_ms = sum(self.alone_ms)
+        work = max(PARAMS.min_alone_work, self.budget // PARAMS.alone_budget_divisor)
+        chain_bounds = engine.ChainBounds(self.lag_bounds, work, watch.expired)
+        self.alone_ms = [chain_bounds.alone_ms(c) for c in range(len(scenario.chains))]
+        weights = [chain.weight or 1 for chain in scenario.chains]
+        weight = geometric_mean(weights)
+        self.haste = [each / weight for each in weights]
+        """By chain: how much a first plan favours it."""
+        pairs = list(zip(scenario.chains, self.alone_ms, strict=True))
+        self.bound_ms = math.fsum(ms * (chain.weight or 1) for chain, ms in pairs)
+        if any(ms > latest_ms(chain) for chain, ms in pairs):
+            self.bound_ms = math.inf
         self.hops = sum(len(chain.functions) + 1 for chain in scenario.chains)
-        busy_ms = self.bound_ms - sum(chain.release_ms for chain in scenario.chains)
-        self.scale_ms = max(busy_ms / (2 * self.hops - len(scenario.chains)), EPS)
+        busy_ms = sum(ms - chain.release_ms for chain, ms in pairs)
+        step_ms = max(busy_ms / (2 * self.hops - len(scenario.chains)), EPS)
         sends = [link.packet_ms(scenario.packet_bytes) for link in scenario.topology.links]
         # The last gains are fractions of a packet's send time, however long the batches are.
         finest_ms = max(
             PARAMS.finest_gain_sends * median(sends or [0.0]),
-            self.scale_ms / PARAMS.finest_gain_divisor,
+            step_ms / PARAMS.finest_gain_divisor,
         )
-        self.cold_ms = PARAMS.final_heat * min(self.scale_ms, finest_ms)
-        self.space = engine.Workspace(self.lag_bounds, proposer, self.scale_ms)
-        self.annealer = engine.PacketAnnealer(self.space)
+        self.cold_ms = PARAMS.final_heat * min(step_ms, finest_ms) * min(weights)
+        self.scale_ms = step_ms * weight
+        """The unit of heat: a typical hop's or function's part of the total."""
+        self.space = engine.Workspace(self.lag_bounds, proposer, step_ms)
+        self.annealer = engine.PacketAnnealer(self.space, weight)
         self.spare_s = 0.0
         self.best = self._build(
-            self.alone_ms, link_toll=PARAMS.first_link_toll, node_toll=PARAMS.first_node_toll
+            self.alone_ms,
+            link_toll=PARAMS.first_link_toll,
+            node_toll=PARAMS.first_node_toll,
+            hurry=watch.overdue,
         )
         self.crossings = self.evaluator.crossings
         self.run_work = self.crossings + 4 * sum(
-            len(scenario.windows(chain)) * len(chain.functions) + 10 for chain in scenario.chains
+            -(-chain.packets // scenario.window) * len(chain.functions) + 10
+            for chain in scenario.chains
         )
         self.seeds: list[Solution] = []
         self.offer(self.best)
@@ -67,13 +81,22 @@ class Search:
         return not self.best.overload_mbps
 
     @property
+    def on_time(self) -> bool:
+        """Whether the best solution keeps the reservations and the deadlines."""
+        return self.feasible and not self.best.lateness[0]
+
+    @property
     def proved(self) -> bool:
         """Whether the best solution is optimal."""
-        return self.feasible and self.best.total_ms <= self.bound_ms + EPS / 2
+        return self.on_time and self.best.total_ms <= self.bound_ms + EPS / 2
 
     def over(self) -> bool:
-        """Say whether to stop, leaving `spare_s` for what follows the search."""
-        return self.proved or self.watch.left() <= self.spare_s
+        """Say whether to stop."""
+        return self.proved or self.out_of_time()
+
+    def out_of_time(self) -> bool:
+        """Say whether only `spare_s` is left, for what follows the search."""
+        return self.watch.left() <= self.spare_s
 
     def solution(self, choices: Choices) -> Solution:
         """Return valid choices as a timed solution."""
@@ -81,17 +104,24 @@ class Search:
 
     def offer(self, solution: Solution) -> Solution:
         """Keep the solution if it is strictly the best so far, and return it."""
-        overload, total = _rank(self.best)
-        if _rank(solution) < (overload, total - EPS / 10):
+        overload, lateness, total = _rank(self.best)
+        if _rank(solution) < (overload, lateness, total - EPS / 10):
             self.best = solution
-        if self.feasible:
-            self.watch.report(self.best.total_ms, min(self.bound_ms, self.best.total_ms))
+        self.report(self.best)
         return solution
+
+    def report(self, solution: Solution) -> None:
+        """Tell the watch of the bound, and of the solution's total if it breaks no rule."""
+        if solution.overload_mbps or solution.lateness[0]:
+            self.watch.report(None, self.bound_ms)
+        else:
+            self.watch.report(solution.total_ms, min(self.bound_ms, solution.total_ms))
 
     def construct(self) -> None:
         """Build solutions, each with the prices and chain order that the last ones suggest."""
         keys, began = list(self.alone_ms), self.evaluator.work
         crowd = min(1.0, len(keys) / PARAMS.full_toll_chains)
+        self._hasten_late_chains(self.best)
         for built in range(max(PARAMS.min_builds, len(keys) // PARAMS.chains_per_build)):
             if self.over() or (
                 built and self.evaluator.work - began > self.budget // PARAMS.build_budget_divisor
@@ -106,6 +136,7 @@ class Search:
                 hold_share=uniform(*PARAMS.hold_shares),
             )
             self.offer(solution)
+            self._hasten_late_chains(solution)
             bills = self.builder.learn(solution, 1 / min(built + 2, PARAMS.price_memory))
             share = 1 / min(built + 1, PARAMS.price_memory)
             keys = [
@@ -115,7 +146,8 @@ class Search:
 
     def begin_with(self, solution: Solution) -> None:
         """Take a valid solution in. Gains close to it come first, since they change the least."""
-        if not self.feasible or solution.total_ms <= self.best.total_ms + EPS:
+        overload, lateness, total = _rank(self.best)
+        if _rank(solution) <= (overload, lateness, total + EPS):
             self.best = solution
         work = min(self._round_work(), self.budget // PARAMS.side_budget_divisor)
         self.seeds.append(
@@ -153,15 +185,21 @@ class Search:
                     self._evolve(champions, rounds=len(champions))
             idle = idle + 1 if self.best is before else 0
             yield
+            if self.watch.stalled():
+                return
 
     def polish(self, start: Solution | None, reserve_s: float) -> Solution:
         """Return the plainest and steadiest solution found with the best total."""
         # Even a late plan gets a moment, or every chain's rules would change for nothing.
         grace = Watch(min(PARAMS.polish_grace_s, self.watch.seconds / PARAMS.polish_time_divisor))
-        polisher = engine.Polisher(
-            self.space, start, lambda: grace.expired() and self.watch.left() <= reserve_s
+        alarm = engine.Alarm(
+            lambda: (grace.expired() and self.watch.left() <= reserve_s) or self.watch.overdue()
         )
-        return polisher.run(self.best, self.polish_work(), self.seed)
+        if not self.lag_bounds.prepare(self.best, alarm):
+            return self.best
+        return engine.Polisher(self.space, start, alarm).run(
+            self.best, self.polish_work(), self.seed
+        )
 
     def polish_work(self) -> int:
         """Return the work that `polish` spends on random moves."""
@@ -187,10 +225,26 @@ class Search:
         node_toll: float,
         gap_fit: float = 1,
         hold_share: float = 0,
+        hurry: Callable[[], bool] | None = None,
     ) -> Solution:
         """Insert the chains by rising key. By default a batch needs a whole gap, and no hold."""
-        chains = sorted(range(len(keys)), key=keys.__getitem__)
-        return self.builder.build(chains, link_toll, node_toll, gap_fit, hold_share)
+        releases = [chain.release_ms for chain in self.scenario.chains]
+        weighted = [
+            key if haste == 1 else release + (key - release) / haste
+            for key, release, haste in zip(keys, releases, self.haste, strict=True)
+        ]
+        chains = sorted(range(len(keys)), key=weighted.__getitem__)
+        alarm = engine.Alarm(hurry or self.out_of_time)
+        return self.builder.build(
+            chains, self.haste, link_toll, node_toll, gap_fit, hold_share, alarm
+        )
+
+    def _hasten_late_chains(self, solution: Solution) -> None:
+        if solution.lateness[0]:
+            completions = self.evaluator.completions_ms(solution)
+            for c, (chain, ms) in enumerate(zip(self.scenario.chains, completions, strict=True)):
+                if self.alone_ms[c] <= latest_ms(chain) < ms:
+                    self.haste[c] *= PARAMS.late_haste
 
     def _anneal(
         self, solution: Solution, work: int, hot_ms: float, donors: Sequence[Solution] = ()
@@ -199,7 +253,7 @@ class Search:
             self.offer(best)
             return self.over()
 
-        if self.over():
+        if self.over() or not self.lag_bounds.prepare(solution, engine.Alarm(self.out_of_time)):
             return solution
         cold_ms, enough = (
             min(self.cold_ms, hot_ms / PARAMS.min_cooling_ratio),

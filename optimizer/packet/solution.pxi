@@ -7,6 +7,11 @@ cdef struct Times:
     double start, end   # Of its function. On the last hop, both are the completion.
 
 
+cdef struct Lateness:
+    int chains
+    double ms  # In all.
+
+
 @cython.final
 cdef class Solution:
     cdef PacketInstance model
@@ -18,6 +23,7 @@ cdef class Solution:
     cdef vector[Times] times    # By hop.
     cdef readonly double total_ms
     cdef readonly double overload_mbps
+    cdef Lateness late
 
     def __init__(self, PacketInstance model):
         self.model = model
@@ -33,6 +39,17 @@ cdef class Solution:
         self.order = other.order
         self.times = other.times
         self.total_ms, self.overload_mbps = other.total_ms, other.overload_mbps
+        self.late = other.late
+
+    @property
+    def lateness(self):
+        """How many chains miss their deadlines, and by how much in all."""
+        return self.late.chains, round(self.late.ms, 7)
+
+    def hop_times(self):
+        """Return each hop's departure, and the start and end of its function or the completion."""
+        cdef Times times
+        return [(times.depart, times.start, times.end) for times in self.times]
 
     cdef Solution copy(self):
         cdef Solution twin = Solution(self.model)
@@ -70,19 +87,21 @@ cdef class Solution:
         """Return valid choices as a solution."""
         cdef Solution solution = Solution(model)
         cdef vector[int] backwards
-        cdef int h, path
+        cdef int c, f, h, p, path
+        known = {}
         for c, route in enumerate(choices.routes):
+            nodes, holds = route.nodes, route.holds_ms
             for f, lanes in enumerate(route.lanes):
                 h = model.first_hop[c] + f
                 solution.node[h] = (
-                    model.hops[h].destination
-                    if model.hops[h].last
-                    else model.numbers[route.nodes[f]]
+                    model.hops[h].destination if model.hops[h].last else model.numbers[nodes[f]]
                 )
-                solution.hold[h] = route.holds_ms[f] if route.holds_ms else 0.0
+                solution.hold[h] = holds[f] if holds else 0.0
                 for lane in lanes:
-                    backwards = [model.arc_numbers[arc] for arc in pairwise(lane.path)][::-1]
-                    path = model.path_of(backwards)
+                    if lane.path not in known:
+                        backwards = [model.arc_numbers[arc] for arc in pairwise(lane.path)][::-1]
+                        known[lane.path] = model.path_of(backwards)
+                    path = known[lane.path]
                     for p in lane.packets:
                         solution.path[model.hops[h].parcel + p] = path
         solution.merge_orders(choices.order)
@@ -110,13 +129,13 @@ cdef class Solution:
         """Return the solution in the form that the rest of the optimizer uses."""
         cdef PacketInstance model = self.model
         cdef int c, h
-        routes, order = [], {}
+        routes, order, known = [], {}, {}
         for c in range(<int>model.first_hop.size() - 1):
             nodes, lanes, holds = [], [], []
             for h in range(model.first_hop[c], model.first_hop[c + 1]):
                 if not model.hops[h].last:
                     nodes.append(model.names[self.node[h]])
-                lanes.append(self.lanes_of(h))
+                lanes.append(self.lanes_of(h, known))
                 holds.append(self.hold[h])
             routes.append(Route(tuple(nodes), tuple(lanes), tuple(holds) if any(holds) else ()))
         for h in self.order:
@@ -124,13 +143,24 @@ cdef class Solution:
             order.setdefault(model.names[self.node[h]], []).append((c, h - model.first_hop[c]))
         return Choices(routes, order)
 
-    cdef tuple lanes_of(self, int h):
+    cdef tuple lanes_of(self, int h, dict known):
+        """Hops that take one path with as many packets share their `known` lanes."""
+        cdef Hop* hop = &self.model.hops[h]
+        cdef vector[int] paths
+        self.list_lanes(h, paths)
+        if paths.size() != 1:
+            return self.new_lanes(h) if paths.size() else ()
+        key = <int64_t>paths[0] << 32 | hop.packets
+        if key not in known:
+            known[key] = self.new_lanes(h)
+        return known[key]
+
+    cdef tuple new_lanes(self, int h):
         cdef PacketInstance model = self.model
         cdef int p, step
         carried, lanes = {}, []
         for p in range(model.hops[h].packets):
             carried.setdefault(self.path[model.hops[h].parcel + p], []).append(p)
-        carried.pop(NO_PATH, None)
         for step, packets in carried.items():
             names = [model.names[self.origin(h)]]
             while model.paths[step] != END:

@@ -14,39 +14,41 @@ def solve(scenario: Scenario, options: Options, watch: Watch, start: Choices | N
     """Return the best choices found within the watch, and a bound on every valid plan."""
     search = Search(scenario, options, watch)
     given = search.solution(start) if start else None
-    if given:
-        search.begin_with(given)
-    # The caller still has to time and check the plan, with the slower reference simulator.
-    reserve_s = min(
-        PARAMS.check_s_per_crossing * search.crossings + PARAMS.check_s_per_hop * search.hops,
-        PARAMS.max_check_share * watch.seconds,
-    )
+    # The plan is still to be read out and timed once more.
+    reserve_s = PARAMS.reserve_s_per_crossing * search.crossings
     search.spare_s = reserve_s + min(
         PARAMS.polish_time_margin * search.polish_work() / PARAMS.work_per_second,
         watch.seconds / PARAMS.polish_time_divisor,
     )
+    if given:
+        search.begin_with(given)
     search.construct()
     if not search.feasible and not search.repair():
         search.begin_with(search.solution(_any_feasible(scenario, options, watch)))
     open_ms = _relax(search, rounds=1)
     for _ in search.epochs():
-        if search.best.total_ms <= open_ms + EPS:
+        if search.best.total_ms <= open_ms + EPS or (open_ms > -math.inf and not search.on_time):
             # No known schedule of the shop beats this plan, so a proof may be near.
             _relax(search, rounds=None)
             open_ms = -math.inf
-    late = search.over() and not search.proved
-    if start and given and search.best.total_ms >= given.total_ms - EPS:
-        choices, total_ms = start, given.total_ms
+    late = search.out_of_time() and not search.proved
+    if (
+        start
+        and given
+        and (search.best.lateness, search.best.total_ms + EPS)
+        >= (
+            given.lateness,
+            given.total_ms,
+        )
+    ):
+        best, choices = given, start
     else:
         best = search.polish(given, reserve_s)
-        choices, total_ms = best.choices(), best.total_ms
+        choices = best.choices()
     if late:
         watch.seconds = min(watch.seconds, watch.elapsed())  # What is left belongs to the caller.
-    # With very large times, the order in which they are added up shows.
-    blur_ms = math.ulp(total_ms) * search.run_work
-    bound_ms = total_ms if abs(total_ms - search.bound_ms) <= blur_ms else search.bound_ms
-    watch.report(total_ms, min(bound_ms, total_ms))
-    return Outcome(choices, bound_ms)
+    search.report(best)
+    return Outcome(choices, search.bound_ms, proved=search.proved)
 
 
 def _relax(search: Search, rounds: int | None) -> float:
@@ -61,12 +63,16 @@ def _relax(search: Search, rounds: int | None) -> float:
     shop = relaxed_shop(search.scenario, search.lag_bounds, watch.expired)
     if shop is None:
         return -math.inf
+    watch.impatient = search.watch.impatient
     result = solve_shop(shop, watch, search.seed, rounds=rounds)
-    search.bound_ms = max(search.bound_ms, result.bound_ms)
+    chains = search.scenario.chains
+    offset_ms = search.scenario.total_ms([min(c.release_ms for c in chains)] * len(chains))
+    search.bound_ms = max(search.bound_ms, result.bound_ms + offset_ms)
+    search.report(search.best)
     schedule = result.schedule
     if rounds and not search.over():
         search.follow(shop.node[schedule.option].tolist(), schedule.start.tolist())
-    return schedule.total_ms
+    return schedule.total_ms + offset_ms
 
 
 def _any_feasible(scenario: Scenario, options: Options, watch: Watch) -> Choices:
@@ -75,5 +81,6 @@ def _any_feasible(scenario: Scenario, options: Options, watch: Watch) -> Choices
 
     inner = watch.part(watch.left())
     inner.interrupted = lambda: inner.total_ms is not None or watch.interrupted()
-    batch = scenario.replace(timing="batch", forward="batch")
+    chains = tuple(chain.replace(deadline_ms=None) for chain in scenario.chains)
+    batch = scenario.replace(timing="batch", forward="batch", chains=chains)
     return solve_batch(batch, options, inner, None).choices

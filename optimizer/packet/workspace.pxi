@@ -14,6 +14,7 @@ cdef class Workspace:
     cdef bint settled               # Their reservations are back on.
     cdef vector[int] moved          # The functions that got a new place in the order.
     cdef vector[double] key         # By function: the trial's order follows these.
+    cdef vector[double] penalty     # By chain: the cost of each ms past its deadline.
     cdef vector[Lag] lag            # By hop, in the trial.
     # The last relaxed run: the trial with every hop at its lower bound.
     cdef vector[Flow] flows
@@ -33,6 +34,8 @@ cdef class Workspace:
         self.key.resize(self.model.hops.size())
         self.lag.resize(self.model.hops.size())
         self.flows.resize(self.model.hops.size())
+        weights = [chain.weight or 1 for chain in self.model.scenario.chains]
+        self.penalty.assign(len(weights), PARAMS.first_late_penalty * max(weights))
 
     cdef void load(self, Solution solution) noexcept:
         cdef int h
@@ -59,6 +62,7 @@ cdef class Workspace:
         self.settled = True
         self.trial.overload_mbps = self.proposer.overload()
         self.trial.total_ms = self.evaluator.run(self.trial)
+        self.trial.late = lateness(self.model, self.evaluator.times)
 
     cdef inline void touch(self, int h) noexcept:
         """Announce a change to a hop. Its reservations stay off until `judge`."""
@@ -87,7 +91,7 @@ cdef class Workspace:
         self.sort_order()
         self.current.order = self.trial.order
         self.current.total_ms = self.trial.total_ms
-        self.current.overload_mbps = self.trial.overload_mbps
+        self.current.overload_mbps, self.current.late = self.trial.overload_mbps, self.trial.late
         if not self.moved.empty():
             self.note_relaxed()
         self.stale += 1 if self.moved.empty() else PARAMS.survey_move_weight
@@ -128,15 +132,30 @@ cdef class Workspace:
         """Sort by insertion: it is stable, and the order is nearly right already."""
         cdef int* order = self.trial.order.data()
         cdef int i, j, h
+        cdef int64_t patience = 64 * self.trial.order.size()
         for i in range(1, <int>self.trial.order.size()):
             h, j = order[i], i
             while j and self.key[order[j - 1]] > self.key[h]:
                 order[j] = order[j - 1]
                 j -= 1
             order[j] = h
+            patience -= i - j
+            if patience < 0:
+                self.sort_afresh()
+                return
+
+    cdef void sort_afresh(self) noexcept:
+        cdef vector[int] before = self.trial.order
+        cdef vector[Label] places
+        cdef int i
+        for i in range(<int>before.size()):
+            places.push_back(Label(self.key[before[i]], i))
+        sort(places.begin(), places.end())
+        for i in range(<int>before.size()):
+            self.trial.order[i] = before[places[i].second]
 
     cdef double relaxed(self) noexcept:
-        """Bound the total of the trial's chains with functions, whatever their lanes and holds."""
+        """Bound the charges of the trial's chains with functions, whatever their lanes and holds."""
         cdef PacketInstance model = self.model
         cdef int h, node
         cdef double total = 0
@@ -152,8 +171,16 @@ cdef class Workspace:
             self.latest[node] = h
             if model.hops[h + 1].last:
                 self.flows[h + 1] = advance(model, h + 1, 0, self.lag[h + 1], self.flows[h], 0)
-                total += self.flows[h + 1].last
-        return total
+                total += self.charge(h, self.flows[h + 1].last)
+        return model.base + total
+
+    cdef inline double charge(self, int h, double completion) noexcept:
+        """Return what the hop's chain adds to the total, and its penalty if it is late."""
+        cdef Hop* hop = &self.model.hops[h]
+        cdef double charge = hop.weight * (completion - hop.release)
+        if completion > hop.deadline:
+            charge += self.penalty[hop.chain] * (completion - hop.deadline)
+        return charge
 
     cdef inline Flow flow_into(self, int h) noexcept:
         cdef double release = self.model.hops[h].release

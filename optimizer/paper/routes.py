@@ -29,7 +29,7 @@ def reservations(chain: Chain, route: Route) -> dict[Arc, float]:
 
 def total_ms(scenario: Scenario, choices: Choices) -> float:
     """Return the objective (22), timed exactly."""
-    return sum(trace.completion_ms for trace in simulate(scenario, choices))
+    return scenario.total_ms(trace.completion_ms for trace in simulate(scenario, choices))
 
 
 def first_come_first_served(scenario: Scenario, routes: Sequence[Route]) -> Choices:

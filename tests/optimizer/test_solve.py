@@ -75,11 +75,11 @@ def test_a_bound_above_the_total_is_a_fault(solver):
 
 @pytest.mark.parametrize("replayed_moves", [0, 100])
 def test_validation_sees_the_solvers_own_bound(solver, monkeypatch, replayed_moves):
-    def overclaim(plan, bound):
-        return plan.replace(bound_ms=bound, optimal=True)
+    def overclaim(plan, outcome, _):
+        return plan.replace(bound_ms=outcome.bound_ms, optimal=True)
 
     monkeypatch.setattr(entry, "_with_bound", overclaim)
-    monkeypatch.setattr(entry, "_REPLAYED_MOVES", replayed_moves)
+    monkeypatch.setattr(entry, "_REPLAYED_CROSSINGS", replayed_moves)
     solver.bound = TOTAL - 2 * EPS
     with pytest.raises(InvalidPlan, match="its bound does not prove"):
         solve(case())
@@ -127,12 +127,13 @@ def test_no_chains_are_optimal_at_once():
 
 
 @pytest.mark.parametrize(
-    ("timing", "limit", "left"), [("batch", 10, 9.9), ("packet", 10, 8.1), ("packet", 2, 1)]
+    ("limit", "left", "grace"), [(10, 9.5, 0.45), (0.3, 0, 0.25), (0.01, 0, 0.05)]
 )
-def test_time_is_left_to_check_a_huge_plan(monkeypatch, timing, limit, left):
+def test_time_is_left_to_finish_a_huge_plan(monkeypatch, limit, left, grace):
     assert entry.moves(case()) == 4
-    monkeypatch.setattr(entry, "moves", lambda _: 200_000)
-    assert entry._seconds_to_search(case(timing), limit) == pytest.approx(left)
+    monkeypatch.setattr(entry, "moves", lambda _: 2_000_000)
+    watch = entry._watch(case(), Options(time_limit=limit), lambda: False, print)
+    assert (watch.seconds, watch.grace_s) == pytest.approx((left, grace), abs=1e-3)
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,7 @@ from itertools import combinations, pairwise, permutations, product
 import networkx as nx
 
 from optimizer.interface import Options
+from optimizer.plan import lateness_ms
 from optimizer.scenario import Scenario
 from optimizer.solve import solve
 
@@ -97,7 +98,7 @@ def _undominated(splits):
 
 
 def optimum(scenario):
-    """Return the least total, or infinity if the reservations cannot be met."""
+    """Return the least total, or infinity if the reservations or deadlines cannot be met."""
     network, chains, splits, best = scenario.topology, scenario.chains, {}, math.inf
     steps = [c for c, chain in enumerate(chains) for _ in chain.functions]
     hosts = [node for node in network.nodes if node.packets_per_ms]
@@ -108,10 +109,12 @@ def optimum(scenario):
 
     def go(todo, done, at, ready, free, reserved):
         nonlocal best
-        if sum(ready) + sum(sum(ms[f:]) for ms, f in zip(fastest, done, strict=True)) >= best:
+        ends = [now + sum(ms[f:]) for now, ms, f in zip(ready, fastest, done, strict=True)]
+        total = sum(end * (chain.weight or 1) for chain, end in zip(chains, ends, strict=True))
+        if total >= best or any(map(lateness_ms, chains, ends)):
             return
         if not todo:
-            best = sum(ready)
+            best = total
             return
         c, chain = todo[0], chains[todo[0]]
         home = done[c] == len(chain.functions)

@@ -8,17 +8,17 @@ from optimizer.choices import Choices, Route
 from optimizer.interface import Options, Watch
 from optimizer.jobshop.engine import solve_shop
 from optimizer.packet import engine
-from optimizer.packet.grid import common_step, link_times, tick_ms
+from optimizer.packet.grid import link_times, tick_ms
 from optimizer.packet.relaxation import relaxed_shop
 from optimizer.packet.search import Search
 from optimizer.scenario import Scenario
+from optimizer.steps import common_step
 from tests.optimizer.packet.cases import chain, lanes_of, network, random_scenario, simple_paths
 
 
-def alone_ms(scenario):
-    return engine.LagBounds(
-        engine.PacketInstance(scenario), common_step(link_times(scenario))
-    ).alone_ms(0)
+def alone_ms(scenario, work=10**9, expired=False):
+    lags = engine.LagBounds(engine.PacketInstance(scenario), common_step(link_times(scenario)))
+    return engine.ChainBounds(lags, work, lambda: expired).alone_ms(0)
 
 
 def best_single_hop(scenario):
@@ -55,6 +55,17 @@ def test_no_split_beats_a_hops_lag(on_grid, functions):
         assert bound <= best + 1e-9
         tight += bound >= best - 1e-9
     assert tight >= 35
+
+
+@pytest.mark.parametrize("forward", ["batch", "window"])
+def test_each_rougher_bound_on_a_lone_chain_is_no_higher(forward):
+    equal = 0
+    for seed in range(150):
+        scenario = random_scenario(seed, forward, on_grid=seed % 2, chains=1)
+        by_lags, by_distances = alone_ms(scenario), alone_ms(scenario, work=0)
+        assert alone_ms(scenario, expired=True) - 1e-9 <= by_distances <= by_lags + 1e-9
+        equal += by_distances == by_lags
+    assert equal >= 40
 
 
 def test_lanes_that_must_merge_gain_nothing():
