@@ -72,6 +72,9 @@ class Plan(Frozen):
     stop: Stop = "finished"
     solve_s: float = 0
     seed: int = 0
+    node_loads: dict[str, float] | None = Field(
+        default=None, description="The share of each node's speed that chains with a match ask for"
+    )
     chains: tuple[ChainPlan, ...]
     scenario: Scenario
 

@@ -12,12 +12,14 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from importlib import import_module
 
 from optimizer import deadlines
 from optimizer.choices import Choices
 from optimizer.errors import NoTime
 from optimizer.interface import GRACE_S, Options, Outcome, Progress, Solver, Watch
+from optimizer.load.usage import Demands, demands_of
 from optimizer.pins import Pins, keeps_pins, pinned
 from optimizer.plan import EPS, Plan
 from optimizer.scenario import Scenario
@@ -55,12 +57,23 @@ def solve(
     progress: Callable[[Progress], None] = lambda _: None,
     pins: Pins | None = None,
     allow_late: bool = False,
+    measured: Demands | None = None,
 ) -> Plan:
     """Return a valid plan. `cg` returns none worse than `start`, which must be valid.
 
     With `allow_late`, deadlines that cannot be met are missed and marked, and raise nothing.
+    Unless it is given `pins`, `cg` keeps the sustained load of chains with a match within the
+    nodes' speeds, even at the price of a higher total. `measured` replaces their declared rates.
     """
     options = options or Options()
+    if pins is None and options.solver == "cg" and demands_of(scenario, measured):
+        from optimizer.load.planner import LoadPlanner
+
+        step, clock = (
+            partial(solve, allow_late=allow_late),
+            Watch(options.seconds, interrupted, progress),
+        )
+        return LoadPlanner(step, scenario, options, measured, clock).plan(start)
     if pins:
         plan = solve(
             pinned(scenario, pins),
@@ -68,6 +81,7 @@ def solve(
             start=start if start and keeps_pins(start, pins) else None,
             interrupted=interrupted,
             progress=lambda news: progress(replace(news, bound_ms=None)),
+            pins={},
             allow_late=allow_late,
         )
         stop = "finished" if plan.optimal else plan.stop

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from optimizer.choices import Choices, Route, order_by_start
+from optimizer.load.usage import demands_of, node_loads
 from optimizer.plan import EPS, Plan, lateness_ms
 from optimizer.scenario import Forward, Scenario
 from optimizer.simulator import Trace, simulate
@@ -48,7 +49,10 @@ def plan_of(scenario: Scenario, choices: Choices, solver: str, times: Sequence[H
         )
     total = round(scenario.total_ms(completions), 9)
     fields = {"solver": solver, "timing": scenario.timing, "total_ms": total}
-    return Plan.model_validate(fields | {"chains": chains, "scenario": scenario})
+    loads = node_loads(scenario, (route.nodes for route in choices.routes), demands_of(scenario))
+    return Plan.model_validate(
+        fields | {"node_loads": loads or None, "chains": chains, "scenario": scenario}
+    )
 
 
 def _as_written(plan: Plan) -> tuple[Choices, list[list[float]]]:
