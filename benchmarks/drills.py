@@ -1,5 +1,6 @@
 """Operations under continuous traffic. A benchmark times them, and tests check their loss."""
 
+import heapq
 import random
 import re
 import select
@@ -23,6 +24,8 @@ ATLANTA = Path(__file__).parent.parent / "examples/atlanta.yaml"
 _DATAGRAM = struct.Struct("!HI200x")
 _LONGEST_S = 1800
 _DENIED_PORT = 6999
+_LONGEST_LAG_S = 0.05
+"""A sender that was held up for longer does not make up for it in a burst."""
 
 
 def with_traffic(scenario: chainlane.Scenario) -> chainlane.Scenario:
@@ -99,13 +102,16 @@ class Traffic:
     """
 
     def __init__(self, network: Emulation, per_second: float = 40, denied: bool = False) -> None:
-        self._chains, self._pause_s = network.scenario.chains, 1 / per_second
+        self._chains = network.scenario.chains
+        self.per_second = [per_second] * len(self._chains)
+        """By chain. It may be changed at any time."""
         address = {node["name"]: node["address"] for node in network.status()["nodes"]}
         self._senders = [network.socket(chain.source) for chain in self._chains]
         self._receivers = [network.socket(chain.destination) for chain in self._chains]
         self._targets = [(address[x.destination], 7000 + c) for c, x in enumerate(self._chains)]
         for receiver, target in zip(self._receivers, self._targets, strict=True):
             receiver.bind(target)
+            receiver.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1 << 22)
         self._traps = {x.destination: network.socket(x.destination) for x in self._chains if denied}
         for node, trap in self._traps.items():
             trap.bind((address[node], _DENIED_PORT))
@@ -155,15 +161,18 @@ class Traffic:
         return sum(first > second for first, second in pairwise(by_chain))
 
     def _send(self) -> None:
-        for number in range(round(_LONGEST_S / self._pause_s)):
-            for c, sender in enumerate(self._senders):
-                self.sent[c, number] = time.monotonic()
-                sender.sendto(_DATAGRAM.pack(c, number), self._targets[c])
-                if self._traps:
-                    sender.sendto(b"denied", (self._targets[c][0], _DENIED_PORT))
-                time.sleep(self._pause_s / len(self._senders))
-            if self._stop_sending.is_set():
-                return
+        began, count = time.monotonic(), len(self._chains)
+        turns = [(began + c / count / rate, c, 0) for c, rate in enumerate(self.per_second)]
+        heapq.heapify(turns)
+        while not self._stop_sending.is_set() and turns[0][0] < began + _LONGEST_S:
+            due, c, number = turns[0]
+            time.sleep(max(0, due - time.monotonic()))
+            now = self.sent[c, number] = time.monotonic()
+            self._senders[c].sendto(_DATAGRAM.pack(c, number), self._targets[c])
+            if self._traps:
+                self._senders[c].sendto(b"denied", (self._targets[c][0], _DENIED_PORT))
+            due = max(due, now - _LONGEST_LAG_S) + 1 / self.per_second[c]
+            heapq.heapreplace(turns, (due, c, number + 1))
 
     def _receive(self) -> None:
         while not self._stop_receiving.is_set():

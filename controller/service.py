@@ -1,6 +1,7 @@
 """The controller's parts, put together."""
 
 import logging
+import time
 from statistics import median
 from threading import Event
 
@@ -11,9 +12,11 @@ from controller.discovery.addresses import Addresses
 from controller.discovery.fail_mode import insecure_bridges, read_bridges
 from controller.discovery.link_load import LoadMeter
 from controller.discovery.switches import Discovery
+from controller.measurement.rates import RateMeter
 from controller.measurement.runner import MeasurementRunner
 from controller.openflow.server import serve_switches
 from controller.planning.coordinator import Coordinator
+from controller.planning.overload import SAMPLE_S, OverloadWatch
 from controller.planning.solver import Solver
 from controller.runtime import emulator
 from controller.runtime.settings import Settings
@@ -22,9 +25,11 @@ from controller.runtime.threads import inherited_socket, repeat
 from controller.runtime.tls import server_context
 from controller.state import paths
 from controller.state.database import Store
+from optimizer.load.usage import Demand
 from optimizer.timing import replay
 
 log = logging.getLogger(__name__)
+_MEASURED_S = 5.0
 
 
 class Service:
@@ -54,6 +59,11 @@ class Service:
             self.agents, self.deployer, self.store, self.emulation
         )
         self.load = LoadMeter(self.discovery)
+        self.rates = RateMeter()
+        self.agents.on_counted = lambda node, x: self.rates.note(
+            node, x["chains"], time.monotonic()
+        )
+        self.overload = OverloadWatch(self.rates, self.deployer, self.coordinator)
         self.insecure: list[str] = []
         """A warning for each switch that is known to fail open."""
         self.ready = False
@@ -69,6 +79,8 @@ class Service:
         repeat(self.plan)
         repeat(self.load.poll, 1)
         repeat(self.store.flush, 2)
+        if settings.auto_reoptimize:
+            repeat(self.watch_load, SAMPLE_S)
         if not self.emulation:
             repeat(self.check_fail_modes, 2)
 
@@ -85,6 +97,17 @@ class Service:
             self.deployer.audit()
             self.ready = True
             log.info("ready")
+
+    def measured(self) -> dict[str, Demand]:
+        """Return each chain's traffic over the last seconds."""
+        chains, now = self.deployer.state.intent.scenario.chains, time.monotonic()
+        return self.rates.demands(chains, now - _MEASURED_S, now, self.deployer.dilation)
+
+    def watch_load(self) -> None:
+        """Re-optimize if a node or link has stayed overloaded."""
+        if self.ready and self.reconciler.settled:
+            self.overload.step()
+            self.agents.count()
 
     def check_fail_modes(self) -> None:
         """Warn of connected switches that would forward everything without the controller."""

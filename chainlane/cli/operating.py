@@ -150,6 +150,13 @@ def reoptimize(
     solver: Annotated[SolverName | None, typer.Option(help="The method.")] = None,
     lanes: Annotated[int | None, typer.Option(help="From now on.")] = None,
     window: Annotated[int | None, typer.Option(help="From now on.")] = None,
+    measured: Annotated[
+        bool | None,
+        typer.Option(
+            "--measured/--declared",
+            help="From now on, plan for the rates of the last 5 s, or for the chains' rate_mbps.",
+        ),
+    ] = None,
     api: Api = None,
     state: State = None,
     as_json: Json = False,
@@ -158,9 +165,8 @@ def reoptimize(
     """Look for a better plan, and move to it without losing a packet."""
     require_writable(output)
     body = {"time_limit": time_limit, "seed": seed, "solver": solver, "lanes": lanes}
-    answer = _client(api, state).post(
-        "/v1/reoptimize", body | {"window": window, "dry_run": dry_run}
-    )
+    body |= {"window": window, "measured": measured, "dry_run": dry_run}
+    answer = _client(api, state).post("/v1/reoptimize", body)
     _show_change(answer, as_json, output)
 
 

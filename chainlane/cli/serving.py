@@ -18,6 +18,12 @@ DEFAULT_API = "127.0.0.1:8080"
 Api = Annotated[str, typer.Option(metavar="HOST:PORT", help="Where the HTTP API listens.")]
 ApiCert = Annotated[Path | None, typer.Option(help="Serve the API over TLS with this certificate.")]
 ApiKey = Annotated[Path | None, typer.Option(help="The key of --api-cert.")]
+AutoReoptimize = Annotated[
+    bool,
+    typer.Option(
+        "--auto-reoptimize", help="Plan for the measured rates when they overload a node or link."
+    ),
+]
 KeepHistory = Annotated[
     int | None,
     typer.Option(min=1, help="How many plans, and how many runs, to keep.  [default: 1000]"),
@@ -64,6 +70,7 @@ def controller(
     settle: Annotated[
         float, typer.Option(min=0.1, help="Quiet seconds before what is missing counts as down.")
     ] = 10,
+    auto_reoptimize: AutoReoptimize = False,
     keep_history: KeepHistory = None,
     framework: Framework = "os-ken",
     api_cert: ApiCert = None,
@@ -112,6 +119,7 @@ def controller(
         openflow_tls=openflow_tls,
         dilation=dilation,
         settle_s=settle,
+        auto_reoptimize=auto_reoptimize,
         keep_history=keep_history or KEEP_HISTORY,
     )
     announce(paths.publish(state, sockets[0], secure=bool(api_tls)), state)

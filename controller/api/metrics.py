@@ -70,6 +70,14 @@ class _Snapshot(Collector):
         yield _family(
             gauge, "link_up", "1 if a link is up", ends, {(x.a, x.b): x.up for x in now.links}
         )
+        busy = {
+            (node.name, kind): load
+            for node in now.nodes
+            if node.packets_per_ms
+            for kind, load in (("planned", node.planned_load), ("measured", node.measured_load))
+        }
+        text = "The share of a node's speed that traffic asks for"
+        yield _family(gauge, "node_load_ratio", text, ["node", "kind"], busy)
         up = {(chain.name,): chain.state == "up" for chain in now.chains}
         yield _family(gauge, "chain_up", "1 if a chain is up", ["chain"], up)
         times = {

@@ -110,14 +110,23 @@ def install_plan(service: Service, body: ChangedPlan) -> ChangedPlan:
 def reoptimize(service: Service, body: schemas.Reoptimize) -> ChangedPlan | Accepted:
     """Look for a better plan, and install it."""
     _require_ready(service)
-    asked = body.model_dump(exclude_none=True, exclude={"dry_run", "wait"})
+    asked = body.model_dump(exclude_none=True, exclude={"dry_run", "wait", "measured"})
     settings = {name: asked.pop(name) for name in ("lanes", "window") if name in asked}
     options = service.coordinator.options.replace(**asked)
+    counted = service.measured() if body.measured else None
+    if body.measured and not any(demand.packets_per_ms for demand in (counted or {}).values()):
+        raise ChainlaneError("no traffic has been counted on a chain with a match in the last 5 s")
 
     def edit(intent: Intent) -> Intent:
-        return intent.changed(**settings)
+        edited = intent.changed(**settings)
+        return edited if body.measured is None else edited.replace(measured=counted)
 
-    request = Request("reoptimize", edit, options, dry_run=body.dry_run)
+    request = Request(
+        "reoptimize for measured load" if counted else "reoptimize",
+        edit,
+        options,
+        dry_run=body.dry_run,
+    )
     if not (body.wait or body.dry_run):
         return _in_background(service.coordinator.submit(request).result)
     return _changed(service, request)

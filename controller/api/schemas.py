@@ -25,6 +25,10 @@ class Reoptimize(_Body):
     backend: Backend | None = None
     lanes: int | None = Field(default=None, ge=1)
     window: int | None = Field(default=None, ge=1)
+    measured: bool | None = Field(
+        default=None,
+        description="Plan from now on for the rates just counted, or the declared ones",
+    )
     dry_run: bool = Field(default=False, description="Return the plan, and install nothing")
     wait: bool = Field(default=True, description="If false, answer 202 at once")
 
@@ -113,6 +117,8 @@ class NodeStatus(Frozen):
     agent: bool
     drained: bool
     counters: dict[str, Any] | None = Field(description="Its agent's: drops, chains and functions")
+    planned_load: float = Field(default=0, description="The share of its speed that is planned for")
+    measured_load: float = Field(default=0, description="At the rates that the agents count")
 
 
 class LinkStatus(Frozen):

@@ -9,6 +9,7 @@ from controller.api.schemas import ChainStatus, LinkStatus, NodeStatus, Status
 from controller.deployment.health import Health
 from controller.planning.admission import cautions
 from controller.planning.target import target
+from optimizer.load.usage import loads_of, shortfalls
 from optimizer.plan import ChainPlan, Plan
 from optimizer.timing import replay
 from topologies.network import Network
@@ -50,6 +51,10 @@ def status(service: Service) -> Status:
     health, state, plan = deployer.health(), deployer.state, deployer.plan
     agents, wiring, dilation = service.agents.connected(), health.world.wiring, deployer.dilation
     network = service.addresses.network
+    planned, measured = (
+        loads_of(plan, demands).nodes if plan else {}
+        for demands in (state.intent.measured, service.measured())
+    )
     nodes = tuple(
         NodeStatus(
             **node.model_dump(include={"name", "x", "y", "packets_per_ms"}),
@@ -58,6 +63,8 @@ def status(service: Service) -> Status:
             agent=node.name in agents,
             drained=node.name in state.intent.drained,
             counters=dict(agents[node.name].counters or {}) if node.name in agents else None,
+            planned_load=planned.get(node.name, 0),
+            measured_load=measured.get(node.name, 0),
         )
         for node in network.nodes
     )
@@ -85,7 +92,10 @@ def status(service: Service) -> Status:
         nodes=nodes,
         links=links,
         chains=tuple(_chains(service, health)),
-        warnings=tuple(_warnings(service, links)),
+        warnings=(
+            *_warnings(service, links),
+            *(shortfalls(plan.scenario, planned) if plan else ()),
+        ),
     )
 
 

@@ -57,18 +57,20 @@ class AgentConnection:
                 f"the agent on {self.node} gave no answer in {_TIMEOUT_S:g} s"
             ) from None
 
-    def beat(self) -> None:
+    def beat(self, counted: Callable[[str, Counters], None]) -> None:
         """Fetch its counters, and give up on an agent that has stopped answering."""
+        self._missed += 1
+        self.close() if self._missed > _MISSED_HEARTBEATS else self.count(counted)
+
+    def count(self, counted: Callable[[str, Counters], None]) -> None:
+        """Fetch its counters, without waiting."""
 
         def heard(future: Future[Any]) -> None:
             if not future.exception():
                 self.counters, self._missed = future.result(), 0
+                counted(self.node, future.result())
 
-        self._missed += 1
-        if self._missed > _MISSED_HEARTBEATS:
-            self.close()
-        else:
-            self.ask({"op": "stats"}).add_done_callback(heard)
+        self.ask({"op": "stats"}).add_done_callback(heard)
 
     def listen(self) -> None:
         """Take its messages until the connection ends."""
@@ -103,6 +105,7 @@ class Agents:
     def __init__(self, nodes: Collection[str], token: str, changed: Callable[[], None]) -> None:
         self._nodes, self._token, self._changed = nodes, token, changed
         self._connected: dict[str, AgentConnection] = {}
+        self.on_counted: Callable[[str, Counters], None] = lambda *_: None
 
     def serve(self, listener: socket.socket) -> None:
         """Accept agents from now on, in the background."""
@@ -147,7 +150,12 @@ class Agents:
     def beat(self) -> None:
         """Send each agent its heartbeat."""
         for agent in self.connected().values():
-            agent.beat()
+            agent.beat(self.on_counted)
+
+    def count(self) -> None:
+        """Fetch each agent's counters between two heartbeats."""
+        for agent in self.connected().values():
+            agent.count(self.on_counted)
 
     def _serve(self, sock: socket.socket, address: Any) -> None:
         try:

@@ -8,6 +8,7 @@ from pydantic import Field
 from controller.planning.admission import cautions
 from controller.planning.intent import SETTINGS, Intent
 from optimizer.errors import InvalidPlan
+from optimizer.load.usage import loads_of, shortfalls
 from optimizer.plan import ChainPlan, Plan
 from optimizer.scenario import Scenario
 from optimizer.timing import choices_of, timed
@@ -27,6 +28,14 @@ class ChainChange(Frozen):
     after: tuple[str, ...]
 
 
+class LoadChange(Frozen):
+    """A node's or a link's load with each plan, both at the traffic that is now planned for."""
+
+    name: str
+    before: float
+    after: float
+
+
 class Change(Frozen):
     """What a plan changes, against the one in force before it."""
 
@@ -35,6 +44,7 @@ class Change(Frozen):
     gain_ms: float
     chains: tuple[ChainChange, ...]
     edits: tuple[str, ...] = Field(default=(), description="Of chains, settings and the network")
+    loads: tuple[LoadChange, ...] = Field(default=(), description="The busiest first")
     warnings: tuple[str, ...] = ()
 
 
@@ -54,13 +64,20 @@ def change(
     gain = round(total - after.total_ms, 9)
     known = {chain.name: chain for chain in asked_before.scenario.chains}
     edited = [chain for chain in asked.scenario.chains if known.get(chain.name) != chain]
+    was = loads_of(before, asked.measured).named() if before else {}
+    loads = loads_of(after, asked.measured)
+    will = loads.named()
+    busiest = sorted(was | will, key=lambda name: -max(was.get(name, 0), will.get(name, 0)))
     return Change(
         before_ms=total,
         after_ms=after.total_ms,
         gain_ms=gain,
         chains=chains,
         edits=tuple(_edits(asked_before.scenario, asked.scenario)),
-        warnings=(*warnings, *cautions(edited)),
+        loads=tuple(
+            LoadChange(name=x, before=was.get(x, 0), after=will.get(x, 0)) for x in busiest
+        ),
+        warnings=(*warnings, *cautions(edited), *shortfalls(after.scenario, loads.nodes)),
     )
 
 

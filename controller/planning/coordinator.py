@@ -59,6 +59,7 @@ class Coordinator:
         self._wake = Event()
         self._answered: Scenario | None = None
         self._retry_at = 0.0
+        self.rolled_back_at = float("-inf")
         self.refused: dict[str, str] = {}
         self.activity = "discovering"
         self.trouble: str | None = None
@@ -118,8 +119,8 @@ class Coordinator:
             solved = self._fit(plan, intent)
         except ChainlaneError:
             # The network has changed since, so that plan needs the same repair as any other.
-            solved = self._solve(intent, self._repair_options(), plan)
-        reason = f"rollback to plan {earlier}"
+            solved = self._solve(intent, self.repair_options(), plan)
+        reason, self.rolled_back_at = f"rollback to plan {earlier}", time.monotonic()
         return self._enforce(solved, intent, reason, self._store.parent(earlier))
 
     def _fit(self, plan: Plan, intent: Intent) -> Solved:
@@ -155,7 +156,7 @@ class Coordinator:
     def _follow_network(self, intent: Intent) -> None:
         before, caution = self._deployer.plan, None
         try:
-            solved = self._solve(intent, self._repair_options(), before)
+            solved = self._solve(intent, self.repair_options(), before)
         except SolverFailed as error:
             log.warning("%s", error)
             caution = f"{error}. The plan in force is a greedy repair: `reoptimize` improves it"
@@ -176,7 +177,8 @@ class Coordinator:
         number = self._deployer.state.plan_id
         return number and (self._store.parent(number) or number)
 
-    def _repair_options(self) -> Options:
+    def repair_options(self) -> Options:
+        """Return how to solve when traffic is waiting for the answer."""
         return self.options.replace(solver="cg", time_limit=min(REPAIR_S, self.options.seconds))
 
     def _serve(self, batch: list[Request]) -> None:
@@ -236,8 +238,10 @@ class Coordinator:
             if not batch[0].dry_run:
                 raise
             warnings = [f"it would be {error}"]
-        if batch[0].dry_run:
-            return Result(None, plan, change(before, plan, state.intent, intent, warnings))
+        if batch[0].dry_run or batch[0].only_if:
+            preview = change(before, plan, state.intent, intent, warnings)
+            if not (batch[0].only_if and batch[0].only_if(preview)):
+                return Result(None, plan, preview)
         same = before and before.chains == plan.chains and intent == state.intent
         reason = ", ".join(dict.fromkeys(request.reason for request in batch))
         return self._enforce(solved, intent, reason, self._undone_to() if same else state.plan_id)
@@ -257,14 +261,15 @@ class Coordinator:
         goal = target(intent, world := self._reconciler.world)
         for _ in range(_ATTEMPTS):
             stop = self._stop_rule(world)
-            plan, refused = self._solver.solve(goal.scenario, options, plan, lazy, stop)
+            job = goal.scenario, options, plan, lazy, intent.measured
+            plan, refused = self._solver.solve(*job, stop)
             self.on_solved(plan)
             if self._is_abandoned():
                 raise Cancelled
             solved, goal = goal, target(intent, world := self._reconciler.world)
             if goal.scenario == solved.scenario:
                 return plan, goal, refused
-            options, lazy = self._repair_options(), True
+            options, lazy = self.repair_options(), True
         raise ChainlaneError("the network keeps changing faster than it can be planned for")
 
     def _stop_rule(self, world: World) -> Callable[[], bool]:

@@ -7,6 +7,7 @@ from pydantic import ValidationError
 from controller.discovery.addresses import Addresses
 from controller.errors import NotFound
 from controller.planning.admission import check_chain
+from optimizer.load.usage import Demand
 from optimizer.scenario import Chain, Rules, Scenario
 from topologies.errors import ChainlaneError, InputError
 from topologies.network import Frozen, Network
@@ -24,6 +25,8 @@ class Intent(Frozen):
     """The scenario as the controller was last started with it."""
     applied: Scenario | None = None
     """The scenario that was last applied to the running controller, if one was."""
+    measured: dict[str, Demand] | None = None
+    """The traffic that is planned for, by chain, in place of the declared rates."""
 
     def changed(self, **changes: Any) -> "Intent":
         """Return the intent with these fields of its scenario replaced."""
@@ -71,7 +74,8 @@ class Intent(Frozen):
         kept = tuple(chain for chain in self.scenario.chains if chain.name != name)
         if len(kept) == len(self.scenario.chains):
             raise NotFound(f"there is no chain named {name!r}")
-        return self.changed(chains=kept)
+        measured = {other: x for other, x in (self.measured or {}).items() if other != name}
+        return self.changed(chains=kept).replace(measured=measured or None)
 
     def with_drained(self, node: str, drained: bool) -> "Intent":
         """Return the intent in which the node runs no functions, or may again."""

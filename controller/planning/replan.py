@@ -8,6 +8,7 @@ from controller.planning.intent import SETTINGS
 from optimizer.choices import Choices, Route, Task
 from optimizer.errors import InvalidPlan, NoPlan
 from optimizer.interface import Options, Progress
+from optimizer.load.usage import Demands
 from optimizer.plan import Plan
 from optimizer.scenario import Chain, Scenario
 from optimizer.solve import solve
@@ -22,6 +23,7 @@ def replan(
     options: Options,
     previous: Plan | None,
     lazy: bool,
+    measured: Demands | None = None,
     interrupted: Callable[[], bool] = lambda: False,
     progress: Callable[[Progress], None] = lambda _: None,
 ) -> tuple[Plan, dict[str, str]]:
@@ -40,7 +42,15 @@ def replan(
             )
         return plan, {}
     try:
-        return solve(scenario, options, start=start, interrupted=interrupted, progress=progress), {}
+        plan = solve(
+            scenario,
+            options,
+            start=start,
+            interrupted=interrupted,
+            progress=progress,
+            measured=measured,
+        )
+        return plan, {}
     except NoPlan as error:
         if not any(chain.rate_mbps for chain in scenario.chains):
             raise
@@ -77,7 +87,12 @@ def _admit_one_by_one(
             raise NoPlan(reason)
         return timed(part, start, quick.solver)
 
-    plan, refused = attempt(admitted, previous), {}
+    refused: dict[str, str] = {}
+    try:
+        plan = attempt(admitted, previous)
+    except NoPlan:  # A link that they run on has become slower.
+        admitted = {chain.name for chain in scenario.chains if not chain.rate_mbps}
+        plan = attempt(admitted, previous)
     for name in [chain.name for chain in scenario.chains if chain.name not in admitted]:
         try:
             plan = attempt(admitted | {name}, plan)

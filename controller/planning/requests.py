@@ -33,6 +33,8 @@ class Request:
     alone: Callable[[], Result] | None = None
     """Work that cannot share a solve with others."""
     dry_run: bool = False
+    only_if: Callable[[Change], bool] | None = None
+    """If given, it is a dry run unless this accepts what it would change."""
     abandoned: Callable[[], bool] = lambda: False
     """Says whether its client has gone."""
     result: Future[Result] = field(default_factory=Future)
@@ -71,4 +73,4 @@ class RequestQueue:
 
     def _shares(self, request: Request) -> bool:
         long = request.options and request.options.seconds > self._longest_shared_s
-        return not (request.alone or request.dry_run or long)
+        return not (request.alone or request.dry_run or request.only_if or long)

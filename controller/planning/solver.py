@@ -13,6 +13,7 @@ from typing import Any
 from controller.errors import SolverFailed
 from controller.planning.watchdog import Watchdog
 from optimizer.interface import Options
+from optimizer.load.usage import Demands
 from optimizer.plan import Plan
 from optimizer.scenario import Scenario
 from optimizer.solve import moves
@@ -39,6 +40,7 @@ class Solver:
         options: Options,
         previous: Plan | None,
         lazy: bool,
+        measured: Demands | None,
         stop: Callable[[], bool],
     ) -> tuple[Plan, dict[str, str]]:
         """Run `replan` over there, until `stop` says so. One caller at a time."""
@@ -49,6 +51,7 @@ class Solver:
             options=options.to_json(),
             previous=previous and previous.to_json(),
             lazy=lazy,
+            measured={name: demand.to_json() for name, demand in (measured or {}).items()},
         )
         watchdog = Watchdog(options.seconds, time.monotonic())
         items = moves(scenario) + len(scenario.topology.links)

@@ -11,6 +11,7 @@ from typing import Any
 
 from controller.planning.replan import replan
 from optimizer.interface import Options
+from optimizer.load.usage import Demand
 from optimizer.plan import Plan
 from optimizer.scenario import Chain, Function, Scenario
 from topologies.builtin import small
@@ -38,6 +39,7 @@ def main() -> None:
                 Options.model_validate(job["options"]),
                 Plan.model_validate(job["previous"]) if job["previous"] else None,
                 job["lazy"],
+                {name: Demand(**fields) for name, fields in job["measured"].items()},
                 interrupt.is_set,
                 lambda progress: send(progress=asdict(progress)),
             )

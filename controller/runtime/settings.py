@@ -37,6 +37,7 @@ class Settings(Frozen):
     """None lets an emulation choose."""
     settle_s: float = 10
     """How long discovery must be quiet before what is missing counts as down."""
+    auto_reoptimize: bool = False
     keep_history: int = Field(default=KEEP_HISTORY, ge=1, lt=2**31)
 
     def as_file(self) -> int:

@@ -37,7 +37,7 @@ class ModelAgent(AgentConnection):
         return request["route"] not in self.rig.in_flight
 
     def _stats(self, _):
-        return {"dropped": {"stale": 2}, "chains": {}, "functions": []}
+        return {"dropped": {"stale": 2}, "chains": self.rig.counts(self.node), "functions": []}
 
     def _arm(self, request):
         self.armed, self.finished_run = request, request["run"]

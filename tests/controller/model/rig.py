@@ -4,6 +4,7 @@ import struct
 import sys
 import threading
 import time
+from collections import Counter
 from functools import partial
 from ipaddress import IPv4Address
 
@@ -21,6 +22,7 @@ from tests.commands import EXAMPLES
 from tests.controller.model.agents import ModelAgent
 from tests.controller.model.switches import HOST_PORT, ModelNetwork
 from vnf_agent.control.protocol import ETHERTYPE
+from vnf_agent.datapath.header import HEADER_BYTES
 
 TOKEN = "the-token"
 SMALL = chainlane.load_scenario(EXAMPLES / "small.yaml").replace(timing="batch")
@@ -77,7 +79,9 @@ class Rig:
         self.scenario, self.folder, self.clock = scenario, folder, Clock()
         self.network = ModelNetwork(scenario.topology)
         self.agents, self.silent_links, self.in_flight, self.watchers = {}, set(), set(), []
-        self.serves_at_once = True
+        self.serves_at_once, self.automatic = True, False
+        self.offered_mbps, self._entered = {}, Counter()
+        """By chain and the node where it enters."""
         self.slowness, self.spoil = lambda run: 1, lambda chain, report: None
         for name, module in list(sys.modules.items()):
             if name.startswith("controller.") and hasattr(module, "time"):
@@ -134,7 +138,10 @@ class Rig:
     def run(self, seconds, plan=True):
         for _ in range(round(seconds / 0.1)):
             self.clock.now += 0.1
+            self._entered.update({key: mbps * 10 for key, mbps in self.offered_mbps.items()})
             self.service.discovery.probe()
+            if self.automatic and round(self.clock.now * 10) % 5 == 2:
+                self.service.watch_load()
             if round(self.clock.now * 10) % 10 == 0:
                 self.service.agents.beat()
             self.service.reconcile()
@@ -155,6 +162,17 @@ class Rig:
 
     def chain(self, name="app"):
         return next(chain for chain in self.status()["chains"] if chain["name"] == name)
+
+    def counts(self, node):
+        """Return an agent's counts of packets that are 1,250 bytes on the wire."""
+        counts = {}
+        for chain in self.scenario.chains:
+            packets = round(self._entered[chain.name, node])
+            counts[chain.name] = {
+                "entered": packets,
+                "entered_bytes": packets * (1250 - HEADER_BYTES),
+            }
+        return counts
 
     def after_change(self):
         for watcher in self.watchers:

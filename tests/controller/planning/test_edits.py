@@ -116,3 +116,11 @@ def test_a_restart_keeps_what_was_applied_and_what_came_after(rig, file):
     rig.ask("PUT", "/v1/chains/app", app_chain(packets=6).to_json())
     rig.boot(applied if file == "the applied" else None)
     assert [chain["packets"] for chain in rig.connect().ask("GET", "/v1/chains")] == [6, 4]
+
+
+def test_a_restart_with_slower_links_takes_down_only_the_chain_that_no_longer_fits(rig):
+    rig.ask("POST", "/v1/chains", app_chain("wide", source="n2", rate_mbps=9).to_json())
+    links = tuple(link.replace(mbps=1) for link in SMALL.topology.links)
+    rig.boot(rig.scenario.replace(topology=SMALL.topology.replace(links=links)))
+    assert [chain["state"] for chain in rig.connect().status()["chains"]] == ["up", "down"]
+    rig.ask("DELETE", "/v1/chains/wide")

@@ -52,13 +52,13 @@ def test_the_real_process_stops_when_told_and_is_replaced_when_frozen(monkeypatc
     monkeypatch.setattr(watchdog, "FROZEN_S", 1.0)
     hard = chainlane.load_scenario(EXAMPLES / "atlanta.yaml")
     with closing(Solver()) as solver:
-        plan, _ = solver.solve(hard, Options(time_limit=3600), None, False, lambda: True)
+        plan, _ = solver.solve(hard, Options(time_limit=3600), None, False, None, lambda: True)
         assert plan.stop == "interrupt"
         os.kill(frozen := solver._process.pid, signal.SIGSTOP)
         with pytest.raises(SolverFailed, match="froze"):
-            solver.solve(SMALL, Options(time_limit=0.1), None, False, lambda: False)
+            solver.solve(SMALL, Options(time_limit=0.1), None, False, None, lambda: False)
         assert not os.path.exists(f"/proc/{frozen}")
-        assert solver.solve(SMALL, Options(), None, False, lambda: False)[0].optimal
+        assert solver.solve(SMALL, Options(), None, False, None, lambda: False)[0].optimal
 
 
 def test_a_repair_does_not_need_the_solver(rig):
