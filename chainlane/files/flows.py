@@ -26,6 +26,8 @@ _COLUMNS = (
     | {"chain": "chain"}
 )
 _OTHER_UNITS = {"kb", "kib", "mb", "mib", "kbytes", "kilobytes", "bits", "packets", "pkts"}
+_SIZES = {"size", "sizes", "bytes"}
+_SHARES = {"cdf", "share", "probability", "percent", "percentile", "cumulative"}
 _ROUNDING = 1e-4
 """How far from 1 a sum of rounded shares may end."""
 
@@ -57,18 +59,32 @@ def load_sizes(source: str | Path, folder: Path = Path()) -> SizeDistribution:
 
 
 def _points(text: str) -> list[Row]:
-    """Return the rows of numbers, under any title, header or lone mean."""
+    """Return the rows of numbers with their sizes first, under any title, header or lone mean."""
     table: list[Row] = []
+    above: list[str] = []
     for line, whole in enumerate(text.split("\n"), 1):
-        cells = _cells(tidy(whole.partition("#")[0]), line)
-        numeric = [bool(re.match(r"[-+\u2212]?[.,]?\d", cell)) for cell in cells]
-        if cells and (table or (len(cells) > 1 and numeric[0] and any(numeric[1:]))):
-            table.append((line, cells))
-        elif not table and (units := _OTHER_UNITS & set(fold(" ".join(cells)).split("_"))):
+        if not (cells := _cells(tidy(whole.partition("#")[0]), line)):
+            continue
+        if table or _is_a_point(cells, first=not above):
+            swapped = len(above) == 2 and _SHARES & _words(above[0]) and _SIZES & _words(above[1])
+            table.append((line, cells[::-1] if swapped else cells))
+        elif units := _OTHER_UNITS & _words(" ".join(above := cells)):
             raise BadLine(f"the sizes seem to be in {min(units)}; give them in bytes", line)
     if not table:
         raise BadLine("expected rows of two numbers: bytes, and the cumulative share")
     return table
+
+
+def _is_a_point(cells: list[str], first: bool) -> bool:
+    """A damaged first point counts as one, so that it is refused and not skipped as a title."""
+    numeric = [bool(re.fullmatch(r"[-+\u2212]?[\d.,]*\d[\d.,eE+-]*", cell)) for cell in cells]
+    if len(cells) == 1:
+        return numeric[0] and not (first and cells[0].strip("0.,"))
+    return numeric[0] or (len(cells) == 2 and bool(re.fullmatch(r"\d\d?([.,]\d*)?", cells[1])))
+
+
+def _words(text: str) -> set[str]:
+    return set(fold(text).split("_"))
 
 
 def _cells(text: str, line: int) -> list[str]:
@@ -83,7 +99,7 @@ def _cells(text: str, line: int) -> list[str]:
 
 def _point(line: int, cells: list[str], marks: set[str]) -> tuple[float, float]:
     if len(cells) != 2:
-        hint = ". ns-2's three columns count packets: convert them" * (len(cells) == 3)
+        hint = ". ns-2's three columns count packets: convert them" * (cells[1:-1] == ["1"])
         found = quoted(" ".join(cells))
         raise BadLine(f"expected bytes and a cumulative share, but found {found}{hint}", line)
     # No share reaches a thousand, so its mark is a decimal one.
