@@ -38,6 +38,8 @@ PLANNING = Options(time_limit=2)
 LOSS_PERCENT = 0.1
 SAME = 1.05
 """What "not slowed" allows, since no two plays of the same flows take quite the same time."""
+SAME_TAIL = 1.25
+"""The same for the 99th percentile, which rests on a few flows but shows a rare stall."""
 DRAIN_S = 20
 
 
@@ -76,12 +78,16 @@ CASES = {
         100,
         {"mbps": 40, "seconds": 5},
         "lossless",
-        [Goal("all", "mean_ms", SAME), Goal(SMALL, "p95_ms", SAME)],
+        [
+            Goal("all", "mean_ms", SAME),
+            Goal(SMALL, "p95_ms", SAME),
+            Goal(SMALL, "p99_ms", SAME_TAIL),
+        ],
     ),
     "10-upload": FlowCase(
         "flows",
         10,
-        {"mbps": 5, "seconds": 20},
+        {"mbps": 5, "seconds": 18},
         "plain",
         [Goal("all", "mean_ms", 0.45), Goal(SMALL, "p95_ms", 0.3)],
     ),
@@ -93,7 +99,7 @@ CASES = {
             "hashing",
             [Goal("all", "mean_ms", 0.7), Goal("all", "p99_ms", 1)],
         )
-        for network, seconds in (("atlanta", 6), ("datacenter", 4))
+        for network, seconds in (("atlanta", 6), ("datacenter", 3))
         for percent in (30, 60)
     },
 }
