@@ -5,12 +5,13 @@ SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
 SOURCES := $(shell find optimizer vnf_agent mininet_scripts \
 	-name '*.pyx' -o -name '*.pxd' -o -name '*.pxi' -o -name '*.h' -o -name '*.hpp')
 
-RUN_PACKAGES := build-essential ethtool iproute2 iputils-ping mininet net-tools nftables \
-	openvswitch-switch procps python3-dev python3-venv
+RUN_PACKAGES := build-essential ethtool iproute2 iputils-ping libtcmalloc-minimal4 mininet \
+	net-tools nftables openvswitch-switch procps python3-dev python3-venv
 # Ubuntu's Chromium is a snap, under another name.
 CHROMIUM := $(if $(shell grep -x ID=ubuntu /etc/os-release),chromium-browser,chromium)
 BENCH_PACKAGES := curl iperf3 tcpdump
 TEST_PACKAGES := $(BENCH_PACKAGES) $(CHROMIUM) git
+GUEST_PACKAGES := kmod qemu-system-$(if $(filter aarch64,$(shell uname -m)),arm,x86)
 
 # Install the Debian packages of a list that are not there yet.
 define apt
@@ -25,7 +26,7 @@ define apt
 	fi
 endef
 
-.PHONY: demo install packages test lint ryu bench
+.PHONY: demo install packages test test-kernel lint ryu bench
 
 demo: install
 	$(SUDO) $(BIN)/chainlane run examples/atlanta.yaml
@@ -63,6 +64,18 @@ lint: $(VENV)/.dev
 test: lint ryu
 	$(call apt,$(TEST_PACKAGES))
 	$(SUDO) env CI="$(CI)" $(BIN)/pytest -q -p no:cacheprovider --durations=10
+
+build/guest/.fetched: | $(VENV)/.installed
+	$(call apt,$(GUEST_PACKAGES))
+	$(SUDO) apt-get update -qq
+	$(BIN)/python -m tests.kernel.guest
+	touch $@
+
+# The guests cannot save bytecode, and would spend minutes on compiling it.
+test-kernel: $(VENV)/.dev build/guest/.fetched
+	$(call apt,$(GUEST_PACKAGES))
+	$(BIN)/python -m compileall -q $(dir $(wildcard */py.typed)) benchmarks tests/kernel
+	$(BIN)/pytest -q -p no:cacheprovider --durations=3 tests/kernel
 
 # OR-Tools pins its own dependencies, so it lives apart from Chainlane's.
 .venv-ortools/.installed: benchmarks/requirements.txt | packages

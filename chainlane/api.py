@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from controller.flows.results import FlowRun
     from controller.flows.traffic import Direction, VariantName
     from mininet_scripts.emulation import Emulation
-    from optimizer.run import Run
+    from optimizer.run import DatapathChoice, Run
 
 Source = Scenario | str | os.PathLike[str]
 StatusListener = Callable[[dict[str, Any]], None]
@@ -111,6 +111,7 @@ def emulate(
     scenario: Source,
     *,
     dilation: float | None = None,
+    datapath: DatapathChoice = "auto",
     state: str | os.PathLike[str] | None = None,
     api: str = "127.0.0.1:0",
     cut: tuple[tuple[str, str], ...] = (),
@@ -121,7 +122,7 @@ def emulate(
     from mininet_scripts.emulation import Emulation, Setup
 
     resolved, options = resolve(scenario, planning)
-    setup = Setup(dilation, _path(state), api, cut=cut, capture=_path(capture))
+    setup = Setup(dilation, _path(state), api, cut=cut, capture=_path(capture), datapath=datapath)
     return Emulation(resolved, for_service(options), setup)
 
 
@@ -130,7 +131,9 @@ def run(
     *,
     plan: Plan | None = None,
     repeat: int = 3,
+    settle_ties: bool = True,
     dilation: float | None = None,
+    datapath: DatapathChoice = "auto",
     cut: tuple[tuple[str, str], ...] = (),
     capture: str | os.PathLike[str] | None = None,
     watch: StatusListener = lambda _: None,
@@ -144,8 +147,8 @@ def run(
     from mininet_scripts.emulation import Setup
 
     resolved, options = resolve(scenario, planning)
-    setup = Setup(dilation, cut=cut, capture=_path(capture))
-    return measure_once(resolved, options, setup, plan, repeat, watch)
+    setup = Setup(dilation, cut=cut, capture=_path(capture), datapath=datapath)
+    return measure_once(resolved, options, setup, plan, repeat, watch, settle_ties)
 
 
 def compare(
@@ -154,6 +157,7 @@ def compare(
     emulate: bool = True,
     repeat: int = 3,
     dilation: float | None = None,
+    datapath: DatapathChoice = "auto",
     watch: StatusListener = lambda _: None,
     announce: Callable[[str], None] = lambda _: None,
     **planning: Unpack[Planning],
@@ -167,7 +171,9 @@ def compare(
 
         require_all()
     comparison = planned(resolved, options, announce)
-    return measured(comparison, repeat, dilation, watch, announce) if emulate else comparison
+    if not emulate:
+        return comparison
+    return measured(comparison, repeat, dilation, datapath, watch, announce)
 
 
 def flows(
@@ -184,6 +190,7 @@ def flows(
     drain_s: float | None = None,
     variants: Sequence[VariantName] | None = None,
     dilation: float = 1,
+    datapath: DatapathChoice = "auto",
     capture: str | os.PathLike[str] | None = None,
     watch: StatusListener = lambda _: None,
     announce: Callable[[str], None] = lambda _: None,
@@ -212,7 +219,7 @@ def flows(
         seed=options.seed,
         variants=variants,
     )
-    setup = Setup(dilation, capture=_path(capture))
+    setup = Setup(dilation, capture=_path(capture), datapath=datapath)
     return play_once(resolved, for_service(options), traffic, setup, watch, announce)
 
 

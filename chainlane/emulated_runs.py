@@ -26,6 +26,7 @@ def measure_once(
     plan: Plan | None,
     repeat: int,
     watch: StatusListener,
+    settle_ties: bool = True,
 ) -> Run:
     """Measure the given plan, or the one that the controller makes for what it discovers."""
     require_measurable(scenario, repeat)
@@ -36,7 +37,7 @@ def measure_once(
             raise InputError(str(error)) from None
         scenario, options = plan.scenario, QUICK
     with Emulation(scenario, options, setup, watch) as network:
-        return measure_watched(network, plan, repeat, watch)
+        return measure_watched(network, plan, repeat, watch, settle_ties)
 
 
 def trial_run() -> Check:
@@ -66,7 +67,11 @@ def require_measurable(scenario: Scenario, repeat: int) -> None:
 
 
 def measure_watched(
-    network: Emulation, plan: Plan | None, repeat: int, watch: StatusListener
+    network: Emulation,
+    plan: Plan | None,
+    repeat: int,
+    watch: StatusListener,
+    settle_ties: bool = True,
 ) -> Run:
     """Install the plan, if any, and measure every chain. What discovery missed is a warning."""
     status = network.status()
@@ -78,7 +83,7 @@ def measure_watched(
 
     def measure() -> None:
         try:
-            result.set_result(network.measure(repeat))
+            result.set_result(network.measure(repeat, settle_ties))
         except Exception as error:
             result.set_exception(error)
 

@@ -76,4 +76,4 @@ def play_on(
     run = FlowRunner(network.state, addresses, status["dilation"], install, announce).play(
         programme
     )
-    return run.replace(warnings=(*status["warnings"], *run.warnings))
+    return run.replace(datapath=network.datapath, warnings=(*status["warnings"], *run.warnings))

@@ -56,7 +56,7 @@ class Service:
             self.reconciler, self.deployer, self.store, self.solver, settings.options
         )
         self.measurements = MeasurementRunner(
-            self.agents, self.deployer, self.store, self.emulation
+            self.agents, self.deployer, self.store, self.emulation, settings.datapath
         )
         self.load = LoadMeter(self.discovery)
         self.rates = RateMeter()

@@ -15,7 +15,7 @@ PROBE_BYTES = 1000
 _EXPERIMENTAL_PROTOCOL = 253
 """No chain can match it."""
 _ERROR_SHARE = 0.005
-_LEAST, _LONGEST_REPEAT_MS = 10, 6000
+LEAST_DILATION, _LONGEST_REPEAT_MS = 10, 6000
 
 
 @dataclass(frozen=True)
@@ -62,4 +62,4 @@ def choose_dilation(
     step_ms = max(crossing_ms, typical_ms / 50, 1e-3)
     wanted = (overhead.p90_ms if overhead else 0) / (_ERROR_SHARE * step_ms)
     bearable = _LONGEST_REPEAT_MS / max(longest_ms, 1e-3)
-    return max(1, math.floor(min(max(wanted + 1, _LEAST), bearable, 10_000)))
+    return max(1, math.floor(min(max(wanted + 1, LEAST_DILATION), bearable, 10_000)))

@@ -7,8 +7,8 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Sequence
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from queue import Empty, SimpleQueue
@@ -22,12 +22,14 @@ from controller.runtime.threads import spawn
 from controller.runtime.tls import server_context
 from controller.state import paths
 from mininet_scripts import prerequisites, readiness
+from mininet_scripts.datapath import choose_datapath
 from mininet_scripts.launch import LOG, Launch
 from mininet_scripts.linux import socket_in
 from mininet_scripts.processes import python
+from mininet_scripts.usage import Usage, machine_limits
 from optimizer.interface import Options
 from optimizer.plan import Plan
-from optimizer.run import Run
+from optimizer.run import DatapathChoice, Run
 from optimizer.scenario import Scenario
 from topologies.errors import ChainlaneError, InputError
 from topologies.network import Arc
@@ -56,6 +58,7 @@ class Setup:
     """Let `linux` functions run the commands in their settings."""
     terminal: bool = False
     """Share this process's terminal, for `prompt`."""
+    datapath: DatapathChoice = "auto"
     keep_history: int | None = None
 
 
@@ -119,11 +122,19 @@ class Emulation:
         """Put a plan in force."""
         self.client.request("PUT", "/v1/plan", plan.to_json())
 
-    def measure(self, repeat: int = 3) -> Run:
+    def measure(self, repeat: int = 3, settle_ties: bool = True) -> Run:
         """Send every chain's batch that many times, and measure."""
-        answer = self.client.post("/v1/runs", {"repeat": repeat})
+        answer = self.client.post("/v1/runs", {"repeat": repeat, "settle_ties": settle_ties})
         del answer["id"]
         return Run.model_validate(answer)
+
+    @contextmanager
+    def machine_limits(self) -> Iterator[list[str]]:
+        """Yield a list that, after the block, says how the machine limited the traffic in it."""
+        found: list[str] = []
+        before = Usage.model_validate(emulator.call(self.state, "usage"))
+        yield found
+        found += machine_limits(before, Usage.model_validate(emulator.call(self.state, "usage")))
 
     def set_link(self, a: str, b: str, up: bool) -> int:
         """Mend or cut a link, and return how many frames were on it."""
@@ -201,6 +212,7 @@ class Emulation:
             server_context(setup.api_tls)
         prerequisites.require_all()
         prerequisites.require_framework(setup.framework)
+        self.datapath = choose_datapath(setup.datapath)
         if setup.capture:
             try:
                 setup.capture.mkdir(parents=True, exist_ok=True)
@@ -236,6 +248,7 @@ class Emulation:
                 api_fd=api.fileno(),
                 api_tls=setup.api_tls,
                 emulated=True,
+                datapath=self.datapath,
                 dilation=setup.dilation,
                 settle_s=3 + len(self.scenario.topology.nodes) / 25,
                 keep_history=setup.keep_history or KEEP_HISTORY,

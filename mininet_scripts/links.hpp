@@ -22,13 +22,15 @@ constexpr int64_t NEVER = INT64_MAX;
 constexpr int QUEUE_FRAMES = 100;
 // No tie is wider than this share of a frame's sending time.
 constexpr double TIE_SHARE = 0.2;
-// A frame that leaves this long after it was due shows a machine that cannot keep up.
+// A frame that leaves this long after it was due, times the dilation, shows a machine that cannot keep up.
 constexpr int64_t LATE_NS = 2'000'000;
 // Thirty years: scenarios allow times that would overflow the clock.
 constexpr double LONGEST_NS = 1e18;
 
 // A measured packet's chain, hop and number.
 using Rank = std::tuple<uint64_t, uint64_t, uint64_t>;
+// The number of the frames that fill the switches' flow caches before a measurement.
+constexpr uint64_t WARM_UP = 1ULL << 63;
 
 inline uint64_t big_endian(std::string_view bytes, size_t at, size_t size) {
     uint64_t value = 0;
@@ -64,7 +66,8 @@ struct Pace {
 };
 
 struct Tally {
-    uint64_t frames, bytes, late, loss, queue_full, link_down, send_failed;
+    uint64_t frames, late, loss, queue_full, link_down, send_failed;
+    uint64_t sending_ns;
 };
 
 struct Frame {
@@ -114,11 +117,12 @@ public:
         auto found = directions_.find(port);
         if (found == directions_.end()) return;
         Direction& way = found->second;
-        // Discovery must neither delay measured packets nor starve behind a full queue.
-        if (ether_type(data) == 0x88cc) return bypassed_.push_back({&way, port, false, std::string(data)});
+        auto rank = rank_of(data);
+        // Discovery and warm-ups must neither delay measured packets nor starve behind a full queue.
+        if (ether_type(data) == 0x88cc || (rank && std::get<2>(*rank) == WARM_UP))
+            return bypassed_.push_back({&way, port, false, std::string(data)});
         const Shape& shape = way.shape;
         if (shape.loss_percent && way.chance() * 100 < shape.loss_percent) return void(way.tally.loss++);
-        auto rank = rank_of(data);
         while (!way.sent_at.empty() && way.sent_at.front() <= arrived_ns) way.sent_at.pop_front();
         size_t room = shape.queue_packets ? shape.queue_packets : rank ? SIZE_MAX : QUEUE_FRAMES;
         if (way.sent_at.size() >= room) return void(way.tally.queue_full++);
@@ -126,6 +130,7 @@ public:
         int64_t sending_ns = real_ns(data.size() * 0.008 / shape.mbps);
         way.free_ns = std::min(std::max(way.free_ns, arrived_ns) + sending_ns, NEVER / 2);
         way.sent_at.push_back(way.free_ns);
+        way.tally.sending_ns += sending_ns;
         double jitter_ms = shape.jitter_ms ? shape.jitter_ms * (2 * way.chance() - 1) : 0;
         int64_t due_ns = way.free_ns + real_ns(std::max(0.0, shape.delay_ms + jitter_ms));
         way.last_due_ns = std::max(way.last_due_ns, due_ns);
@@ -152,9 +157,8 @@ public:
                 if (out.size() == most) break;
                 Frame& frame = way.frames[0];
                 worst_late_ns = std::max(worst_late_ns, now_ns - frame.due_ns);
-                way.tally.late += now_ns - frame.due_ns > LATE_NS;
+                way.tally.late += now_ns - frame.due_ns > LATE_NS * std::max(1.0, pace.dilation);
                 way.tally.frames++;
-                way.tally.bytes += frame.data.size();
                 out.push_back({&way, port, true, std::move(frame.data)});
             }
             way.last_left_ns = now_ns;

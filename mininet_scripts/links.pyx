@@ -22,7 +22,7 @@ cdef extern from "mininet_scripts/relay.hpp" namespace "wire":
         int64_t tie_ns, bunch_ns
 
     cdef struct Tally:
-        uint64_t frames, bytes, late, loss, queue_full, link_down, send_failed
+        uint64_t frames, late, loss, queue_full, link_down, send_failed, sending_ns
 
     cdef cppclass Direction:
         int far_port
@@ -91,7 +91,7 @@ cdef class Links:
         self.links.clear(port)
 
     def tally(self, port):
-        """Return a direction's `frames`, `bytes` and `late` frames, and its drops by reason."""
+        """Return a direction's `frames`, `late` frames and `sending_ns`, and its drops by reason."""
         return self.links.at(port).tally
 
     def lateness(self):

@@ -12,7 +12,7 @@ from pathlib import Path
 
 SO_TIMESTAMPNS = 35
 _SO_SNDBUFFORCE, SO_RCVBUFFORCE, _SO_MEMINFO = 32, 33, 55
-_SOL_PACKET, _IGNORE_OUTGOING = 263, 23
+_SOL_PACKET, _IGNORE_OUTGOING, _NETLINK_GENERIC = 263, 23, 16
 _PR_SET_PDEATHSIG, _PR_SET_TIMERSLACK, _PIDFD_GETFD = 1, 29, 438
 _libc = ctypes.CDLL(None, use_errno=True)
 
@@ -50,8 +50,11 @@ def socket_in(namespace: str, family: int, kind: int, protocol: int) -> socket.s
         return throwaway.submit(make).result()
 
 
-def packet_sockets(pid: int) -> Iterator[socket.socket]:
-    """Yield a child's packet sockets, on kernels that allow it (5.6 on). Each lasts one step."""
+def frame_sockets(pid: int) -> Iterator[socket.socket]:
+    """Yield the sockets that a switch gets frames on, from ports or from the kernel's datapath.
+
+    Each lasts one step. Kernels before 5.6 yield none.
+    """
     with suppress(OSError), open(os.pidfd_open(pid), "rb", buffering=0) as process:
         for entry in Path(f"/proc/{pid}/fd").iterdir():
             with suppress(OSError):
@@ -60,7 +63,8 @@ def packet_sockets(pid: int) -> Iterator[socket.socket]:
                         _libc.syscall(_PIDFD_GETFD, process.fileno(), int(entry.name), 0)
                     )
                     with socket.socket(fileno=copy) as sock:
-                        if sock.family == socket.AF_PACKET:
+                        upcalls = (sock.family, sock.proto) == (socket.AF_NETLINK, _NETLINK_GENERIC)
+                        if upcalls or sock.family == socket.AF_PACKET:
                             yield sock
 
 

@@ -23,7 +23,7 @@ from mininet_scripts.prompt import Prompt
 from mininet_scripts.testbed import Testbed
 from topologies.errors import ChainlaneError, InputError
 
-_REQUESTS = ("link", "calibrate", "begin", "end", "kill", "start", "pause")
+_REQUESTS = ("link", "calibrate", "begin", "end", "kill", "start", "pause", "usage", "drops")
 
 
 def main() -> None:

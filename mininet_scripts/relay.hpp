@@ -111,7 +111,6 @@ private:
                 Tally& tally = delivered[i].direction->tally;
                 (errno == ENETDOWN ? tally.link_down : tally.send_failed)++;
                 tally.frames--;
-                tally.bytes -= delivered[i].data.size();
             }
             i += std::max(done, 1);
         }

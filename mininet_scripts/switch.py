@@ -1,17 +1,33 @@
 """An Open vSwitch switch with daemons of its own."""
 
+import socket
 import subprocess
 import time
+from contextlib import suppress
+from ctypes.util import find_library
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 from mininet.node import Switch
 
+from mininet_scripts import linux
 from mininet_scripts.processes import RUN, on, run, start
+from optimizer.run import Datapath
+from topologies.errors import ChainlaneError
+
+_DATAPATH_TYPES = {"kernel": "system", "user": "netdev"}
+_BUFFER_BYTES = 2**24
+"""The default holds 90 frames, and a host's burst or a stall of 1 ms at 1 Gbit/s is more."""
+
+
+@cache
+def _tcmalloc() -> str | None:
+    return find_library("tcmalloc_minimal")
 
 
 class PrivateSwitch(Switch):
-    """It uses the userspace datapath, so it needs no kernel module.
+    """It has a network namespace of its own, and so its own datapath, also in the kernel.
 
     One daemon for all switches would poll every port for each frame, and be much slower.
     """
@@ -20,8 +36,9 @@ class PrivateSwitch(Switch):
         super().__init__(name, **params | {"inNamespace": True})
         self.database = f"unix:{RUN}/{name}.db.sock"
 
-    def configure(self, controller: str, log: Path) -> None:
+    def configure(self, controller: str, datapath: Datapath, log: Path) -> None:
         """Start its database, with the bridge and its ports."""
+        self.datapath = datapath
         file = f"{RUN}/{self.name}.db"
         run(["ovsdb-tool", "create", file])
         start(["ovsdb-server", file, f"--remote=p{self.database}", *self._daemon("db")], log)
@@ -36,7 +53,8 @@ class PrivateSwitch(Switch):
             f'--id=@c create Controller target="{controller}" max_backoff=1000'
             " connection_mode=out-of-band",
             f"add-br {self.name}",
-            f"set Bridge {self.name} datapath_type=netdev protocols=OpenFlow13 fail_mode=secure"
+            f"set Bridge {self.name} datapath_type={_DATAPATH_TYPES[datapath]}"
+            " protocols=OpenFlow13 fail_mode=secure"
             f" controller=@c other_config:datapath-id={self.dpid}"
             " other_config:disable-in-band=true",
         ]
@@ -49,7 +67,26 @@ class PrivateSwitch(Switch):
 
     def boot(self, log: Path) -> subprocess.Popen[bytes]:
         """Start forwarding, with empty tables."""
-        return start(on(self, ["ovs-vswitchd", self.database, *self._daemon("switch")]), log)
+        # It allocates 32 buffers for each port whenever it wakes, frames or none.
+        allocator = _tcmalloc() if self.datapath == "user" else None
+        command = ["env", f"LD_PRELOAD={allocator}"] if allocator else []
+        command += ["ovs-vswitchd", self.database, *self._daemon("switch")]
+        return start(on(self, command), log)
+
+    def tune(self, pid: int) -> bool:
+        """Tune the daemon's packet sockets. Return whether it has opened one for each port."""
+        count = 0
+        for sock in linux.frame_sockets(pid):
+            if sock.family == socket.AF_PACKET:
+                linux.tune_packet_socket(sock, _BUFFER_BYTES)
+                count += bool(sock.getsockname()[0])
+        return self.datapath == "kernel" or count >= sum(bool(x.link) for x in self.ports)
+
+    def halt(self) -> None:
+        """Stop forwarding. The kernel would go on with its cached flows after the daemon's end."""
+        if self.datapath == "kernel":
+            with suppress(ChainlaneError):  # The daemon may not have made it yet.
+                run(on(self, ["ovs-dpctl", "del-dp", "ovs-system"]))
 
     def dpctl(self, command: str, *arguments: str) -> str:
         """Return what `ovs-ofctl` says, for the prompt's command of this name."""

@@ -2,6 +2,7 @@
 
 import json
 import socket
+from collections import Counter, defaultdict
 from hashlib import blake2b
 from pathlib import Path
 from threading import Lock
@@ -13,6 +14,8 @@ from mininet_scripts.processes import on, python, start
 from topologies import limits
 from topologies.errors import ChainlaneError
 from topologies.network import Network
+
+_REASONS = ("loss", "queue_full", "link_down", "send_failed")
 
 
 class Wire:
@@ -43,6 +46,19 @@ class Wire:
         for n, link in enumerate(self._topology.links, 1):
             path = folder / capture_name(n, link.a, link.b)
             self.tell("capture", ends=self._network.ends[link.a, link.b], path=str(path))
+
+    def drops(self) -> list[dict[str, Any]]:
+        """Return the drops by reason, for each direction with any. A host's link has no target."""
+        tallies = self.tell("tallies")["directions"]
+        found: dict[tuple[str, str | None], Counter[str]] = defaultdict(Counter)
+        ways: list[tuple[str, str | None, str]] = []
+        for link in self._topology.links:
+            forth, back = self._network.ends[link.a, link.b]
+            ways += [(link.a, link.b, forth), (link.b, link.a, back)]
+        ways += [(name, None, e) for name, ends in self._network.host_ends.items() for e in ends]
+        for source, target, end in ways:
+            found[source, target] += Counter({reason: tallies[end][reason] for reason in _REASONS})
+        return [{"source": a, "target": b, "dropped": x} for (a, b), x in found.items() if x]
 
     def tell(self, op: str, **arguments: Any) -> Any:
         """Call a method of `LinkEmulator`."""

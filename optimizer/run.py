@@ -1,5 +1,7 @@
 """The run format: what was predicted and what was measured, in model milliseconds."""
 
+from typing import Literal
+
 from pydantic import Field
 
 from optimizer.plan import Plan
@@ -7,6 +9,9 @@ from topologies.network import Frozen
 
 RUN_VERSION = 1
 MOST_REPEATS = 1000
+Datapath = Literal["kernel", "user"]
+"""Where an emulation's Open vSwitch forwards."""
+DatapathChoice = Literal["auto", "kernel", "user"]
 
 
 class Breakdown(Frozen):
@@ -51,6 +56,11 @@ class Run(Frozen):
         description="The prediction if every tie went the other way"
     )
     noise: dict[str, float] = Field(default={}, description="What the emulation measured of itself")
+    datapath: Datapath | None = Field(default=None, description="Absent outside an emulation")
+    ties_settled: bool = Field(default=True, description="Ties were made to go as in the model")
+    machine_limited: bool | None = Field(
+        default=None, description="The machine, not the modelled network, limited it: see warnings"
+    )
     warnings: tuple[str, ...] = ()
     chains: tuple[ChainResult, ...]
     plan: Plan

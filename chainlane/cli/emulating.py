@@ -13,7 +13,7 @@ import typer
 from chainlane.api import Planning, for_service, resolve
 from chainlane.cli import serving
 from chainlane.cli.common import Json, Output, ScenarioFile, emit, note
-from chainlane.cli.options import Dilation, Repeat, State, read, with_planning
+from chainlane.cli.options import Datapath, Dilation, Repeat, SettleTies, State, read, with_planning
 from chainlane.cli.progress import ProgressLine
 from chainlane.cli.tables import print_run, print_table
 from chainlane.files.atomic import require_writable
@@ -46,7 +46,9 @@ def run(
     planning: Planning,
     plan: Annotated[Path | None, typer.Option(help="Measure this saved plan instead.")] = None,
     repeat: Repeat = 3,
+    settle_ties: SettleTies = True,
     dilation: Dilation = None,
+    datapath: Datapath = "auto",
     cut: Cut = None,
     capture: Capture = None,
     framework: serving.Framework = "os-ken",
@@ -68,9 +70,10 @@ def run(
         capture=capture,
         framework=framework,
         allow_commands=allow_commands,
+        datapath=datapath,
     )
     with ProgressLine("starting the network") as line:
-        result = measure_once(loaded, options, setup, given, repeat, line.status)
+        result = measure_once(loaded, options, setup, given, repeat, line.status, settle_ties)
         for warning in result.warnings:
             line.warn(warning)
     if not as_json:
@@ -85,6 +88,7 @@ def up(
     api: serving.Api = serving.DEFAULT_API,
     state: State = None,
     dilation: Dilation = None,
+    datapath: Datapath = "auto",
     cut: Cut = None,
     capture: Capture = None,
     framework: serving.Framework = "os-ken",
@@ -111,6 +115,7 @@ def up(
         framework,
         allow_commands,
         terminal=prompt and sys.stdin.isatty() and sys.stdout.isatty(),
+        datapath=datapath,
         keep_history=keep_history,
     )
     if not (state or os.environ.get("CHAINLANE_STATE")):
@@ -127,7 +132,8 @@ def up(
     with suppress(KeyboardInterrupt), ExitStack() as stack:
         with line:
             stack.enter_context(network)
-        note(f"Ready, at dilation {network.status()['dilation']:g}.")
+        dilation = network.status()["dilation"]
+        note(f"Ready, at dilation {dilation:g}. The switches use the {network.datapath} datapath.")
         serving.announce(network.url, network.state)
         if setup.terminal:
             note("The prompt takes the nodes' names, which `nodes` lists. Leave it with Ctrl-D.")
@@ -155,13 +161,20 @@ def doctor(as_json: Json = False) -> None:
     """Try what a run needs, and say what this machine lacks and how to get it."""
     from chainlane.emulated_runs import trial_run
     from mininet_scripts import prerequisites
+    from mininet_scripts.datapath import kernel_fault
 
     checks = prerequisites.required()
+    datapath = None
     if all(check.ok for check in checks):
-        checks.append(trial_run())
+        fault = kernel_fault()
+        datapath = "user" if fault else "kernel"
+        kernel = prerequisites.Check("kernel datapath", not fault, fault or "", optional=True)
+        checks += [trial_run(), kernel]
     checks += prerequisites.optional()
     ready = all(check.ok or check.optional for check in checks)
-    emit({"ok": ready, "checks": [asdict(check) for check in checks]}, as_json)
+    emit(
+        {"ok": ready, "datapath": datapath, "checks": [asdict(check) for check in checks]}, as_json
+    )
     if not as_json:
         rows = (
             (c.name, "ok", "") if c.ok else (c.name, "optional" if c.optional else "MISSING", c.fix)
@@ -169,6 +182,8 @@ def doctor(as_json: Json = False) -> None:
         )
         print_table(("need", "state", ""), rows)
         print("\nAll commands can run." if ready else "\nOnly planning and reports can run.")
+        if ready:
+            print(f"Emulations use Open vSwitch's {datapath} datapath.")
     raise typer.Exit(0 if ready else 1)
 
 

@@ -8,7 +8,7 @@ import typer
 from chainlane.api import Planning, for_service, resolve
 from chainlane.cli.common import Json, Output, ScenarioFile, emit, note
 from chainlane.cli.emulating import AllowCommands, Capture
-from chainlane.cli.options import read, with_planning
+from chainlane.cli.options import Datapath, read, with_planning
 from chainlane.cli.progress import ProgressLine
 from chainlane.cli.tables import print_table
 from chainlane.files.atomic import require_writable
@@ -61,6 +61,7 @@ def flows(
         float | None, typer.Option(help="Seconds for each plan: 2 for cg, else 300.")
     ] = None,
     dilation: Annotated[float, typer.Option(help="Stretch all times but TCP's timers.")] = 1,
+    datapath: Datapath = "auto",
     capture: Capture = None,
     allow_commands: AllowCommands = False,
     as_json: Json = False,
@@ -86,7 +87,7 @@ def flows(
         seed=seed,
         variants=[name.strip() for given in variants or () for name in given.split(",")] or None,
     )
-    setup = Setup(dilation, capture=capture, allow_commands=allow_commands)
+    setup = Setup(dilation, capture=capture, allow_commands=allow_commands, datapath=datapath)
     with ProgressLine("planning") as line:
         run = play_once(loaded, for_service(options), traffic, setup, line.status, line.show)
         for warning in run.warnings:

@@ -9,7 +9,7 @@ import typer
 from chainlane.api import Planning, resolve
 from chainlane.cli import tables
 from chainlane.cli.common import Json, Output, ScenarioFile, emit, note
-from chainlane.cli.options import Repeat, State, read, with_planning
+from chainlane.cli.options import Repeat, SettleTies, State, read, with_planning
 from chainlane.files.atomic import require_writable
 from optimizer.interface import SolverName
 from optimizer.scenario import Chain
@@ -177,6 +177,7 @@ def rollback(api: Api = None, state: State = None, as_json: Json = False) -> Non
 
 def measure(
     repeat: Repeat = 3,
+    settle_ties: SettleTies = True,
     api: Api = None,
     state: State = None,
     as_json: Json = False,
@@ -187,7 +188,9 @@ def measure(
 
     require_writable(output)
     note("measuring")
-    answer = _client(api, state).post("/v1/runs", {"repeat": repeat})
+    # A released controller would refuse the key.
+    body = {"repeat": repeat} | ({} if settle_ties else {"settle_ties": False})
+    answer = _client(api, state).post("/v1/runs", body)
     for warning in answer["warnings"]:
         note(f"warning: {warning}")
     if not as_json:

@@ -11,6 +11,7 @@ import typer
 from chainlane.cli import common
 from chainlane.files.scenario import load_scenario
 from optimizer.interface import Options
+from optimizer.run import DatapathChoice
 from optimizer.scenario import Scenario
 
 _DEFAULTS = Options()
@@ -34,6 +35,13 @@ State = Annotated[
 Repeat = Annotated[int, typer.Option(min=1, max=1000, help="How often to send every batch.")]
 Dilation = Annotated[
     float | None, typer.Option(help="Stretch all times this much.  [default: from a calibration]")
+]
+Datapath = Annotated[
+    DatapathChoice,
+    typer.Option(help="Where the switches forward. auto takes the kernel's module if it works."),
+]
+SettleTies = Annotated[
+    bool, typer.Option(help="Make ties go as in the model, or leave them to chance like hardware.")
 ]
 
 

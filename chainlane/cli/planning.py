@@ -8,7 +8,7 @@ import typer
 from chainlane import api
 from chainlane.api import Planning
 from chainlane.cli.common import Json, Output, ScenarioFile, emit, note
-from chainlane.cli.options import Dilation, Repeat, read, with_planning
+from chainlane.cli.options import Datapath, Dilation, Repeat, read, with_planning
 from chainlane.cli.progress import ProgressLine
 from chainlane.cli.tables import print_comparison, print_plan
 from chainlane.files.atomic import require_writable
@@ -36,6 +36,7 @@ def compare(
     emulate: Annotated[bool, typer.Option(help="Measure the plans, or only predict.")] = True,
     repeat: Repeat = 3,
     dilation: Dilation = None,
+    datapath: Datapath = "auto",
     as_json: Json = False,
     output: Output = None,
 ) -> None:
@@ -49,6 +50,7 @@ def compare(
             emulate=emulate,
             repeat=repeat,
             dilation=dilation,
+            datapath=datapath,
             watch=line.status,
             announce=note,
             **planning,

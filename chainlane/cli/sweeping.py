@@ -12,6 +12,7 @@ import typer
 
 from chainlane.cli import common
 from chainlane.cli.common import emit, note
+from chainlane.cli.options import Datapath
 from chainlane.cli.progress import ProgressLine
 from topologies.errors import ChainlaneError, InputError, unknown
 
@@ -39,6 +40,7 @@ def sweep(
     scheduler: Scheduler = None,
     plans: Annotated[Path | None, typer.Option(help="Save each cell's plan or run here.")] = None,
     fresh: Fresh = False,
+    datapath: Datapath = "auto",
     as_json: common.Json = False,
 ) -> None:
     """Plan or emulate every combination of a file's values. Run it again to resume."""
@@ -51,7 +53,9 @@ def sweep(
     if output.exists() and output.samefile(file):
         raise InputError(f"{output} is the sweep itself; save the results under another name")
     with _resumable(output), ProgressLine("sweep") as line:
-        runner = Runner(workers, scheduler, fresh, plans, note, partial(_show, line, "sweep"))
+        runner = Runner(
+            workers, scheduler, fresh, plans, note, partial(_show, line, "sweep"), datapath
+        )
         rows = run_sweep(jobs, output, runner)
     emit({"cells": [{key: row.get(key) for key in CELL_COLUMNS} for row in rows]}, as_json)
     _conclude(rows, output)
@@ -71,6 +75,7 @@ def reproduce(
     workers: Workers = None,
     scheduler: Scheduler = None,
     fresh: Fresh = False,
+    datapath: Datapath = "auto",
     as_json: common.Json = False,
 ) -> None:
     """Run the paper's experiments, and set its claims beside the results."""
@@ -91,7 +96,7 @@ def reproduce(
     if not chosen:
         raise InputError("--no-emulate leaves nothing of what --only chooses")
     with _resumable(output), ProgressLine("reproducing") as line:
-        runner = Runner(workers, scheduler, fresh, note=note)
+        runner = Runner(workers, scheduler, fresh, note=note, datapath=datapath)
         results = paper.run_all(chosen, output, runner, partial(_show, line))
         line.show("drawing")
         claims = paper.sum_up(results, output)

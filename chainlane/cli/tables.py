@@ -87,7 +87,9 @@ def print_run(run: Run) -> None:
     )
     total = "total", predicted, measured, _off_by(measured, predicted), max(totals) - min(totals)
     print_table(header.split(), [*rows, (*total, *[""] * 6)])
-    print(f"\nModel milliseconds: median of {len(totals)}, at dilation {run.dilation:g}.")
+    how = f", on the {run.datapath} datapath" if run.datapath else ""
+    how += "" if run.ties_settled else ", with no help on ties"
+    print(f"\nModel milliseconds: median of {len(totals)}, at dilation {run.dilation:g}{how}.")
     print(verdict(run.plan))
 
 
@@ -160,6 +162,9 @@ def print_status(status: dict[str, Any]) -> None:
     )
     print()
     print_chains(status["chains"])
+    for way in status.get("link_drops", ()):
+        place = f"link {way['source']} → {way['target'] or 'its host, and back'}"
+        print(f"{place} dropped: {', '.join(f'{n:,} {why}' for why, n in way['dropped'].items())}")
     for warning in status["warnings"]:
         print(f"warning: {warning}")
 

@@ -8,6 +8,7 @@ from optimizer.choices import Choices
 from optimizer.errors import NoPlan
 from optimizer.interface import Options
 from optimizer.plan import Plan
+from optimizer.run import DatapathChoice
 from optimizer.scenario import Scenario
 from optimizer.solve import solve
 from optimizer.timing import choices_of, replay
@@ -50,6 +51,7 @@ def measured(
     comparison: Comparison,
     repeat: int,
     dilation: float | None,
+    datapath: DatapathChoice,
     watch: Callable[[dict[str, Any]], None],
     announce: Callable[[str], None],
 ) -> Comparison:
@@ -59,7 +61,7 @@ def measured(
 
     scenario, entries = comparison.entries[-1].plan.scenario, []
     require_measurable(scenario, repeat)
-    with Emulation(scenario, QUICK, Setup(dilation), watch) as network:
+    with Emulation(scenario, QUICK, Setup(dilation, datapath=datapath), watch) as network:
         for entry in comparison.entries:
             announce(f"measuring {entry.name}")
             run = measure_watched(network, entry.plan, repeat, watch)

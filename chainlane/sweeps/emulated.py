@@ -14,13 +14,13 @@ from controller.flows.runner import FlowProgramme, prepare
 from mininet_scripts.emulation import Emulation, Setup
 from optimizer.errors import NoPlan
 from optimizer.plan import Plan
-from optimizer.run import Run
+from optimizer.run import DatapathChoice, Run
 
 _OF_THE_PLAN = ("timing", "forward", "window", "lanes", "solver", "backend", "time_limit")
 _OF_THE_TRAFFIC = ("repeat", "flows")
 
 
-def run_emulated(jobs: Sequence[CellJob]) -> Generator[Done, None, None]:
+def run_emulated(jobs: Sequence[CellJob], datapath: DatapathChoice) -> Generator[Done, None, None]:
     """Yield each cell. Cells with the same network and chains share one emulation."""
     with closing(Worker()) as worker, ExitStack() as running:
         serves: object = None
@@ -39,7 +39,7 @@ def run_emulated(jobs: Sequence[CellJob]) -> Generator[Done, None, None]:
                 if needs != serves:
                     running.close()
                     network = running.enter_context(
-                        Emulation(scenario, QUICK, Setup(cell.dilation))
+                        Emulation(scenario, QUICK, Setup(cell.dilation, datapath=datapath))
                     )
                     serves = needs
                 if programme:

@@ -14,6 +14,7 @@ from chainlane.sweeps.flows import FLOW_COLUMNS
 from chainlane.sweeps.journal import Journal
 from chainlane.sweeps.tables import CELL_COLUMNS, CHAIN_COLUMNS, write_csv
 from chainlane.sweeps.workers import run_locally
+from optimizer.run import DatapathChoice
 from topologies.errors import InputError
 from topologies.normalize import counted
 
@@ -33,6 +34,7 @@ class Runner:
     """A folder for each cell's plan or run."""
     note: Callable[[str], None] = lambda _: None
     progress: Callable[[int, int, int], None] = lambda done, failed, total: None
+    datapath: DatapathChoice = "auto"
 
 
 def run_sweep(jobs: Sequence[CellJob], output: Path, runner: Runner) -> list[Row]:
@@ -119,7 +121,8 @@ def _results(jobs: Sequence[CellJob], runner: Runner) -> Generator[Done, None, N
     else:
         from chainlane.sweeps.emulated import run_emulated
 
-        yield from run_emulated(emulated)  # Last and alone: a busy processor would distort it.
+        # Last and alone: a busy processor would distort it.
+        yield from run_emulated(emulated, runner.datapath)
 
 
 def _processors() -> int:

@@ -87,6 +87,12 @@ class _Snapshot(Collector):
         }
         text = "A chain's completion time, in model time"
         yield _family(gauge, "completion_seconds", text, ["chain", "kind"], times)
+        lost = {
+            (x.source, x.target or "", reason): count
+            for x in now.link_drops
+            for reason, count in x.dropped.items()
+        }
+        yield _family(counter, "link_drops", "What emulated links dropped", [*ends, "reason"], lost)
         drops = {
             (node.name, reason): count
             for node in now.nodes

@@ -237,8 +237,8 @@ def measure(service: Service, body: schemas.Measure) -> StoredRun | Accepted:
     """Send every chain's batch, and measure."""
     _require_ready(service)
     if not body.wait:
-        return _in_background(lambda: service.measurements.measure(body.repeat))
-    number, run = service.measurements.measure(body.repeat)
+        return _in_background(lambda: service.measurements.measure(body.repeat, body.settle_ties))
+    number, run = service.measurements.measure(body.repeat, body.settle_ties)
     return StoredRun(**dict(run), id=number)
 
 

@@ -7,7 +7,7 @@ from pydantic import ConfigDict, Field
 from controller.planning.changes import Change
 from optimizer.interface import Backend, SolverName
 from optimizer.plan import Plan
-from optimizer.run import MOST_REPEATS, Run
+from optimizer.run import MOST_REPEATS, Datapath, Run
 from optimizer.scenario import Scenario
 from topologies.network import Frozen
 
@@ -57,6 +57,7 @@ class Measure(_Body):
     """How to measure."""
 
     repeat: int = Field(default=1, ge=1, le=MOST_REPEATS)
+    settle_ties: bool = Field(default=True, description="If false, chance decides ties")
     wait: bool = Field(default=True, description="If false, answer 202 at once")
 
 
@@ -133,6 +134,14 @@ class LinkStatus(Frozen):
     load_ba: float
 
 
+class LinkDrops(Frozen):
+    """What one direction of an emulated link has dropped."""
+
+    source: str
+    target: str | None = Field(description="None for both directions of the source's host link")
+    dropped: dict[str, int] = Field(description="Frames by reason")
+
+
 class ChainStatus(Frozen):
     """A chain as it is now."""
 
@@ -154,6 +163,7 @@ class Status(Frozen):
     progress: dict[str, float | None] | None = Field(description="Of the solve that is running")
     error: str | None = Field(description="Why the plan does not follow the network")
     emulated: bool
+    datapath: Datapath | None = Field(default=None, description="An emulation's")
     dilation: float
     plan_id: int | None
     total_ms: float | None
@@ -161,6 +171,7 @@ class Status(Frozen):
     draining: int = Field(description="Old versions of chains that are still installed")
     nodes: tuple[NodeStatus, ...]
     links: tuple[LinkStatus, ...]
+    link_drops: tuple[LinkDrops, ...] = ()
     chains: tuple[ChainStatus, ...]
     warnings: tuple[str, ...]
 

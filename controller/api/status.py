@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
-from controller.api.schemas import ChainStatus, LinkStatus, NodeStatus, Status
+from controller.api.schemas import ChainStatus, LinkDrops, LinkStatus, NodeStatus, Status
 from controller.deployment.health import Health
 from controller.planning.admission import cautions
 from controller.planning.target import target
+from controller.runtime import emulator
 from optimizer.load.usage import loads_of, shortfalls
 from optimizer.plan import ChainPlan, Plan
 from optimizer.timing import replay
+from topologies.errors import ChainlaneError
 from topologies.network import Network
 
 if TYPE_CHECKING:
@@ -84,6 +87,7 @@ def status(service: Service) -> Status:
         progress=service.solver.progress,
         error=coordinator.trouble,
         emulated=service.settings.emulated,
+        datapath=service.settings.datapath,
         dilation=dilation,
         plan_id=state.plan_id,
         total_ms=plan.total_ms if plan else None,
@@ -91,6 +95,7 @@ def status(service: Service) -> Status:
         draining=sum(not version.active for version in state.rollout.versions),
         nodes=nodes,
         links=links,
+        link_drops=_link_drops(service),
         chains=tuple(_chains(service, health)),
         warnings=(
             *_warnings(service, links),
@@ -116,6 +121,14 @@ def _warnings(service: Service, links: Iterable[LinkStatus]) -> list[str]:
         found.append(f"{service.store.trouble}. Repairs go on from memory, and changes are refused")
     troubles = reconciler.trouble, service.coordinator.trouble, service.coordinator.caution
     return [*found, *filter(None, troubles)]
+
+
+def _link_drops(service: Service) -> tuple[LinkDrops, ...]:
+    if service.emulation and service.ready:
+        with suppress(ChainlaneError):  # The emulation is ending.
+            found = emulator.call(service.emulation, "drops", age_s=0.5)
+            return tuple(LinkDrops(**way) for way in found)
+    return ()
 
 
 def _chains(service: Service, health: Health) -> list[ChainStatus]:

@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from controller.flows.traffic import FlowTraffic, VariantName
 from optimizer.plan import Plan
+from optimizer.run import Datapath
 from topologies.errors import Misfit
 from topologies.network import Frozen, NotNegative, Positive
 
@@ -85,6 +86,7 @@ class FlowRun(Frozen):
     version: int = Field(default=FLOW_RUN_VERSION, description="Of the format")
     traffic: FlowTraffic
     dilation: float
+    datapath: Datapath | None = None
     capacity: PathCapacity = Field(description="The lowest of the variants'. `load` is its share")
     offered_mbps: float = Field(description="The payload of the flows that were drawn")
     warnings: tuple[str, ...] = ()

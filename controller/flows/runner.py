@@ -96,8 +96,10 @@ class FlowRunner:
             )
         for name in programme.plans:
             self.announce(f"playing {len(flows):,} flows: {name}")
-            variants.append(self._play_variant(programme, name))
-            warnings += [f"{name}: {text}" for text in warnings_on(variants[-1], offered)]
+            variant, limits = self._play_variant(programme, name)
+            variants.append(variant)
+            warnings += [f"{name}: {text}" for text in warnings_on(variant, offered)]
+            warnings += [f"{name}: the machine limits these times: {text}" for text in limits]
         return FlowRun(
             traffic=traffic,
             dilation=self.dilation,
@@ -108,7 +110,10 @@ class FlowRunner:
             variants=tuple(variants),
         )
 
-    def _play_variant(self, programme: FlowProgramme, name: VariantName) -> VariantRun:
+    def _play_variant(
+        self, programme: FlowProgramme, name: VariantName
+    ) -> tuple[VariantRun, list[str]]:
+        """Return the variant's times, and the signs that the machine limited them."""
         if plan := programme.plans[name]:
             self.install(plan)
         chains, ports = {chain.name: chain for chain in programme.chains}, programme.ports[name]
@@ -138,7 +143,7 @@ class FlowRunner:
             "generator_cpu_share": round(played["cpu_share"], 4),
             "link_stall_ms": round(links["stall_ms"] / self.dilation, 3),
         }
-        return VariantRun(
+        variant = VariantRun(
             name=name,
             description=DESCRIPTIONS[name],
             capacity=programme.capacities[name],
@@ -148,6 +153,7 @@ class FlowRunner:
             outcomes=outcomes,
             plan=plan,
         )
+        return variant, links["limits"]
 
     def _probe(self, traffic: FlowTraffic, name: VariantName, probes: Mapping[str, Order]) -> None:
         """Send one untimed flow for each chain. It resolves addresses, and shows a closed way."""

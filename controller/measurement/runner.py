@@ -1,80 +1,120 @@
 """Drive the agents through a measurement."""
 
+import random
 import secrets
 import time
+from collections import Counter
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from pathlib import Path
 from statistics import median
 from threading import Lock
-from typing import Any
+from typing import Any, NamedTuple
 
 from controller.deployment.agents import Agents
 from controller.deployment.deployer import Deployer
 from controller.deployment.versions import Version
 from controller.measurement.readings import PacketsLost, traces
 from controller.measurement.summary import summarize
+from controller.measurement.verdict import with_verdict
 from controller.runtime import emulator
 from controller.state.database import Store
 from optimizer.plan import Plan
-from optimizer.run import Run
+from optimizer.run import Datapath, Run
 from optimizer.scenario import Scenario
 from optimizer.solve import moves
 from optimizer.timing import choices_of, replay
 from topologies.errors import ChainlaneError
 from vnf_agent.control.protocol import Arm, Report
 
+_LEAD_FACTOR = 3
+"""Model time 0 lies this many times the agents' latest arming ahead, to leave room for warm-ups."""
+_WARM_UP_SHARE = 0.4
+"""The last part of that lead is for the warm-up frames to cross the network."""
+_COLD_DILATION = 10
+"""From here on a userspace switch's cache miss cannot be seen, so its counters are kept exact."""
+
+
+class _Repeat(NamedTuple):
+    reports: Mapping[str, Report]
+    epoch_ns: int
+    noise: dict[str, float]
+    limits: list[str]
+    armed_in_time: bool
+
 
 class MeasurementRunner:
     """Runs one measurement at a time. Updates go on meanwhile."""
 
     def __init__(
-        self, agents: Agents, deployer: Deployer, store: Store, emulation: Path | None
+        self,
+        agents: Agents,
+        deployer: Deployer,
+        store: Store,
+        emulation: Path | None,
+        datapath: Datapath | None,
     ) -> None:
         self._agents, self._deployer, self._store = agents, deployer, store
-        self._emulation, self._lock = emulation, Lock()
+        self._emulation, self._datapath, self._lock = emulation, datapath, Lock()
+        self._arming_s = 0.0
         self.activity: str | None = None
-        self.latest: Run | None = None
-        with suppress(ChainlaneError):  # A damaged run is no reason not to start.
-            self.latest = next((store.run(run["id"]) for run in store.runs(1)), None)
+        self.latest = next((store.run(run["id"]) for run in store.runs(1)), None)
 
-    def measure(self, repeat: int) -> tuple[int, Run]:
+    def measure(self, repeat: int, settle_ties: bool = True) -> tuple[int, Run]:
         """Measure the plan in force, and return the stored run with its id."""
         with self._lock, self._deployer.pinned() as (plan_id, plan, versions):
             if not versions:
                 raise ChainlaneError("no chain is up, so there is nothing to measure")
             played, dilation = replay(plan), self._deployer.dilation
             arms = _arms(played, versions, dilation)
-            repeats, noises = [], []
+            repeats, noises, limits, drops = [], [], [], self._link_drops()
             try:
                 for i in range(repeat):
                     self.activity = f"measuring {i + 1} of {repeat}"
-                    reports, epoch_ns, noise = self._send_batches(played, arms, dilation)
-                    repeats.append(traces(versions, reports, epoch_ns, dilation))
-                    noises.append(noise)
+                    sent = self._send_batches(played, arms, dilation, settle_ties)
+                    if not sent.armed_in_time:  # Some agents missed the start. Now it is later.
+                        sent = self._send_batches(played, arms, dilation, settle_ties)
+                    noises.append(sent.noise)
+                    limits.append(sent.limits)
+                    repeats.append(traces(versions, sent.reports, sent.epoch_ns, dilation))
             except PacketsLost as error:
-                found = [f"{n} on {node}" for node, n in self._deployer.audit().items()]
-                cause = f". Rules were missing or wrong, and are restored: {', '.join(found)}"
-                raise PacketsLost(f"{error}{cause if found else ''}") from None
+                raise PacketsLost(f"{error}{self._causes(drops, limits[-1])}") from None
             finally:
                 self.activity = None
             typical = {name: median(noise[name] for noise in noises) for name in noises[0]}
-            self.latest = summarize(plan, repeats, dilation, typical)
+            run = summarize(plan, repeats, dilation, typical).replace(
+                datapath=self._datapath, ties_settled=settle_ties
+            )
+            self.latest = with_verdict(run, played, sorted(limits, key=len)[repeat // 2])
             return self._store.add_run(self.latest, plan_id), self.latest
 
+    def _causes(self, drops_before: Counter[str], limits: list[str]) -> str:
+        rules = [f"{n} on {node}" for node, n in self._deployer.audit().items()]
+        drops = [f"{n} for {why}" for why, n in (self._link_drops() - drops_before).most_common(3)]
+        causes = {
+            "Rules were missing or wrong, and are restored": rules,
+            "The links dropped frames": drops,
+            "The machine limited the run": limits,
+        }
+        return "".join(f". {cause}: {', '.join(found)}" for cause, found in causes.items() if found)
+
     def _send_batches(
-        self, played: Plan, arms: Mapping[str, Arm], dilation: float
-    ) -> tuple[Mapping[str, Report], int, dict[str, float]]:
+        self, played: Plan, arms: Mapping[str, Arm], dilation: float, settle_ties: bool
+    ) -> _Repeat:
         run = 1 + secrets.randbelow(2**31)
         packets = moves(played.scenario)
-        lead_s = 0.1 + 0.003 * len(arms) + 2e-5 * packets
+        lead_s = max(0.1 + 0.003 * len(arms) + 2e-5 * packets, _LEAD_FACTOR * self._arming_s)
         span_s = max(chain.completion_ms for chain in played.chains) * dilation / 1000
-        self._tell_emulation("begin")
+        if not settle_ties:
+            arms = {node: {**arm, "routes": _shuffled(arm["routes"])} for node, arm in arms.items()}
+        self._tell_emulation("begin", batches=True, settle_ties=settle_ties)
         try:
-            epoch_ns = time.time_ns() + int(lead_s * 1e9)
-            self._agents.ask_all(
-                {node: {**arm, "run": run, "epoch_ns": epoch_ns} for node, arm in arms.items()}
-            )
+            began_ns = time.time_ns()
+            epoch_ns = began_ns + int(lead_s * 1e9)
+            times = {"run": run, "epoch_ns": epoch_ns}
+            if self._datapath != "user" or dilation < _COLD_DILATION:
+                times["warm_up_ns"] = epoch_ns - int(_WARM_UP_SHARE * lead_s * 1e9)
+            self._agents.ask_all({node: {**arm, **times} for node, arm in arms.items()})
+            self._arming_s = (time.time_ns() - began_ns) / 1e9
             deadline = time.monotonic() + lead_s + 1.5 * span_s + 2 + 1e-3 * packets
             agents = [agent for node, agent in self._agents.connected().items() if node in arms]
             while time.monotonic() < deadline and not any(agent.closed for agent in agents):
@@ -89,10 +129,26 @@ class MeasurementRunner:
         if gone := sorted(arms.keys() - reports.keys()):
             raise ChainlaneError(f"the agent on {gone[0]} disconnected during the measurement")
         late_ms = max(report["late_ns"] for report in reports.values()) / 1e6
-        return reports, epoch_ns, noise | {"stall_ms": max(late_ms, noise.get("stall_ms", 0))}
+        limits = noise.pop("limits", [])
+        noise["stall_ms"] = max(late_ms, noise.get("stall_ms", 0))
+        return _Repeat(reports, epoch_ns, noise, limits, self._arming_s < lead_s)
 
-    def _tell_emulation(self, op: str) -> Any:
-        return emulator.call(self._emulation, op) if self._emulation else None
+    def _link_drops(self) -> Counter[str]:
+        return Counter(
+            {
+                f"{reason} on {x['source']} → {x['target'] or 'its switch or host'}": count
+                for x in self._tell_emulation("drops") or ()
+                for reason, count in x["dropped"].items()
+            }
+        )
+
+    def _tell_emulation(self, op: str, **arguments: Any) -> Any:
+        return emulator.call(self._emulation, op, **arguments) if self._emulation else None
+
+
+def _shuffled(routes: list[int]) -> list[int]:
+    """On a real host, chance decides which of two chains that are due together sends first."""
+    return random.sample(routes, len(routes))
 
 
 def _arms(played: Plan, versions: Sequence[Version], dilation: float) -> dict[str, Arm]:

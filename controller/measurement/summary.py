@@ -10,9 +10,6 @@ from optimizer.run import Breakdown, ChainResult, Run
 from optimizer.simulator import Trace, simulate
 from optimizer.timing import choices_of, replay, traces_of
 
-_TOLERANCE = 0.03
-"""The share of a time that noise may make up before a measurement is called unreliable."""
-
 
 def summarize(
     plan: Plan, repeats: Sequence[Sequence[Trace]], dilation: float, noise: Mapping[str, float]
@@ -59,31 +56,6 @@ def summarize(
         total_samples_ms=totals,
         reversed_ties_total_ms=round(total_ms(trace.completion_ms for trace in flipped), 9),
         noise={name: round(value, 4) for name, value in noise.items()},
-        warnings=tuple(_warnings(played, totals, dilation, noise)),
         chains=tuple(chains),
         plan=plan,
     )
-
-
-def _warnings(
-    played: Plan, totals: Sequence[float], dilation: float, noise: Mapping[str, float]
-) -> list[str]:
-    if not played.total_ms:
-        return []
-    found = []
-    typical_ms = sum(chain.completion_ms for chain in played.chains) / len(played.chains) * dilation
-    spread = (max(totals) - min(totals)) / median(totals)
-    if spread > _TOLERANCE:
-        found.append(f"the repeats' totals differ by {spread:.0%}")
-    if (stall := noise.get("stall_ms", 0)) > _TOLERANCE * typical_ms:
-        found.append(f"the machine stalled for {stall:.0f} ms in a typical repeat")
-    links = sum(
-        max((len(lane.path) - 1 for lane in hop.lanes), default=0)
-        for chain in played.chains
-        for hop in chain.hops
-    )
-    overhead = noise.get("crossing_p90_ms", 0) * links / len(played.chains) / typical_ms
-    if overhead > _TOLERANCE:
-        found.append(f"the switches' own latency is about {overhead:.0%} of a chain's time")
-    advice = "this measurement is unreliable; use a higher --dilation or a quieter machine"
-    return [f"{what}: {advice}" for what in found]

@@ -6,6 +6,7 @@ from pathlib import Path
 from pydantic import Field
 
 from optimizer.interface import Options
+from optimizer.run import Datapath
 from optimizer.scenario import Scenario
 from topologies.network import Frozen
 
@@ -33,6 +34,8 @@ class Settings(Frozen):
     api_tls: Tls | None = None
     openflow_tls: Tls | None = None
     emulated: bool = False
+    datapath: Datapath | None = None
+    """An emulation's."""
     dilation: float | None = Field(default=None, gt=0, le=1e4)
     """None lets an emulation choose."""
     settle_s: float = 10

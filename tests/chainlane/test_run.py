@@ -43,10 +43,11 @@ def test_a_destination_that_is_cut_off_on_the_wire_fails_the_run():
 def test_a_saved_plan_runs_on_ryu_and_noise_is_told(tmp_path):
     plan = chainlane_json("plan", SMALL, "--solver=greedy", "-o", tmp_path / "plan.json")
     options = "--plan", tmp_path / "plan.json", "--framework=ryu", "--dilation=0.2"
-    run = chainlane_json("run", SMALL, *options)
+    run = chainlane_json("run", SMALL, *options, "--datapath=user", "--no-settle-ties")
     assert run["plan"] == plan
     assert [chain["packets_delivered"] for chain in run["chains"]] == [6, 5, 6]
     assert any("unreliable" in warning for warning in run["warnings"])
+    assert (run["machine_limited"], run["ties_settled"], run["datapath"]) == (True, False, "user")
 
 
 def test_compare_measures_four_plans_at_one_dilation():

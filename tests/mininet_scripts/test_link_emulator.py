@@ -23,7 +23,7 @@ def captures(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def network(captures):
-    with chainlane.emulate(SMALL, capture=captures, dilation=20) as network:
+    with chainlane.emulate(SMALL, capture=captures, dilation=20, datapath="user") as network:
         yield network
 
 

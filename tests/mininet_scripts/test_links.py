@@ -7,6 +7,7 @@ import pytest
 from mininet_scripts.links import LATE_NS, QUEUE_FRAMES, Links
 from mininet_scripts.pcap import capture_name
 from vnf_agent.datapath.header import GENERATED, HEADER_BYTES, PACKET, Codec, Frame
+from vnf_agent.measurement.batches import WARM_UP
 
 MS = 10**6
 START = 1000 * MS
@@ -43,7 +44,7 @@ def times(links, *arrivals_ms):
 def test_frames_are_sent_one_at_a_time_and_then_delayed():
     links = link(10, 3, {"dilation": 2})
     assert times(links, 0, 0, 1, 50) == [8, 10, 12, 58]
-    assert {k: n for k, n in links.tally(1).items() if n} == {"frames": 4, "bytes": 5000}
+    assert {k: n for k, n in links.tally(1).items() if n} == {"frames": 4, "sending_ns": 8 * MS}
 
 
 def test_directions_have_their_own_queues_and_far_ends():
@@ -125,10 +126,18 @@ def test_jitter_keeps_the_order_and_never_makes_a_delay_negative():
     assert all(ms >= n + 1 for n, (ms, _) in enumerate(out))
 
 
-def test_discovery_passes_a_full_and_lossy_link_at_once():
-    links, lldp = link(loss_percent=100), bytes(12) + b"\x88\xcc" + bytes(50)
-    links.accept(1, lldp, START)
-    assert links.take(START) == [(2, lldp)]
+def test_discovery_and_warm_ups_pass_a_lossy_link_at_once():
+    links = link(loss_percent=100)
+    frames = bytes(12) + b"\x88\xcc" + bytes(50), measured(0, number=WARM_UP)
+    for frame in frames:
+        links.accept(1, frame, START)
+    assert links.take(START) == [(2, frame) for frame in frames]
+
+
+def test_a_frame_of_any_length_is_carried():
+    frames = [measured(0)[:size] for size in range(70)]
+    out = carried(link(pace={"tie_ns": MS}), *enumerate(frames))
+    assert [data for _, data in out] == frames
 
 
 def test_a_stream_leaves_in_bunches_but_a_lone_or_measured_frame_on_time():

@@ -124,3 +124,13 @@ def test_what_cannot_be_measured_is_refused(size, order, message):
     network.assign(routes)
     with pytest.raises(ValueError, match=message):
         network.arm("B", {**arm("B", routes, EPOCH), "order": order}, mtu=1500)
+
+
+def test_a_warm_up_takes_each_lane_once_and_changes_no_reading():
+    routes = [route(1, "ABC", lanes=3)]
+    cold, warm = start(routes), start(routes, warm_up_ns=EPOCH - 50_000_000)
+    labels = [label for label, _, _ in warm.sent]
+    assert sorted(labels[:6]) == sorted({label for label, _, _ in cold.sent})
+    assert labels[6:] == [label for label, _, _ in cold.sent]
+    for node in "ABC":
+        assert (seen(warm, node), warm[node].dropped) == (seen(cold, node), {})

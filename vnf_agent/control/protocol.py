@@ -114,11 +114,13 @@ class Arm(TypedDict):
     """Model time 0, on the real-time clock. It lies in the future."""
     dilation: float
     routes: list[int]
-    """In the scenario's order, which is the order of departures at the same moment."""
+    """In the order of departures at the same moment."""
     holds_ms: dict[str, list[float]]
     """By route id as text, then hop: the earliest departure. The first includes the release."""
     order: list[tuple[int, int]]
     """This node's functions, as (route id, function's index), in the order that it runs them."""
+    warm_up_ns: NotRequired[int]
+    """When to send an untimed frame down each lane, to fill the switches' flow caches."""
     burst: NotRequired[int]
     """How many frames the node may send back to back: 64 unless given."""
     gap_ns: NotRequired[int]

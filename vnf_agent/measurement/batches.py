@@ -20,6 +20,8 @@ from vnf_agent.datapath.routes import LocalRoute
 BURST = 64
 GAP_NS = 50_000
 """After `BURST` frames, one leaves per gap: a software switch's socket holds only about 90."""
+WARM_UP = 1 << 63
+"""The number of a frame that only fills the switches' flow caches."""
 
 
 class _Batch:
@@ -89,6 +91,7 @@ class Measurement:
         """When the latest window is due to end, and the clock's reading at the latest end."""
         self._held: list[tuple[int, int, int, int, int, int, int]] = []
         self._leaving: deque[tuple[_Batch, int, int]] = deque()
+        self._warm_up_ns = arm.get("warm_up_ns")
         self._gap_ns = arm.get("gap_ns", GAP_NS)
         self._burst_ns = (arm.get("burst", BURST) - 1) * self._gap_ns
         self._paced_ns = self._late_ns = 0
@@ -115,6 +118,8 @@ class Measurement:
         batch = self._batches.get(frame.route)
         if not batch or frame.hop not in batch.arrivals or batch.route.is_local(frame.hop):
             raise BadFrame("misrouted")
+        if frame.number == WARM_UP:
+            return
         if frame.number >= batch.route.packets:
             raise BadFrame("malformed")
         if batch.arrivals[frame.hop][frame.number] is not None:
@@ -125,7 +130,9 @@ class Measurement:
         """Do all that is due. Return when to call again, or None if only a frame can help."""
         while True:
             now = self._clock()
-            if self._running and self._free_ns <= now:
+            if self._warm_up_ns and self._warm_up_ns <= now:
+                self._warm_up()
+            elif self._running and self._free_ns <= now:
                 self._end_window(now)
             elif self._held and self._held[0][3] <= now:
                 self._depart(now)
@@ -137,12 +144,23 @@ class Measurement:
             elif self._running or not self._start_window():
                 break
         timers = [self._free_ns] if self._running else []
+        if self._warm_up_ns:
+            timers.append(self._warm_up_ns)
         if self._held:
             timers.append(self._held[0][3])
         if self._leaving:
             # Wake for several frames at once.
             timers.append(self._paced_ns - self._burst_ns * 7 // 8)
         return min(timers, default=None)
+
+    def _warm_up(self) -> None:
+        self._warm_up_ns = None
+        for batch in self._batches.values():
+            route = batch.route
+            for hop, labels in batch.labels.items():
+                frame = Frame(GENERATED, hop, route.id, route.stream, self.epoch, 0, WARM_UP, b"")
+                for label in () if route.is_local(hop) else dict.fromkeys(labels):
+                    self._send(self._codec.encode(label, frame))
 
     def _payload(self, route: LocalRoute, number: int) -> bytes:
         seed = b"%d %d %d" % (self.epoch, route.id, number)

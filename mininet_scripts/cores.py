@@ -1,0 +1,50 @@
+"""Keep a few cores awake for a measurement, and each node's programs on one of them.
+
+At low dilation, waking a core and refilling its caches cost more than forwarding a frame.
+"""
+
+import os
+import random
+import subprocess
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+_MOST_CORES = 8
+_CGROUP = Path("/sys/fs/cgroup")
+_SPIN = ["sh", "-c", "while :; do :; done"]
+
+
+def has_quota(cgroup: Path = _CGROUP) -> bool:
+    """Say whether a container's processor time is rationed, so that spinning would use it up."""
+    for name, unlimited in (("cpu.max", "max"), ("cpu/cpu.cfs_quota_us", "-1")):
+        with suppress(OSError):
+            return (cgroup / name).read_text().split()[0] != unlimited
+    return False
+
+
+@contextmanager
+def steady_cores(groups: Sequence[Sequence[int]]) -> Iterator[None]:
+    """Pin each group of processes to a core, where a loop runs whenever nothing else wants to."""
+    allowed = os.sched_getaffinity(0)
+    # At random, so that two emulations on a large machine seldom meet.
+    cores = random.sample(sorted(allowed), min(len(allowed), len(groups), _MOST_CORES))
+    with ExitStack() as undo:
+        for core in () if has_quota() else cores:
+            loop = undo.enter_context(subprocess.Popen(_SPIN, stdin=subprocess.DEVNULL))
+            undo.callback(loop.kill)
+            _pin(loop.pid, {core})
+            try:
+                os.sched_setscheduler(loop.pid, os.SCHED_IDLE, os.sched_param(0))
+            except OSError:
+                loop.kill()
+        for n, pids in enumerate(groups):
+            for pid in pids:
+                _pin(pid, {cores[n % len(cores)]})
+                undo.callback(_pin, pid, allowed)
+        yield
+
+
+def _pin(pid: int, cores: set[int]) -> None:
+    with suppress(OSError):  # It may have been killed.
+        os.sched_setaffinity(pid, cores)

@@ -1,0 +1,70 @@
+import os
+import subprocess
+
+import pytest
+
+from mininet_scripts.cores import has_quota, steady_cores
+from mininet_scripts.usage import Usage, machine_limits
+
+IDLE = Usage(
+    at_s=100,
+    cores=2,
+    dilation=1,
+    running_s={"a": 50, "b": 50},
+    waiting_s={"a": 50, "b": 50},
+    sending_s={"link": 0},
+    frames=1000,
+    late_frames=900,
+    overruns={"a": 7},
+)
+
+
+@pytest.mark.parametrize(
+    ("change", "expected"),
+    [
+        ({}, []),
+        ({"overruns": {"a": 10}}, ["a fell behind and dropped 3 frames"]),
+        ({"overruns": {"a": 2}}, ["a fell behind and dropped 2 frames"]),
+        ({"frames": 2000, "late_frames": 940}, []),
+        ({"frames": 2000, "late_frames": 1000}, ["10% of frames left over 2 ms late"]),
+        ({"running_s": {"a": 57, "b": 57}, "sending_s": {"link": 9}}, []),
+        (
+            {"running_s": {"a": 57, "b": 57}, "sending_s": {"link": 2}},
+            ["the emulation took 70% of the 2 cores, while the fullest link was 20% full"],
+        ),
+        (
+            {"running_s": {"a": 50, "b": 55}, "waiting_s": {"a": 50, "b": 54}},
+            ["b was busy 90% of the time, while the fullest link was 0% full"],
+        ),
+    ],
+)
+def test_only_what_happened_in_between_shows_a_limit(change, expected):
+    assert machine_limits(IDLE, IDLE.replace(at_s=110, **change)) == expected
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "rationed"),
+    [
+        ("cpu.max", "max 100000", False),
+        ("cpu.max", "200000 100000", True),
+        ("cpu/cpu.cfs_quota_us", "-1", False),
+        ("cpu/cpu.cfs_quota_us", "50000", True),
+        ("other", "", False),
+    ],
+)
+def test_a_containers_quota_is_seen(tmp_path, name, text, rationed):
+    (tmp_path / "cpu").mkdir()
+    (tmp_path / name).write_text(text + "\n")
+    assert has_quota(tmp_path) == rationed
+
+
+def test_cores_are_given_back():
+    def children():
+        listed = ["ps", "--ppid", str(os.getpid()), "-o", "comm="]
+        return subprocess.check_output(listed)
+
+    with subprocess.Popen(["cat"], stdin=subprocess.PIPE) as program:
+        before = children(), os.sched_getaffinity(program.pid)
+        with steady_cores([[program.pid]]):
+            assert len(os.sched_getaffinity(program.pid)) == 1
+        assert (children(), os.sched_getaffinity(program.pid)) == before
