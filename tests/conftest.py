@@ -5,6 +5,7 @@ from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
+collect_ignore = ["kernel"]  # `make test-kernel` names it.
 
 
 def pytest_runtest_setup(item):
