@@ -26,7 +26,7 @@ define apt
 	fi
 endef
 
-.PHONY: demo install packages test test-kernel lint ryu bench
+.PHONY: demo install packages test test-kernel lint ryu lowest bench
 
 demo: install
 	$(SUDO) $(BIN)/chainlane run examples/atlanta.yaml
@@ -76,6 +76,14 @@ test-kernel: $(VENV)/.dev build/guest/.fetched
 	$(call apt,$(GUEST_PACKAGES))
 	$(BIN)/python -m compileall -q $(dir $(wildcard */py.typed)) benchmarks tests/kernel
 	$(BIN)/pytest -q -p no:cacheprovider --durations=3 tests/kernel
+
+# The lowest versions that pyproject.toml allows, in an environment of their own.
+lowest: .venv-lowest/.installed
+	$(SUDO) env CI="$(CI)" $(BIN)/python -m tests.lowest_versions check .venv-lowest
+
+.venv-lowest/.installed: pyproject.toml $(VENV)/.dev
+	$(BIN)/python -m tests.lowest_versions install .venv-lowest
+	touch $@
 
 # OR-Tools pins its own dependencies, so it lives apart from Chainlane's.
 .venv-ortools/.installed: benchmarks/requirements.txt | packages
