@@ -14,6 +14,7 @@ from chainlane.files import scenario as scenario_files
 from chainlane.interrupts import stop_button
 from controller.planning.admission import cautions, check_types
 from optimizer.interface import Backend, Options, Progress, SolverName
+from optimizer.load.usage import shortfalls
 from optimizer.plan import Plan
 from optimizer.scenario import Forward, Scenario, Timing
 from optimizer.solve import solve
@@ -104,7 +105,10 @@ def plan(
     for caution in cautions(resolved.chains):
         warnings.warn(caution, stacklevel=2)
     with stop_button() as pressed:
-        return solve(resolved, options, interrupted=pressed, progress=progress)
+        result = solve(resolved, options, interrupted=pressed, progress=progress)
+    for shortfall in shortfalls(resolved, result.node_loads or {}):
+        warnings.warn(shortfall, stacklevel=2)
+    return result
 
 
 def emulate(
@@ -116,13 +120,22 @@ def emulate(
     api: str = "127.0.0.1:0",
     cut: tuple[tuple[str, str], ...] = (),
     capture: str | os.PathLike[str] | None = None,
+    auto_reoptimize: bool = False,
     **planning: Unpack[Planning],
 ) -> Emulation:
     """Return a context manager that keeps an emulated network and its controller running."""
     from mininet_scripts.emulation import Emulation, Setup
 
     resolved, options = resolve(scenario, planning)
-    setup = Setup(dilation, _path(state), api, cut=cut, capture=_path(capture), datapath=datapath)
+    setup = Setup(
+        dilation,
+        _path(state),
+        api,
+        cut=cut,
+        capture=_path(capture),
+        datapath=datapath,
+        auto_reoptimize=auto_reoptimize,
+    )
     return Emulation(resolved, for_service(options), setup)
 
 

@@ -60,6 +60,7 @@ class Setup:
     """Share this process's terminal, for `prompt`."""
     datapath: DatapathChoice = "auto"
     keep_history: int | None = None
+    auto_reoptimize: bool = False
 
 
 class Emulation:
@@ -251,6 +252,7 @@ class Emulation:
                 datapath=self.datapath,
                 dilation=setup.dilation,
                 settle_s=3 + len(self.scenario.topology.nodes) / 25,
+                auto_reoptimize=setup.auto_reoptimize,
                 keep_history=setup.keep_history or KEEP_HISTORY,
                 lifeline_fd=lifeline,
                 temporary=not setup.state,

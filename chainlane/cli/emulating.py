@@ -93,6 +93,7 @@ def up(
     capture: Capture = None,
     framework: serving.Framework = "os-ken",
     allow_commands: AllowCommands = False,
+    auto_reoptimize: serving.AutoReoptimize = False,
     keep_history: serving.KeepHistory = None,
     api_cert: serving.ApiCert = None,
     api_key: serving.ApiKey = None,
@@ -117,6 +118,7 @@ def up(
         terminal=prompt and sys.stdin.isatty() and sys.stdout.isatty(),
         datapath=datapath,
         keep_history=keep_history,
+        auto_reoptimize=auto_reoptimize,
     )
     if not (state or os.environ.get("CHAINLANE_STATE")):
         # All scenarios share the default folder, so one must not stand in the way of the next.

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from optimizer.run import Run
 
 _STOPS = {"time": "the time limit came", "interrupt": "interrupted", "finished": "the search ended"}
+_MOST_LOADS = 12
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -59,6 +60,10 @@ def print_plan(plan: Plan) -> None:
         lanes = ", ".join(split or "-" for split in splits)
         rows.append((chain.name, planned.completion_ms, " → ".join(stops), lanes))
     print_table(("chain", ">done ms", "stops", "packets by lane, per hop"), rows)
+    if plan.node_loads:
+        print()
+        loads = ((node, f"{load:.0%}") for node, load in plan.node_loads.items())
+        print_table(("node", ">planned load"), loads)
     print(f"\n{verdict(plan)}")
     if plan.timing == "batch" and sum(chain.packets for chain in plan.scenario.chains) < 20_000:
         print(f"On real queues (packet timing) this plan takes {replay(plan).total_ms:.6g} ms.")
@@ -129,6 +134,10 @@ def print_change(answer: dict[str, Any]) -> None:
         print_table(("chain", "change", "from", "to"), rows)
     else:
         print("No chain moves." if edits else "No chain changes.")
+    if loads := change.get("loads", ())[:_MOST_LOADS]:
+        print()
+        shares = ((x["name"], f"{x['before']:.0%}", f"{x['after']:.0%}") for x in loads)
+        print_table(("busiest", ">load before", ">after"), shares)
     total = f"Total {change['before_ms']:.6g} → {change['after_ms']:.6g} ms"
     state = f"Plan {answer['id']} is in force." if "id" in answer else "Nothing was installed."
     print(f"{total} (gain {change['gain_ms']:.6g} ms). {state}")
@@ -147,13 +156,27 @@ def print_status(status: dict[str, Any]) -> None:
         print(f"Plan {status['plan_id']}: {total}. Dilation {status['dilation']:g}.")
     print()
     print_table(
-        ("node", "address", "switch", "agent", ">packets/ms", ">drops", ""),
+        (
+            "node",
+            "address",
+            "switch",
+            "agent",
+            ">packets/ms",
+            ">planned load",
+            ">measured",
+            ">drops",
+            "",
+        ),
         (
             (
                 node["name"],
                 node["address"],
                 *("up" if node[part] else "down" for part in ("switch", "agent")),
                 node["packets_per_ms"],
+                *(
+                    f"{node.get(f'{kind}_load', 0):.0%}" if node["packets_per_ms"] else None
+                    for kind in ("planned", "measured")
+                ),
                 sum((node["counters"] or {}).get("dropped", {}).values()),
                 "drained" if node["drained"] else "",
             )

@@ -1,5 +1,6 @@
 """Chains with a match load their nodes."""
 
+import json
 import random
 from itertools import product
 
@@ -7,8 +8,9 @@ import pytest
 
 import chainlane
 from optimizer.interface import Options
-from optimizer.load.usage import Demand, demands_of, loads_of, node_loads, shortfalls
+from optimizer.load.usage import Demand, demands_of, loads_of, node_loads
 from optimizer.solve import solve
+from tests.commands import chainlane as command
 
 
 def star(speeds, rates, mbps=100, works=None, far=1, **rules):
@@ -71,12 +73,14 @@ def test_a_light_load_changes_nothing_and_keeps_the_proof():
     assert plan.chains == chainlane.plan(without_matches(scenario)).chains
 
 
-def test_an_overload_that_no_placement_avoids_is_planned_and_named():
-    plan = solve(star([1.5], [6] * 4), Options(time_limit=0.2))
-    assert shortfalls(plan.scenario, plan.node_loads) == [
-        "node m0 is planned at 160% of its speed, and will drop packets: "
+def test_an_overload_that_no_placement_avoids_is_planned_and_named(tmp_path):
+    (path := tmp_path / "s.json").write_text(json.dumps(star([1.5], [6] * 4).to_json()))
+    done = command("plan", path, "--time-limit", 0.2)
+    assert "m0            160%" in done.stdout
+    assert (
+        "warning: node m0 is planned at 160% of its speed, and will drop packets: "
         "it lacks 0.9 packets per ms (9 Mbit/s)"
-    ]
+    ) in done.stderr
 
 
 def test_a_packing_that_single_moves_cannot_reach_is_found():
