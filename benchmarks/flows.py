@@ -239,7 +239,7 @@ def main() -> None:
                     warnings += [f"- {title}: {warning}" for warning in run.warnings]
                     if arguments.save:
                         (arguments.save / f"{title}.json").write_text(json.dumps(run.to_json()))
-    print("", *warnings, sep="\n")
+    print(f"\nSwitches ran on the {runs[0].datapath} datapath.", *warnings, sep="\n")
     sys.exit(missed)
 
 

@@ -5,7 +5,6 @@ from functools import cache
 from os import PathLike
 from pathlib import Path
 from typing import Any
-from urllib.parse import quote
 
 from chainlane.emulated_runs import QUICK, StatusListener
 from chainlane.files.flows import load_sizes, load_trace
@@ -64,16 +63,6 @@ def play_on(
     """Play on a running emulation of the programme's scenario."""
     status = network.status()
     addresses = {node["name"]: node["address"] for node in status["nodes"]}
-
-    def install(plan: Plan) -> None:
-        chains = [chain.to_json() for chain in plan.scenario.chains]
-        if chains != (before := network.client.get("/v1/chains")):
-            for chain in before:
-                network.client.request("DELETE", f"/v1/chains/{quote(chain['name'], safe='')}")
-            network.client.request("PATCH", "/v1/chains", chains)
-        network.install(plan)
-
-    run = FlowRunner(network.state, addresses, status["dilation"], install, announce).play(
-        programme
-    )
+    runner = FlowRunner(network.state, addresses, status["dilation"], network.install, announce)
+    run = runner.play(programme)
     return run.replace(datapath=network.datapath, warnings=(*status["warnings"], *run.warnings))

@@ -12,6 +12,7 @@ from controller.discovery.addresses import Addresses
 from controller.discovery.fail_mode import insecure_bridges, read_bridges
 from controller.discovery.link_load import LoadMeter
 from controller.discovery.switches import Discovery
+from controller.flows.trials import FlowTrials
 from controller.measurement.rates import RateMeter
 from controller.measurement.runner import MeasurementRunner
 from controller.openflow.server import serve_switches
@@ -57,6 +58,9 @@ class Service:
         )
         self.measurements = MeasurementRunner(
             self.agents, self.deployer, self.store, self.emulation, settings.datapath
+        )
+        self.flows = FlowTrials(
+            self.coordinator, self.deployer, self.store, self.emulation, settings.datapath
         )
         self.load = LoadMeter(self.discovery)
         self.rates = RateMeter()

@@ -231,7 +231,8 @@ def prune(
 ) -> None:
     """Delete old plans and runs, those that an earlier release stored too."""
     gone = _client(api, state).post("/v1/prune", {"keep": keep})
-    text = f"Deleted {counted(gone['plans'], 'plan')} and {counted(gone['runs'], 'run')}."
+    runs = gone["runs"] + gone["flows"]
+    text = f"Deleted {counted(gone['plans'], 'plan')} and {counted(runs, 'run')}."
     emit(gone, True) if as_json else print(text)
 
 

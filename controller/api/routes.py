@@ -12,6 +12,8 @@ import flask
 from controller.api import schemas, status
 from controller.api.schemas import Accepted, ChangedPlan, StoredRun
 from controller.errors import NotFound
+from controller.flows.results import FlowRun
+from controller.flows.traffic import FlowTraffic
 from controller.planning.intent import Intent
 from controller.planning.requests import Request
 from controller.runtime import emulator
@@ -252,6 +254,29 @@ def list_runs(service: Service, limit: int) -> list[schemas.RunSummary]:
 def get_run(service: Service, id: int) -> Run:
     """Show a run from the history."""
     return service.store.run(id)
+
+
+@_route("POST", "/v1/flows", schemas.StoredFlowRun, schemas.PlayFlows)
+def play_flows(service: Service, body: schemas.PlayFlows) -> schemas.StoredFlowRun | Accepted:
+    """Time TCP flows through the plan in force and through its baselines, in an emulation."""
+    _require_ready(service)
+    play = service.flows.admit(FlowTraffic(**{key: value for key, value in body if key != "wait"}))
+    if not body.wait:
+        return _in_background(play)
+    number, run = play()
+    return schemas.StoredFlowRun(**dict(run), id=number)
+
+
+@_route("GET", "/v1/flows", list[schemas.FlowRunSummary], paged=True)
+def list_flow_runs(service: Service, limit: int) -> list[schemas.FlowRunSummary]:
+    """List the flow runs, newest first."""
+    return [schemas.FlowRunSummary(**row) for row in service.store.flow_runs(limit)]
+
+
+@_route("GET", "/v1/flows/{id}", FlowRun)
+def get_flow_run(service: Service, id: int) -> FlowRun:
+    """Show a flow run from the history."""
+    return service.store.flow_run(id)
 
 
 @_route("POST", "/v1/prune", schemas.Pruned, schemas.Prune)

@@ -2,8 +2,10 @@
 
 from typing import Any, Literal
 
-from pydantic import ConfigDict, Field
+from pydantic import ConfigDict, Field, StrictBool
 
+from controller.flows.results import FlowRun
+from controller.flows.traffic import FlowTraffic
 from controller.planning.changes import Change
 from optimizer.interface import Backend, SolverName
 from optimizer.plan import Plan
@@ -51,6 +53,7 @@ class Pruned(Frozen):
 
     plans: int
     runs: int
+    flows: int
 
 
 class Measure(_Body):
@@ -59,6 +62,12 @@ class Measure(_Body):
     repeat: int = Field(default=1, ge=1, le=MOST_REPEATS)
     settle_ties: bool = Field(default=True, description="If false, chance decides ties")
     wait: bool = Field(default=True, description="If false, answer 202 at once")
+
+
+class PlayFlows(FlowTraffic):
+    """Which TCP flows to play, and through what."""
+
+    wait: StrictBool = Field(default=True, description="If false, answer 202 at once")
 
 
 class LinkState(_Body):
@@ -104,6 +113,23 @@ class RunSummary(Frozen):
     plan_id: int
     predicted_total_ms: float
     measured_total_ms: float
+
+
+class StoredFlowRun(FlowRun):
+    """A flow run, with its id."""
+
+    id: int
+
+
+class FlowRunSummary(Frozen):
+    """A flow run in the history."""
+
+    id: int
+    created: str
+    plan_id: int
+    flows: int
+    offered_mbps: float
+    mean_ms: dict[str, float] = Field(description="Of each variant")
 
 
 class NodeStatus(Frozen):

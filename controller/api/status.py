@@ -81,9 +81,10 @@ def status(service: Service) -> Status:
         for link in network.links
     )
     idle = coordinator.activity == "idle"
+    measuring = service.measurements.activity or service.flows.activity
     return Status(
         ready=service.ready,
-        activity=(idle and service.measurements.activity) or coordinator.activity,
+        activity=(idle and measuring) or coordinator.activity,
         progress=service.solver.progress,
         error=coordinator.trouble,
         emulated=service.settings.emulated,

@@ -100,11 +100,12 @@ class Coordinator:
             finally:
                 self.activity = "idle"
 
-    def install(self, plan: Plan) -> Result:
-        """Put exactly this plan in force."""
+    def install(self, plan: Plan, reason: str = "install") -> Result:
+        """Put exactly this plan in force, with its rules and each chain's `spread`."""
         state = self._deployer.state
         intent = state.intent.changed(**{name: getattr(plan.scenario, name) for name in SETTINGS})
-        return self._enforce(self._fit(plan, intent), intent, "install", state.plan_id)
+        intent = intent.with_spread_of(plan.scenario.chains)
+        return self._enforce(self._fit(plan, intent), intent, reason, state.plan_id)
 
     def roll_back(self) -> Result:
         """Return to the plan before the last change, with the chains and drained nodes of then."""

@@ -69,6 +69,15 @@ class Intent(Frozen):
                 check_chain(chain)
         return self.replace(scenario=scenario, applied=scenario)
 
+    def with_spread_of(self, others: tuple[Chain, ...]) -> "Intent":
+        """Return the intent in which each chain with a match is spread as its namesake is."""
+        spread = {chain.name: chain.spread for chain in others}
+        chains = tuple(
+            chain.replace(spread=spread.get(chain.name, chain.spread)) if chain.match else chain
+            for chain in self.scenario.chains
+        )
+        return self.changed(chains=chains)
+
     def without_chain(self, name: str) -> "Intent":
         """Return the intent with one chain less."""
         kept = tuple(chain for chain in self.scenario.chains if chain.name != name)

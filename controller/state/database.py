@@ -14,6 +14,7 @@ from pydantic import ValidationError
 
 from controller.deployment.versions import Rollout
 from controller.errors import NotFound, StoreError
+from controller.flows.results import FlowRun
 from controller.planning.intent import Intent
 from controller.runtime.settings import KEEP_HISTORY
 from controller.state.schema import ADVICE, connect
@@ -24,7 +25,7 @@ from topologies.network import Frozen
 
 log = logging.getLogger(__name__)
 Stored = TypeVar("Stored", bound=Frozen)
-_HISTORIES = ("plans", "runs")
+_HISTORIES = ("plans", "runs", "flows")
 _MOST_UNSAVED_PLANS = 20
 
 
@@ -131,11 +132,21 @@ class Store:
     def add_run(self, run: Run, plan_id: int) -> int:
         """Add a run, and return its id."""
         totals = run.model_dump(include={"predicted_total_ms", "measured_total_ms"})
-        row = _now(), json.dumps(totals | {"plan_id": plan_id}), _text(run)
-        with self._writing() as db:
-            number = db.execute("INSERT INTO runs VALUES (NULL, ?, ?, ?)", row).lastrowid or 0
-            _prune(db, "runs", self._keep)
-        return number
+        return self._add("runs", totals | {"plan_id": plan_id}, run)
+
+    def add_flow_run(self, run: FlowRun, plan_id: int) -> int:
+        """Add a flow run, and return its id."""
+        means = {variant.name: variant.overall.mean_ms for variant in run.variants}
+        summary = {"flows": len(run.flows), "offered_mbps": run.offered_mbps, "mean_ms": means}
+        return self._add("flows", summary | {"plan_id": plan_id}, run)
+
+    def flow_run(self, number: int) -> FlowRun:
+        """Return a flow run by its id."""
+        return self._parse(FlowRun, self._cell("json", "flows", number), f"flow run {number}")
+
+    def flow_runs(self, limit: int) -> list[dict[str, Any]]:
+        """Return summaries of the newest flow runs."""
+        return self._summaries("flows", limit)
 
     def run(self, number: int) -> Run:
         """Return a run by its id."""
@@ -155,6 +166,13 @@ class Store:
         """Delete all but the newest of each history, whoever stored it. Return how many went."""
         with self._writing() as db:
             return {history: _prune(db, history, keep, inherited=True) for history in _HISTORIES}
+
+    def _add(self, history: str, summary: dict[str, Any], result: Frozen) -> int:
+        row = _now(), json.dumps(summary), _text(result)
+        with self._writing() as db:
+            number = db.execute(f"INSERT INTO {history} VALUES (NULL, ?, ?, ?)", row).lastrowid
+            _prune(db, history, self._keep)
+        return number or 0
 
     def _put(self, db: sqlite3.Connection, state: State, plans: list[_PlanRow]) -> None:
         db.execute("REPLACE INTO state VALUES (1, ?)", (_text(state),))
@@ -178,7 +196,8 @@ class Store:
             query = f"SELECT {column} FROM {history} WHERE id = ?"
             row = db.execute(query, (number,)).fetchone() if abs(number) < 2**63 else None
         if not row:
-            raise NotFound(f"there is no {history[:-1]} {number}")
+            kind = "flow run" if history == "flows" else history[:-1]
+            raise NotFound(f"there is no {kind} {number}")
         return row[0]
 
     def _parse(self, kind: type[Stored], text: str, what: str) -> Stored:

@@ -21,6 +21,11 @@ _MIGRATIONS = (
     INSERT INTO kept SELECT 'plans', coalesce(max(id), 0) FROM plans;
     INSERT INTO kept SELECT 'runs', coalesce(max(id), 0) FROM runs;
     """,
+    """
+    CREATE TABLE flows (
+        id INTEGER PRIMARY KEY, created TEXT NOT NULL, summary TEXT NOT NULL, json TEXT NOT NULL);
+    INSERT INTO kept VALUES ('flows', 0);
+    """,
 )
 FORMAT = len(_MIGRATIONS)
 ADVICE = "Restore it from a backup, or move it away to start afresh"

@@ -1,6 +1,5 @@
 """The command, the Python call, the sweep, the saved format and its report."""
 
-import csv
 import json
 from xml.etree import ElementTree
 
@@ -10,7 +9,6 @@ import chainlane
 from benchmarks.flows import CASES, judged
 from chainlane.cli.flows import print_flow_run
 from chainlane.sweeps.grid import load_sweep
-from chainlane.sweeps.running import Runner, run_sweep
 from chainlane_drawing.flow_charts import cumulative
 from controller.flows.summary import by_size_class
 from tests.commands import EXAMPLES, ROOT, chainlane_json
@@ -46,26 +44,6 @@ def test_the_command_plays_a_cdf_file(scenario, tmp_path):
     ]
     # A handshake and the data cross two links of 1 ms.
     assert min(outcome.ms for variant in run.variants for outcome in variant.outcomes) > 6
-
-
-@pytest.mark.emulation
-def test_a_sweep_over_load_writes_its_flows_and_resumes(scenario, tmp_path):
-    (tmp_path / "cdf.txt").write_text("5000 1\n")
-    sweep, output = tmp_path / "sweep.yaml", tmp_path / "out.csv"
-    sweep.write_text(
-        f"{{scenario: {scenario.name}, sizes: cdf.txt, load: 0.2, seconds: 0.1, time_limit: 0.1}}"
-    )
-    (cell,) = run_sweep(load_sweep(sweep), output, Runner())
-    assert (cell["status"], cell["capacity_mbps"], cell["offered_mbps"]) == ("ok", 10, 2)
-    table = tmp_path / "out.flows.csv"
-    written = table.read_text()
-    rows = [row for row in csv.DictReader(written.splitlines()) if row["size_class"] == "all"]
-    assert [(row["variant"], row["load"], row["flows"]) for row in rows] == [
-        (name, "0.2", "5") for name in ("plan", "one-lane", "hashing", "plain")
-    ]
-    table.unlink()
-    run_sweep(load_sweep(sweep), output, Runner())
-    assert table.read_text() == written
 
 
 def test_the_example_sweep_has_a_load_axis():

@@ -14,6 +14,7 @@ import chainlane
 from benchmarks.drills import wait_for
 from controller.api.openapi import MAX_BODY_BYTES, description
 from controller.api.routes import ROUTES
+from controller.api.schemas import PlayFlows
 from tests.commands import EXAMPLES
 
 emulation = pytest.mark.emulation
@@ -100,7 +101,10 @@ def test_requests_made_from_the_schema_get_no_server_error(network, route):
     cases = operation.as_strategy(generation_mode=modes[0])
     cases |= operation.as_strategy(generation_mode=modes[bool(has_input)])
 
-    @settings(max_examples=15, suppress_health_check=list(HealthCheck))
+    # Bodies with distributions and traces are slow to make up.
+    @settings(
+        max_examples=4 if route.takes is PlayFlows else 15, suppress_health_check=list(HealthCheck)
+    )
     @given(cases)
     def check(case):
         # Valid requests may ask for hours of work.

@@ -1,13 +1,20 @@
 """Real flows on one small emulation."""
 
+import csv
+import json
 import socket
 import struct
 from collections import defaultdict
+from contextlib import nullcontext
 from statistics import median
 
 import pytest
 
+from benchmarks.drills import wait_for
+from chainlane import load_result
 from chainlane.flow_runs import one_lane_planner, play_on
+from chainlane.sweeps.grid import load_sweep
+from chainlane.sweeps.running import Runner, run_sweep
 from controller.flows.runner import prepare
 from controller.flows.traffic import FlowTraffic
 from controller.runtime.emulator import namespaces
@@ -105,3 +112,53 @@ def test_a_port_that_is_taken_is_named(network):
         taken.listen()
         with pytest.raises(ChainlaneError, match="cannot serve port 80 on d"):
             play(network, trace=TRACE, variants=["plan"])
+
+
+def test_a_sweep_over_load_writes_its_flows_and_resumes(network, tmp_path, monkeypatch):
+    monkeypatch.setattr("chainlane.sweeps.emulated.Emulation", lambda *_: nullcontext(network))
+    scenario = tmp_path / "diamond.json"
+    scenario.write_text(json.dumps(SCENARIO.to_json()))
+    (tmp_path / "cdf.txt").write_text("5000 1\n")
+    sweep, output = tmp_path / "sweep.yaml", tmp_path / "out.csv"
+    sweep.write_text(
+        f"{{scenario: {scenario.name}, sizes: cdf.txt, load: 0.2, seconds: 0.1, time_limit: 0.1}}"
+    )
+    (cell,) = run_sweep(load_sweep(sweep), output, Runner())
+    assert (cell["status"], cell["capacity_mbps"], cell["offered_mbps"]) == ("ok", 10, 2)
+    table = tmp_path / "out.flows.csv"
+    written = table.read_text()
+    rows = [row for row in csv.DictReader(written.splitlines()) if row["size_class"] == "all"]
+    assert [(row["variant"], row["load"], row["flows"]) for row in rows] == [
+        (name, "0.2", "5") for name in ("plan", "one-lane", "hashing", "plain")
+    ]
+    table.unlink()
+    run_sweep(load_sweep(sweep), output, Runner())
+    assert table.read_text() == written
+
+
+def test_the_route_stores_its_run_and_leaves_the_plan_as_it_was(network, tmp_path):
+    client = network.client
+    network.install(before := planned(SCENARIO))
+    answer = client.post("/v1/flows", {"trace": TRACE[:3], "variants": ["one-lane", "hashing"]})
+    assert network.plan() == before
+    (tmp_path / "answer.json").write_text(json.dumps(answer))
+    run = load_result(tmp_path / "answer.json")
+    assert run.variant("one-lane").plan.scenario.lanes == 1
+    assert client.get(f"/v1/flows/{answer['id']}") == run.to_json()
+    means = {variant.name: variant.overall.mean_ms for variant in run.variants}
+    assert client.get("/v1/flows")[0]["mean_ms"] == means
+
+
+def test_a_change_of_plan_voids_a_run_and_keeps_nothing_of_its_baseline(network):
+    client, trace = network.client, [{"start_s": 0.7, "bytes": 1}]
+    network.install(planned(SCENARIO))
+    stored = client.get("/v1/flows")
+    client.post("/v1/flows", {"trace": trace, "variants": ["hashing"], "wait": False})
+    wait_for(lambda: network.plan().scenario.chains[0].spread == "flow")
+    with pytest.raises(ChainlaneError, match="under way"):
+        client.post("/v1/flows", {"trace": trace})
+    client.post("/v1/reoptimize", {"window": 3})
+    wait_for(lambda: network.status()["activity"] == "idle")
+    scenario = network.plan().scenario
+    assert (scenario.window, scenario.chains[0].spread) == (3, None)
+    assert client.get("/v1/flows") == stored

@@ -85,7 +85,7 @@ def test_what_an_earlier_release_stored_goes_only_when_asked(tmp_path):
             state = store.commit(state, plan, "test", None)
             store.add_run(run, state.plan_id)
         assert (ids(store.plans(99)), ids(store.runs(99))) == ([9, 6, 5, 4, 3, 2, 1], [4, 1])
-        assert store.prune(2) == {"plans": 5, "runs": 0}
+        assert store.prune(2) == {"plans": 5, "runs": 0, "flows": 0}
         assert ids(store.plans(99)) == [9, 6]
 
 
