@@ -7,24 +7,59 @@ The agent under test has one core to itself. The load, and all other agents, sha
 
 import argparse
 import os
+import random
 import socket
 import statistics
+import subprocess
+import sys
+import tempfile
 import time
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
+from typing import Any
 
+from benchmarks.tables import header, row
 from tests.vnf_agent.bed import TOKEN, Bed
+from tests.vnf_agent.model import OFFLOAD, tcp
 from tests.vnf_agent.specs import route
 from vnf_agent.control.keys import derive
-from vnf_agent.datapath import ip
-from vnf_agent.datapath.header import HEADER_BYTES, LAST, PACKET, Codec, Frame
+from vnf_agent.datapath.header import HEADER_BYTES, Codec
+from vnf_agent.datapath.node import Datapath
+from vnf_agent.datapath.routes import LocalRoute
 
+ROOT = Path(__file__).resolve().parent.parent
+RELEASE = "2ee1de9"
+"""The last release whose agent was all Python."""
+SPEED_UP = 5
 CORES = sorted(os.sched_getaffinity(0))
 PACKET_BYTES = 1250
-BATCH = 6
+SEGMENT_BYTES = PACKET_BYTES - HEADER_BYTES - 40
+BURST = 32
 UDP = {"protocol": "udp", "port": 9}
-PASS_THROUGH = route(1, "ABC", packets=BATCH, packet_ms=1e-6, match=UDP)
+_RANDOM = random.Random(0)
+FUNCTIONS: dict[str, list[Any]] = {
+    "pass-through": ["plain"],
+    "`monitor`": ["monitor"],
+    "`firewall`, 100 rules": [
+        {
+            "type": "firewall",
+            "settings": {"rules": [{"action": "deny", "port": 1000 + n} for n in range(100)]},
+        }
+    ],
+    **{
+        f"`dpi`, signatures: {count:,}": [
+            {
+                "type": "dpi",
+                "settings": {"hex_signatures": [_RANDOM.randbytes(12).hex() for _ in range(count)]},
+            }
+        ]
+        for count in (1, 1000)
+    },
+    "`encrypt`, then `decrypt`": ["encrypt", "decrypt"],
+}
 
 
 def start(bed: Bed, nodes: str, tested: str) -> None:
@@ -46,83 +81,119 @@ def resident_mb(pid: int) -> float:
     return int(Path(f"/proc/{pid}/statm").read_text().split()[1]) * os.sysconf("SC_PAGESIZE") / 1e6
 
 
-def offer(send: Callable[[], object], rate: float | None, seconds: float) -> int:
-    """Call `send` at the rate, or as fast as possible. Return how often."""
+def offer(send: Callable[[], int], rate: float | None, seconds: float) -> int:
+    """Call `send` at the rate of packets, or as fast as possible. Return how many it sent."""
     began, sent = time.monotonic(), 0
     while (elapsed := time.monotonic() - began) < seconds:
         if rate and sent > elapsed * rate:
-            time.sleep(0.0005)
-            continue
-        for _ in range(BATCH):
-            send()
-        sent += BATCH
+            time.sleep(0.0002)
+        else:
+            sent += send()
     return sent
 
 
 class Load:
-    """Stands in for the source's and the destination's agents, which could not keep up."""
+    """A source's data path with no application before it, which could not keep up."""
 
-    def __init__(self, bed: Bed) -> None:
-        self._bed, self._number = bed, 0
-        self._codec = Codec(derive(TOKEN.encode(), "frames"), b"\x02" + bytes(5))
-        self._packet = ip.sample(bytes(PACKET_BYTES - HEADER_BYTES - 28))
-        self._labels = [lane["label"] for lane in PASS_THROUGH["hops"][0]]
+    def __init__(self, bed: Bed, spec: Any) -> None:
+        self._bed, self.pid = bed, bed.agents["B"].pid
         self._socket = bed.hosts["A"].socket(socket.AF_PACKET, socket.SOCK_RAW)
         self._socket.bind(("eth0", 0))
-        self._socket.settimeout(None)
+        source = Datapath(Codec(derive(TOKEN.encode(), "frames"), b"\x02" + bytes(5)), Counter())
+        source.assign({1: LocalRoute(spec, "A")}, [1], [], 1, 1, 0)
+        self._engine = source.engine
+        self._engine.attach(self._socket.fileno(), -1, -1, -1)
+        offload = OFFLOAD.pack(1, 1, 40, SEGMENT_BYTES, 20, 16)
+        self._segment = offload + tcp(_RANDOM.randbytes(BURST * SEGMENT_BYTES))
 
-    def send(self) -> None:
-        """Send the stream's next frame."""
-        number, self._number = self._number, self._number + 1
-        kind = PACKET if self._number % BATCH else LAST
-        frame = Frame(kind, 0, 1, 1, 1, 0, number, self._packet)
-        self._socket.send(self._codec.encode(self._labels[number % 2], frame))
+    def send(self) -> int:
+        """Send the stream's next frames, and return how many."""
+        self._engine.enter(self._segment, time.monotonic_ns())
+        self._engine.run(0)
+        return BURST
 
     def forwarded(self) -> int:
         """Return how many full frames the destination's interface has received."""
         table = Path(f"/proc/{self._bed.hosts['C'].pid}/net/dev").read_text()
         size, frames = map(int, table.split("eth0:")[1].split()[:2])
-        gap_bytes = HEADER_BYTES + 8
-        return round((size - frames * gap_bytes) / (PACKET_BYTES - gap_bytes))
+        return round((size - frames * HEADER_BYTES) / (PACKET_BYTES - HEADER_BYTES))
 
 
-def forwarding(seconds: float) -> None:
-    """Print what a function node forwards at rising loads."""
-    print("| Offered/s | Forwarded/s | Lost | Share of its core |\n|---|---|---|---|")
-    for rate in (20_000, 40_000, None):
-        with Bed("ABC") as bed:
-            start(bed, "B", "B")
-            bed.assign([PASS_THROUGH])
-            load, pid = Load(bed), bed.agents["B"].pid
-            before = cpu_s(pid)
+@contextmanager
+def function_node(functions: list[Any], packet_ms: float = 1e-6) -> Iterator[tuple[Bed, Load]]:
+    """Run one agent with these functions."""
+    stops = "A" + "B" * len(functions) + "C"
+    spec = route(1, stops, functions, packet_ms=packet_ms, match={"protocol": "tcp"})
+    with Bed("ABC") as bed:
+        start(bed, "B", "B")
+        bed.assign([spec])
+        yield bed, Load(bed, spec)
+
+
+def released_rate(seconds: float) -> float:
+    """Return the most frames a second that the released agent forwards, by its own benchmark."""
+    with tempfile.TemporaryDirectory() as folder:
+        git = ["git", "-c", f"safe.directory={ROOT}", "archive", RELEASE]
+        archive = subprocess.run(git, cwd=ROOT, stdout=subprocess.PIPE)
+        if archive.returncode:
+            sys.exit(f"The baseline is commit {RELEASE}, so this needs a clone with its history")
+        subprocess.run(["tar", "-x"], cwd=folder, input=archive.stdout, check=True)
+        os.sched_setaffinity(0, CORES)
+        script = f"from benchmarks.agent import forwarding; forwarding({seconds})"
+        table = subprocess.check_output(
+            [sys.executable, "-c", script],
+            cwd=folder,
+            env={**os.environ, "PYTHONPATH": folder},
+            text=True,
+        )
+    return max(float(line.split("|")[2].replace(",", "")) for line in table.splitlines()[2:])
+
+
+def forwarding(seconds: float) -> bool:
+    """Print what a function node forwards, and say whether that meets the target."""
+    baseline, rates = released_rate(seconds), []
+    header("Function node", "Offered/s", "Forwarded/s", "Lost", "Share of its core", "Speed-up")
+    row("released agent, pass-through", "its best of three", f"{baseline:,.0f}", "", "", "1.0")
+    runs = [("pass-through", 100_000), *((name, None) for name in FUNCTIONS)]
+    for name, rate in runs:
+        with function_node(FUNCTIONS[name]) as (_, load):
+            before = cpu_s(load.pid)
             sent = offer(load.send, rate, seconds)
-            in_time, share = load.forwarded(), (cpu_s(pid) - before) / seconds
-            time.sleep(0.5)
-            lost = sent - load.forwarded()
-            print(f"| {sent / seconds:,.0f} | {in_time / seconds:,.0f} | {lost:,} | {share:.0%} |")
+            rates.append(load.forwarded() / seconds)
+            share = (cpu_s(load.pid) - before) / seconds
+            time.sleep(0.3)
+            counts = (f"{n:,.0f}" for n in (sent / seconds, rates[-1], sent - load.forwarded()))
+            row(name, *counts, f"{share:.0%}", "" if rate else f"{rates[-1] / baseline:.1f}")
+    met = rates[1] >= SPEED_UP * baseline
+    print(f"\nA speed-up of {SPEED_UP} for pass-through: {'met' if met else 'MISSED'}.\n")
+    return met
 
 
 def overload(seconds: float) -> None:
     """Print a function node's memory while it is offered more than it can take."""
-    print("\n| Overload | Offered/s | MB idle, then each fifth | Slowest `stats`, ms | Drops |")
-    print("|---|---|---|---|---|")
-    for name, packet_ms in (("pass-through", 1e-6), ("1 ms a packet", 1)):
-        with Bed("ABC") as bed:
-            start(bed, "B", "B")
-            bed.assign([route(1, "ABC", packets=BATCH, packet_ms=packet_ms, match=UDP)])
-            load, pid = Load(bed), bed.agents["B"].pid
-            sizes, answers, sent = [resident_mb(pid)], [], 0
+    header("Overload", "Offered/s", "MB idle, then each fifth", "Slowest `stats`, ms", "Drops")
+    for name, functions, packet_ms in (
+        ("`encrypt`, then `decrypt`", ["encrypt", "decrypt"], 1e-6),
+        ("1 ms a packet", ["plain"], 1),
+    ):
+        with function_node(functions, packet_ms) as (bed, load):
+            sizes, answers, sent = [resident_mb(load.pid)], [], 0
             for _ in range(5):
                 sent += offer(load.send, None, seconds / 5)
                 asked = time.monotonic()
                 dropped = bed.ask("B", "stats")["dropped"]
                 answers.append(time.monotonic() - asked)
-                sizes.append(resident_mb(pid))
+                sizes.append(resident_mb(load.pid))
             memory = ", ".join(f"{size:.1f}" for size in sizes)
             drops = ", ".join(f"{count:,} `{reason}`" for reason, count in dropped.items())
             drops = drops or "none: the load was too slow, so run it on a quieter machine"
-            slowest = max(answers) * 1000
-            print(f"| {name} | {sent / seconds:,.0f} | {memory} | {slowest:.0f} | {drops} |")
+            row(name, f"{sent / seconds:,.0f}", memory, f"{max(answers) * 1000:.0f}", drops)
+
+
+def send_one(sender: socket.socket, data: bytes) -> int:
+    """Send a datagram, and return 1."""
+    sender.send(data)
+    return 1
 
 
 def ends(seconds: float) -> None:
@@ -131,14 +202,14 @@ def ends(seconds: float) -> None:
     for name, node in (("source", "A"), ("destination", "C")):
         with Bed("AC") as bed:
             start(bed, "AC", node)
-            bed.assign([route(1, "AC", packets=BATCH, match=UDP)])
+            bed.assign([route(1, "AC", match=UDP)])
             sender, receiver = (
                 bed.hosts[n].socket(socket.AF_INET, socket.SOCK_DGRAM) for n in "AC"
             )
             receiver.bind(("", UDP["port"]))
             sender.connect(("10.0.0.3", UDP["port"]))
             data, before = bytes(PACKET_BYTES - HEADER_BYTES - 28), cpu_s(bed.agents[node].pid)
-            sent = offer(partial(sender.send, data), 20_000, seconds)
+            sent = offer(partial(send_one, sender, data), 50_000, seconds)
             share = (cpu_s(bed.agents[node].pid) - before) / seconds
             time.sleep(0.5)
             lost = sent - bed.ask("C", "stats")["chains"]["web"]["delivered"]
@@ -162,11 +233,14 @@ def timers() -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seconds", type=float, default=3, help="for each rate; overload takes 4x")
-    seconds = parser.parse_args().seconds
+    parser.add_argument("--seconds", type=float, default=2, help="for each rate; overload takes 4x")
+    parser.add_argument("--rates-only", action="store_true", help="print only the first table")
+    arguments = parser.parse_args()
     if os.geteuid() or len(CORES) < 2:
         parser.error("it needs root and two cores")
-    forwarding(seconds)
-    overload(4 * seconds)
-    ends(seconds)
-    timers()
+    met = forwarding(arguments.seconds)
+    if not arguments.rates_only:
+        overload(4 * arguments.seconds)
+        ends(arguments.seconds)
+        timers()
+    sys.exit(not met)

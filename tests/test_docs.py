@@ -5,7 +5,7 @@ from urllib.parse import unquote
 
 from tests.commands import ROOT
 from vnf_agent.datapath.header import ETHERNET_BYTES, HEADER_BYTES
-from vnf_agent.functions.cipher import Decrypt, Encrypt
+from vnf_agent.functions import peak_growth
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
@@ -44,5 +44,4 @@ def test_a_missing_file_or_heading_is_a_broken_link(tmp_path):
 def test_the_documented_mtu_is_the_agents():
     text = " ".join(prose(ROOT / "docs/functions.md").split())
     assert f"less {HEADER_BYTES - ETHERNET_BYTES} bytes for the chain's header" in text
-    for function in (Encrypt, Decrypt):
-        assert f"less {function.growth} bytes for each `encrypt` and each `decrypt`" in text
+    assert f"less {peak_growth(['encrypt', 'decrypt'], False)} bytes for a tunnel" in text

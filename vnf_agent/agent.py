@@ -1,6 +1,7 @@
 """The agent: joins the sockets, the controller's requests and the logic."""
 
 import math
+import os
 import socket
 import time
 from collections import Counter
@@ -20,21 +21,18 @@ from vnf_agent.control.protocol import (
     Report,
     Stats,
 )
-from vnf_agent.datapath.dispatcher import Dispatcher
 from vnf_agent.datapath.header import ETHERNET_BYTES, HEADER_BYTES, Codec
-from vnf_agent.datapath.live import Live
 from vnf_agent.datapath.loop import Loop
-from vnf_agent.datapath.packet_socket import PacketSocket
+from vnf_agent.datapath.node import Datapath
+from vnf_agent.datapath.packet_socket import PacketSocket, report_socket
 from vnf_agent.datapath.routes import LocalRoute
-from vnf_agent.datapath.tunnel import Tunnel
+from vnf_agent.datapath.tunnel import QUEUE_PACKETS, Tunnel
 from vnf_agent.errors import HostError
 from vnf_agent.functions import Context, instances
 from vnf_agent.measurement.batches import Measurement
 
 APPLICATION_MTU = 1500
 _SMALLEST_MTU = 576
-_READS = 64
-"""Packets read from one descriptor before timers and requests get their turn."""
 
 
 class AgentOptions(NamedTuple):
@@ -62,13 +60,13 @@ class Agent:
                 closing(PacketSocket(options.interface, self._dropped))
             )
             stack.enter_context(_claim(self._wire))
+            self._reports = stack.enter_context(report_socket())
             self._tunnel = stack.enter_context(closing(Tunnel(options.interface, self._wire.index)))
             stack.callback(lambda: instances.retire(self._instances, {}))
             self.close = stack.pop_all().close
         self._codec = Codec(derive(options.secret, "frames"), self._wire.address)
-        self._live = Live(self._codec, self._wire.send, self._tunnel.write, self._dropped)
-        self._node = Dispatcher(self._codec, self._live, self._dropped)
-        self._loop.readers[self._wire.fileno()] = self._read_wire
+        self._datapath = Datapath(self._codec, self._dropped)
+        self._attach()
         self._control = Control(
             options.controller,
             options.token,
@@ -82,36 +80,35 @@ class Agent:
             },
         )
         self.stop = self._loop.stop
+        self.wake_descriptor = self._loop.ringer
+        """A byte written to it brings the agent back to Python, where signals are heard."""
 
     def run(self) -> None:
         """Serve until `stop` is called."""
         self._control.start()
-        self._loop.run(self._advance)
+        self._loop.run(self._advance, self._pump)
         if self._wire.is_gone():
             raise HostError(f"the interface {self._wire.interface!r} is gone")
 
-    def _advance(self) -> float | None:
-        live_due = self._live.advance(time.monotonic())
-        due_ns = self._node.advance_measurement()
-        waits = [] if live_due is None else [live_due - time.monotonic()]
-        if due_ns is not None:
-            waits.append((due_ns - time.time_ns()) / 1e9)
-        return min(waits, default=None)
+    def _attach(self) -> None:
+        tunnel = -1 if self._tunnel.descriptor is None else self._tunnel.descriptor
+        wire, reports = self._wire.fileno(), self._reports.fileno()
+        self._datapath.engine.attach(wire, tunnel, reports, self._loop.bell)
 
-    def _read_wire(self) -> None:
-        receive, now = self._node.receive, time.monotonic
-        for frame, stamp_ns in self._wire.receive(_READS):
-            receive(frame, stamp_ns, now())
+    def _advance(self) -> int | None:
+        due_ns = self._datapath.dispatcher.advance_measurement()
+        return None if due_ns is None else due_ns - time.time_ns()
 
-    def _read_tunnel(self) -> None:
-        for packet in self._tunnel.read(_READS):
-            self._live.enter(packet, time.monotonic())
+    def _pump(self, wait_ns: int | None) -> None:
+        if error := self._datapath.engine.run(wait_ns):
+            raise HostError(f"the device {self._tunnel.name} is gone: {os.strerror(error)}")
+        self._datapath.dispatch_generated()
 
     def _assign(self, request: Assign) -> Assigned:
         dilation, active = _dilation(request), set(request["active"])
         routes: dict[int, LocalRoute] = {}
         for spec in request["routes"]:
-            known = self._node.routes.get(spec["id"])
+            known = self._datapath.dispatcher.routes.get(spec["id"])
             same = known and known.spec == spec
             routes[spec["id"]] = known if known and same else LocalRoute(spec, self._context.node)
         running, before = self._instances, self._tunnel.matches
@@ -123,21 +120,37 @@ class Agent:
         addresses = [match.source for _, match in starting] + [
             socket.inet_ntoa(match.destination) for r, match in live if r.last_hop in r.ending
         ]
-        try:
-            self._tunnel.extend(matches, addresses, self._mtu_for([r for r, _ in starting]))
-        except Exception:
-            self._tunnel.restrict(before)
-            instances.retire(used, running)
-            raise
+        engine = self._datapath.engine
+
+        def expect(expecting: bool) -> None:
+            self._attach()
+            engine.expect_matches(expecting, time.monotonic_ns())
 
         def commit() -> Assigned:
-            self._node.routes, self._instances = routes, used
-            if self._tunnel.descriptor is not None:
-                self._loop.readers[self._tunnel.descriptor] = self._read_tunnel
-            return {"marks": self._live.assign(routes, active, dilation, time.monotonic())}
+            self._attach()
+            # What the old rules have put in the tunnel takes the old routes.
+            engine.read_tunnel(QUEUE_PACKETS)
+            links, clock_ms = request.get("links", []), time.time_ns() // 10**6
+            marks = self._datapath.assign(
+                routes, active, links, dilation, clock_ms, time.monotonic_ns()
+            )
+            self._instances = used
+            return {"marks": marks}
 
-        assigned = self._loop.call(commit)
-        self._tunnel.restrict(matches)
+        try:
+            self._tunnel.prepare(addresses, self._mtu_for([route for route, _ in starting]))
+            if set(matches) != before:
+                # The rules change first, and the packets of new ones wait for the commit.
+                self._loop.call(lambda: expect(True))
+                self._tunnel.extend(matches)
+                self._tunnel.restrict(matches)
+            assigned = self._loop.call(commit)
+        except Exception:
+            instances.retire(used, running)
+            self._loop.call(lambda: expect(False))
+            self._tunnel.extend(before)
+            self._tunnel.restrict(before)
+            raise
         instances.retire(running, used)
         return assigned
 
@@ -145,7 +158,7 @@ class Agent:
         """Return the largest packet that fits a frame on each hop of the routes."""
         mtu, available = APPLICATION_MTU, self._wire.mtu()
         for route in routes:
-            growth = sum(functions.find(spec["type"]).growth for spec in route.functions)
+            growth = functions.peak_growth((f["type"] for f in route.functions), route.reverse)
             mtu = min(mtu, available + ETHERNET_BYTES - HEADER_BYTES - growth)
             if mtu < _SMALLEST_MTU:
                 raise ValueError(
@@ -156,17 +169,18 @@ class Agent:
 
     def _drained(self, request: Drained) -> bool:
         route, mark = request["route"], request["mark"]
-        return self._loop.call(lambda: self._live.drained(route, mark, time.monotonic()))
+        return self._loop.call(lambda: self._datapath.drained(route, mark, time.monotonic_ns()))
 
     def _arm(self, request: Arm) -> None:
         _dilation(request)
-        wire, routes = self._wire, self._node.routes
+        wire, routes = self._wire, self._datapath.dispatcher.routes
         measurement = Measurement(request, routes, self._codec, wire.mtu(), wire.send, time.time_ns)
         done = {"event": "done", "run": measurement.run}
-        self._loop.call(lambda: self._node.arm(measurement, lambda: self._control.announce(done)))
+        arm = self._datapath.dispatcher.arm
+        self._loop.call(lambda: arm(measurement, lambda: self._control.announce(done)))
 
     def _collect(self, request: Collect) -> Report:
-        return self._loop.call(lambda: self._node.collect(request["run"]))
+        return self._loop.call(lambda: self._datapath.dispatcher.collect(request["run"]))
 
     def _stats(self, request: Stats) -> Counters:
         def read() -> Counters:
@@ -175,8 +189,8 @@ class Agent:
             if self._wire.is_gone():
                 self._loop.stop()
             return {
-                "dropped": dict(+self._dropped),
-                "chains": {chain: dict(counts) for chain, counts in self._live.counts.items()},
+                "dropped": self._datapath.dropped(),
+                "chains": self._datapath.engine.counts(),
                 "functions": [instance.report() for instance in self._instances.values()],
             }
 

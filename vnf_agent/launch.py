@@ -46,6 +46,7 @@ def serve(options: AgentOptions) -> None:
             # nohup and a shell's background jobs ask for some to be ignored.
             if signal.getsignal(number) != signal.SIG_IGN:
                 signal.signal(number, lambda *_: agent.stop())
+        signal.set_wakeup_fd(agent.wake_descriptor, warn_on_full_buffer=False)
         agent.run()
 
 

@@ -1,10 +1,12 @@
 """What each agent is told of the versions."""
 
 from collections.abc import Iterable, Mapping
+from itertools import pairwise
 
 from controller.deployment.versions import Version
 from controller.discovery.addresses import Addresses
-from vnf_agent.control.protocol import Assign, MatchSpec, RouteSpec
+from topologies.network import Arc
+from vnf_agent.control.protocol import Assign, LinkSpec, MatchSpec, RouteSpec
 from vnf_agent.functions import names
 
 
@@ -16,12 +18,24 @@ def assignments(
         node: Assign(op="assign", dilation=dilation, routes=[], active=[])
         for node in addresses.dpid
     }
+    paced: dict[str, set[Arc]] = {node: set() for node in assigned}
     for version in sorted(versions, key=lambda version: version.serial):
         route = _route(addresses, version, labels)
         for node in dict.fromkeys(version.stops):
             assigned[node]["routes"].append(route)
         if version.active:
             assigned[version.stops[0]]["active"].append(version.route_id)
+        for lanes in version.lanes if version.chain.match else ():
+            for lane in lanes:
+                for end in (lane.path[0], lane.path[-1]):
+                    paced[end].update(pairwise(lane.path))
+    links = addresses.network.arcs
+    for node, arcs in paced.items():
+        assigned[node]["links"] = [
+            LinkSpec(a=a, b=b, mbps=links[a, b].mbps, delay_ms=links[a, b].delay_ms)
+            for a, b in sorted(arcs)
+            if (a, b) in links
+        ]
     return assigned
 
 
@@ -48,6 +62,7 @@ def _route(addresses: Addresses, version: Version, labels: Mapping[str, int]) ->
         forward=version.forward,
         packet_bytes=version.packet_bytes,
         stops=list(stops),
+        addresses=[addresses.address[stop] for stop in stops],
         functions=[
             {
                 "type": function.type,
@@ -59,7 +74,11 @@ def _route(addresses: Addresses, version: Version, labels: Mapping[str, int]) ->
         ],
         hops=[
             [
-                {"label": labels[version.lane_key(h, i)], "packets": list(lane.packets)}
+                {
+                    "label": labels[version.lane_key(h, i)],
+                    "packets": list(lane.packets),
+                    "path": list(lane.path),
+                }
                 for i, lane in enumerate(lanes)
             ]
             for h, lanes in enumerate(version.lanes)

@@ -8,15 +8,16 @@ from collections import Counter
 
 from tests.vnf_agent.specs import address_of, ends_of
 from vnf_agent.datapath import ip
-from vnf_agent.datapath.dispatcher import Dispatcher
-from vnf_agent.datapath.header import Codec
-from vnf_agent.datapath.live import Live
+from vnf_agent.datapath.header import GENERATED, HEADER_BYTES, PACKET, Codec
+from vnf_agent.datapath.node import Datapath
 from vnf_agent.datapath.routes import LocalRoute
 from vnf_agent.functions import Context, instances
 from vnf_agent.measurement.batches import Measurement
 
 CODEC = Codec(b"k" * 32)
 CONTEXT = Context("web", "B", b"secret")
+OFFLOAD = struct.Struct("BBHHHH")
+"""What precedes a packet in the tunnel: flags, type, two sizes, and the checksum's place."""
 
 
 def udp(data, port=9, ends="AC", source_port=4000):
@@ -24,9 +25,12 @@ def udp(data, port=9, ends="AC", source_port=4000):
     return ip.build(ip.UDP, *(socket.inet_aton(address_of(node)) for node in ends), header + data)
 
 
-def tcp(data, sequence=0, port=80, ends="AC", source_port=4000):
-    header = struct.pack("!HHI4xB7x", source_port, port, sequence, 5 << 4)
-    return ip.build(ip.TCP, *(socket.inet_aton(address_of(node)) for node in ends), header + data)
+def tcp(data, sequence=0, port=80, ends="AC", source_port=4000, flags=0x10):
+    addresses = [socket.inet_aton(address_of(node)) for node in ends]
+    header = struct.pack("!HHI4xBB2x", source_port, port, sequence, 5 << 4, flags)
+    pseudo = b"".join(addresses) + struct.pack("!HH", ip.TCP, 20 + len(data))
+    checksum = ip.checksum(pseudo + header + data)
+    return ip.build(ip.TCP, *addresses, header + struct.pack("!H2x", checksum) + data)
 
 
 def fragments(packet, ident=1):
@@ -39,18 +43,39 @@ def fragments(packet, ident=1):
 
 class Host:
     def __init__(self, name, network):
-        self.name, self.dropped, self.delivered, self.instances = name, Counter(), [], {}
-
-        def deliver(packet):
-            self.delivered.append((network.now, packet))
-            return True
-
-        self.live = Live(CODEC, network.send, deliver, self.dropped)
-        self.node = Dispatcher(CODEC, self.live, self.dropped)
+        self.name, self.instances, self._network = name, {}, network
+        self.datapath = Datapath(CODEC, Counter())
+        self.engine, self.node = self.datapath.engine, self.datapath.dispatcher
+        self.delivered, self.offloads = [], []
 
     @property
     def numbers(self):
-        return [int(packet[28:]) for _, packet in self.delivered]
+        return [number_in(packet) for _, packet in self.delivered]
+
+    @property
+    def dropped(self):
+        return Counter(self.datapath.dropped())
+
+    def enter(self, packet, offload=(0,) * 6):
+        self.engine.enter(OFFLOAD.pack(*offload) + packet, self._network.now_ns)
+
+    def receive(self, data, stamp_ns=None):
+        now = self._network.now_ns
+        self.engine.receive(data, now if stamp_ns is None else stamp_ns, now)
+        self.datapath.dispatch_generated()
+
+    def drained(self, route_id, mark):
+        return self.datapath.drained(route_id, mark, self._network.now_ns)
+
+
+def number_in(packet):
+    """Of a packet from `Network.offer`."""
+    return int(packet[40 if packet[9] == ip.TCP else 28 :])
+
+
+def count_of(frame):
+    """A live frame's place among its hop's packets."""
+    return frame.number % 2**40
 
 
 class Network:
@@ -59,7 +84,8 @@ class Network:
     def __init__(self, nodes, delay=lambda label, frame: 0.001, late_ns=0):
         self.now_ns, self.delay, self.late_ns = 10**9, delay, late_ns
         self.hosts = {name: Host(name, self) for name in nodes}
-        self.sent, self.done = [], set()
+        self.sent, self.reports, self.done = [], [], set()
+        self.clock_ms = 10**12
         self._ends, self._flying, self._ties = {}, [], itertools.count()
 
     def __getitem__(self, name):
@@ -69,11 +95,20 @@ class Network:
     def now(self):
         return self.now_ns / 1e9
 
+    @property
+    def packets(self):
+        """The label and the content of each frame that carried one."""
+        return [(label, f) for label, f, _ in self.sent if f.kind in (GENERATED, PACKET)]
+
+    def total(self, name, chain="web"):
+        return sum(h.engine.counts().get(chain, {}).get(name, 0) for h in self.hosts.values())
+
     def restart(self, name):
         self.hosts[name] = Host(name, self)
 
-    def assign(self, specs, active=None, dilation=1):
+    def assign(self, specs, active=None, dilation=1, links=()):
         self._ends |= ends_of(specs)
+        self.clock_ms += 1
         active = [spec["id"] for spec in specs] if active is None else active
         marks = {}
         for name, host in self.hosts.items():
@@ -83,8 +118,8 @@ class Network:
                 if name in spec["stops"]
             }
             host.instances = instances.equip(routes.values(), host.instances, CONTEXT)
-            host.node.routes = routes
-            marks |= host.live.assign(routes, active, dilation, self.now)
+            clocks = self.clock_ms, self.now_ns
+            marks |= host.datapath.assign(routes, active, links, dilation, *clocks)
         return marks
 
     def arm(self, name, request, mtu=9000):
@@ -96,12 +131,12 @@ class Network:
         label, frame = int.from_bytes(data[2:6]), CODEC.decode(data)
         self.sent.append((label, frame, data))
         if (delay := self.delay(label, frame)) is not None:
-            due = self.now_ns + round(delay * 1e9)
-            heapq.heappush(self._flying, (due, next(self._ties), self._ends[label], data))
+            self._fly(self._ends[label], data, delay)
 
-    def offer(self, numbers, gap=0.0005, port=9):
+    def offer(self, numbers, gap=0.0005, port=9, size=0, build=udp):
+        """Send packets from A. Those of one port are one flow."""
         for number in numbers:
-            self["A"].live.enter(udp(b"%d" % number, port), self.now)
+            self["A"].enter(build((b"%d" % number).rjust(size), port=port))
             self.run(gap)
 
     def run(self, seconds):
@@ -109,11 +144,12 @@ class Network:
         while True:
             while self._flying and self._flying[0][0] <= self.now_ns:
                 stamp, _, name, data = heapq.heappop(self._flying)
-                self[name].node.receive(data, stamp, self.now)
+                self[name].receive(data, stamp)
             wakes = []
             for host in self.hosts.values():
-                if (due := host.live.advance(self.now)) is not None:
-                    wakes.append(int(due * 1e9) + 2)
+                if (due := host.engine.advance(self.now_ns)) is not None:
+                    wakes.append(due)
+                self._take_output(host)
                 if (due := host.node.advance_measurement()) is not None:
                     wakes.append(due + self.late_ns)
             wakes += [entry[0] for entry in self._flying[:1]]
@@ -121,3 +157,36 @@ class Network:
                 self.now_ns = end
                 return
             self.now_ns = max(self.now_ns, min(wakes))
+
+    def _fly(self, name, data, delay):
+        heapq.heappush(
+            self._flying, (self.now_ns + round(delay * 1e9), next(self._ties), name, data)
+        )
+
+    def _take_output(self, host):
+        frames, reports, writes = host.engine.take_output()
+        for data in frames:
+            self.send(data)
+        for address, data in reports:
+            self.reports.append(data)
+            self._fly(chr(ord("A") + address % 256 - 1), data, 0.001)
+        for data in writes:
+            host.offloads.append(OFFLOAD.unpack_from(data))
+            host.delivered.append((self.now, data[OFFLOAD.size :]))
+
+
+class Wires:
+    """A `delay` for `Network`: each lane is a link with a rate, a delay and an endless queue."""
+
+    def __init__(self, network, *mbps, delay_ms=1, link_of=lambda label: label):
+        self._network, self._mbps, self._delay = network, mbps, delay_ms / 1000
+        self._link_of, self._free, self.waits = link_of, Counter(), []
+        network.delay = self
+
+    def __call__(self, label, frame):
+        link, now = self._link_of(label), self._network.now
+        start = max(now, self._free[link])
+        self.waits.append(start - now)
+        mbps = self._mbps[(label & 255) % len(self._mbps)]
+        self._free[link] = start + (HEADER_BYTES + len(frame.payload)) * 8 / mbps / 1e6
+        return self._free[link] + self._delay - now

@@ -43,6 +43,16 @@ def replies(id, forward, **fields):
     )
 
 
+def paced(spec, *mbps, delay_ms=1):
+    """Give each lane of each hop one link, and return the links. Lanes take the rates in turn."""
+    spec["addresses"], links = list(map(address_of, spec["stops"])), []
+    for hop, lanes in enumerate(spec["hops"]):
+        for index, lane in enumerate(lanes):
+            a, b = lane["path"] = [spec["stops"][hop], f"link {index}"]
+            links.append({"a": a, "b": b, "mbps": mbps[index % len(mbps)], "delay_ms": delay_ms})
+    return links
+
+
 def ends_of(routes):
     """Which node each label leads to."""
     return {

@@ -6,19 +6,10 @@ from hypothesis import strategies as st
 
 from tests.vnf_agent.model import CODEC, Network, udp
 from tests.vnf_agent.specs import arm, route
-from vnf_agent.datapath.header import (
-    GAP,
-    GENERATED,
-    HEADER_BYTES,
-    LAST,
-    BadFrame,
-    Codec,
-    Frame,
-    tie_key,
-)
+from vnf_agent.datapath.header import HEADER_BYTES, PACKET, BadFrame, Codec, Frame
 from vnf_agent.datapath.routes import LocalRoute
 
-FRAME = Frame(LAST, 1, 2, 3, 4, 5, 6, b"payload")
+FRAME = Frame(PACKET, 1, 2, 3, 4, 5, 6, b"payload")
 
 
 def bits(count):
@@ -27,15 +18,16 @@ def bits(count):
 
 @given(
     st.builds(
-        Frame, bits(1), bits(16), bits(32), bits(32), bits(64), st.just(0), bits(63), st.binary()
+        Frame, bits(1), bits(16), bits(32), bits(32), bits(64), bits(64), bits(64), st.binary()
     )
 )
 def test_a_frame_survives_padding_and_a_rewritten_label(frame):
     data = CODEC.encode(0x01020304, frame)
     assert data[:14].hex() == "06c10102030400000000000088b5"
     assert CODEC.decode(bytes(6) + data[6:] + bytes(9)) == frame
-    expected = (frame.stream, frame.hop, frame.number) if frame.kind == GENERATED else None
-    assert tie_key(data) == expected
+    # The link emulator reads these.
+    fields = data[23:24], data[24:26], data[30:34], data[50:58]
+    assert [*map(int.from_bytes, fields)] == [frame.kind, frame.hop, frame.stream, frame.number]
 
 
 def test_every_cut_and_every_flipped_bit_is_refused():
@@ -58,15 +50,14 @@ def test_fuzzed_bytes_are_each_counted_and_disturb_nothing():
     network.assign([route(1, "ABC", match={"protocol": "udp"})])
     network.offer(range(12))
     network.run(0.1)
-    real = [data for _, frame, data in network.sent]
+    real = [data for _, frame, data in network.sent if frame.kind == PACKET]
     for _ in range(30_000):
         data = bytearray(rng.choice(real))
         for _ in range(rng.randrange(4)):
             at = rng.randrange(HEADER_BYTES)
             data[at : at + rng.randrange(9)] = rng.randbytes(rng.randrange(9))
         junk = rng.choice([bytes(data), bytes(data[: rng.randrange(90)]), rng.randbytes(99)])
-        tie_key(junk)
-        network["B"].node.receive(junk, 0, network.now)
+        network["B"].receive(junk)
     network.offer(range(12, 24))
     network.run(0.1)
     assert network["C"].numbers == list(range(24))
@@ -94,14 +85,15 @@ def test_authentic_frames_with_fuzzed_fields_never_raise(seed):
         )
 
     for _ in range(3000):
-        kind = rng.randrange(6)
+        kind = rng.choice([PACKET, rng.randrange(6)])
         packet = rng.choice([udp(b"1"), udp(b"1")[: rng.randrange(29)], rng.randbytes(60)])
-        payload = number().to_bytes(8) if kind >= GAP else packet
+        payload = b"" if kind > PACKET else packet
         where = rng.choice([0, 0, 1, 5, 9]), rng.randint(1, 3), 1, rng.randrange(3)
-        frame = Frame(kind, *where, number(), number(), payload)
-        network[rng.choice("BC")].node.receive(CODEC.encode(1, frame), 1, network.now)
+        frame = Frame(kind, *where, rng.getrandbits(64) & ~(0xFE << 24), number(), payload)
+        network[rng.choice("BC")].receive(CODEC.encode(1, frame))
         network.run(rng.choice([0, 0.001, 0.3]))
     assert network["B"].dropped["stale"] > 0
+    assert next(iter(network["B"].instances.values())).report()["counters"]["allowed"]
     assert not any("errors" in i.report()["counters"] for i in network["B"].instances.values())
 
 

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.vnf_agent.model import CONTEXT, fragments, tcp, udp
+from tests.vnf_agent.model import CONTEXT, Network, fragments, tcp, udp
 from tests.vnf_agent.specs import route
 from vnf_agent import functions
 from vnf_agent.datapath import ip
@@ -65,6 +65,35 @@ def test_dpi_counts_each_match_once():
     dpi = make("dpi", signatures=["ab", "much longer"], action="count")
     assert all(passes(dpi, tcp(b"ab", 0), tcp(b"c", 2)))
     assert dpi.counters == {"inspected": 2, "matched": 1}
+
+
+def test_dpi_finds_a_match_that_overlaps_one_in_the_segment_before():
+    dpi = make("dpi", signatures=["ab", "abcd"], action="count")
+    passes(dpi, tcp(b"xab", 0), tcp(b"cd", 3), tcp(b"e", 5))
+    assert dpi.counters["matched"] == 2
+
+
+@pytest.mark.parametrize("count", [0, 50, 3000])
+def test_dpi_agrees_with_a_plain_search(count):
+    rng = random.Random(count)
+    signatures = ["".join(rng.choices("abcd", k=rng.randint(5, 12))) for _ in range(count)]
+    dpi = make("dpi", signatures=signatures)
+    texts = ["".join(rng.choices("abcde", k=20)) for _ in range(100)]
+    clean = [not any(signature in text for signature in signatures) for text in texts]
+    assert passes(dpi, *(udp(text.encode()) for text in texts)) == clean
+
+
+@pytest.mark.parametrize(
+    ("types", "growth"),
+    [
+        (["encrypt", "monitor", "decrypt"], 60),
+        (["encrypt", "decrypt", "encrypt", "decrypt"], 60),
+        (["encrypt", "encrypt", "decrypt", "decrypt"], 120),
+        (["monitor"], 0),
+    ],
+)
+def test_the_mtu_leaves_room_for_the_peak_growth_both_ways(types, growth):
+    assert functions.peak_growth(types, False) == functions.peak_growth(types[::-1], True) == growth
 
 
 def test_only_the_same_chain_secret_and_key_name_can_decrypt():
@@ -168,6 +197,10 @@ class Moody(Function):
         return {b"fine": bytearray(b"changed"), b"wrong": 5}[packet]
     def close(self):
         closed.append(self)
+class Windowed(Function):
+    def process_window(self, packets, reverse):
+        self.counters[len(packets)] += 1
+        return packets[: 2 if len(packets) == 3 else None]
 """
 
 
@@ -178,6 +211,7 @@ def plugin(tmp_path, monkeypatch):
     (info / "METADATA").write_text("Name: moody\nVersion: 1\n")
     (info / "entry_points.txt").write_text(
         "[chainlane.functions]\nmoody = moody_plugin:Moody\n"
+        "windowed = moody_plugin:Windowed\n"
         "absent = moody_plugin:Absent\nodd = moody_plugin:closed\n"
     )
     monkeypatch.syspath_prepend(tmp_path)
@@ -190,9 +224,21 @@ def plugin(tmp_path, monkeypatch):
 def test_a_users_function_is_found_and_its_faults_cost_only_packets(plugin):
     spec = {"type": "moody", "settings": {}, "packet_ms": 1}
     instance = instances.Instance(spec, 0, CONTEXT)
-    results = [instance.process(packet, False) for packet in (b"raises", b"wrong", b"fine")]
+    results = instance.process_window([b"raises", b"wrong", b"fine"], False)
     assert results == [None, None, b"changed"]
     assert instance.report()["counters"] == {"errors": 2}
+
+
+def test_a_function_that_asks_gets_the_waiting_packets_as_a_window(plugin):
+    network = Network("ABC")
+    network.assign([route(1, "ABC", ["windowed"], match={"protocol": "udp"}, window=4)])
+    for numbers in ([0], range(1, 11), range(11, 14)):
+        network.offer(numbers, gap=0)
+        network.run(0.005)
+    (instance,) = network["B"].instances.values()
+    # The window of three gets two results, which is a fault.
+    assert instance.report()["counters"] == {"1": 1, "4": 2, "2": 1, "3": 1, "errors": 1}
+    assert (network["C"].numbers, network.total("filtered")) == (list(range(11)), 3)
 
 
 @pytest.mark.parametrize(("type", "message"), [("absent", "cannot be loaded"), ("odd", "subclass")])

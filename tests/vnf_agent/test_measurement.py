@@ -2,7 +2,6 @@ import pytest
 
 from tests.vnf_agent.model import CODEC, Network
 from tests.vnf_agent.specs import arm, route
-from vnf_agent.datapath.header import tie_key
 
 EPOCH = 1_100_000_000
 
@@ -58,7 +57,9 @@ def test_late_timers_are_reported_and_do_not_add_up():
 def test_frames_have_the_planned_size_lane_and_order():
     routes = [route(9, "AC", packet_bytes=60, stream=1), route(2, "AB", lanes=3, stream=2)]
     sent = start(routes).sent
-    assert [tie_key(data) for _, _, data in sent] == [(s, 0, p) for s in (1, 2) for p in range(6)]
+    assert [(f.stream, f.hop, f.number) for _, f, _ in sent] == [
+        (s, 0, p) for s in (1, 2) for p in range(6)
+    ]
     assert [label & 255 for label, _, _ in sent] == [0, 1, 0, 1, 0, 1, 0, 1, 2, 0, 1, 2]
     assert [len(data) for _, _, data in sent] == [60] * 6 + [1250] * 6
 
@@ -83,7 +84,7 @@ def test_a_wrong_payload_is_reported():
     network = start([route(1, "AC")], Network("AC", lambda *_: None), "AC")
     for label, frame, _ in network.sent:
         wrong = frame._replace(payload=network.sent[0][1].payload)
-        network["C"].node.receive(CODEC.encode(label, wrong), EPOCH, 0)
+        network["C"].receive(CODEC.encode(label, wrong), EPOCH)
     assert seen(network, "C")["corrupt"] == 5
 
 
@@ -103,9 +104,9 @@ def test_frames_before_arming_count_and_those_of_other_runs_do_not():
     network.arm("A", arm("A", routes, 4 * 10**9, run=7))
     network.run(2)
     network.arm("C", arm("C", routes, 4 * 10**9, run=7))
-    network["C"].node.receive(network.sent[-1][2], 0, 0)
+    network["C"].receive(network.sent[-1][2], 0)
     assert seen(network, "C", run=7)["arrivals"]["0"] == [4_001_000_000] * 6
-    network["C"].node.receive(network.sent[-1][2], 0, 0)
+    network["C"].receive(network.sent[-1][2], 0)
     assert network["C"].dropped == {"stale": len(old) + 1, "duplicate": 1}
     with pytest.raises(ValueError, match="run 7 is not armed"):
         network["C"].node.collect(7)

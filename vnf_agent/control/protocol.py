@@ -26,6 +26,17 @@ class LaneSpec(TypedDict):
 
     label: int
     packets: list[int]
+    path: NotRequired[list[str]]
+    """The nodes that it passes. Without them it is not paced."""
+
+
+class LinkSpec(TypedDict):
+    """One direction of a link, before dilation."""
+
+    a: str
+    b: str
+    mbps: float
+    delay_ms: float
 
 
 class FunctionSpec(TypedDict):
@@ -63,6 +74,8 @@ class RouteSpec(TypedDict):
     forward: Literal["batch", "window"]
     packet_bytes: int
     stops: list[str]
+    addresses: NotRequired[list[str]]
+    """Of each stop's host. A hop's end reports queues to its start there."""
     functions: list[FunctionSpec]
     hops: list[list[LaneSpec]]
     """A hop within one node has no lanes."""
@@ -82,7 +95,9 @@ class Assign(TypedDict):
     routes: list[RouteSpec]
     """Each live route with a stop on this node."""
     active: list[int]
-    """The routes on which this node, as their source, sends from the next batch on."""
+    """The routes on which this node, as their source, sends from now on."""
+    links: NotRequired[list[LinkSpec]]
+    """The links of the lanes that carry applications' traffic from this node or to it."""
 
 
 class Assigned(TypedDict):
@@ -167,6 +182,7 @@ class Counters(TypedDict):
     dropped: dict[str, int]
     """Frames and packets, by reason."""
     chains: dict[str, dict[str, int]]
-    """By chain: application packets `entered`, `delivered`, `filtered` and `lost` here."""
+    """By chain: application packets `entered`, `delivered`, `filtered` and `lost` here, and
+    `entered_bytes`."""
     functions: list[dict[str, Any]]
     """For each function instance: `chain`, `index`, `type`, `counters` and maybe `details`."""

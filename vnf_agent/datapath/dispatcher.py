@@ -1,11 +1,10 @@
-"""What an agent does with each frame, apart from sockets and threads."""
+"""Hands generated frames to the measurement that they belong to."""
 
 from collections import Counter, deque
 from collections.abc import Callable, Mapping
 
 from vnf_agent.control.protocol import Report
-from vnf_agent.datapath.header import GENERATED, BadFrame, Codec, Frame
-from vnf_agent.datapath.live import Live
+from vnf_agent.datapath.header import BadFrame, Frame
 from vnf_agent.datapath.routes import LocalRoute
 from vnf_agent.measurement.batches import Measurement
 
@@ -14,29 +13,25 @@ EARLY_FRAMES = 4096
 
 
 class Dispatcher:
-    """Sorts frames into the measurement and the live traffic, and counts what it drops."""
+    """Holds no socket and no thread, and counts what it drops."""
 
-    def __init__(self, codec: Codec, live: Live, dropped: Counter[str]) -> None:
-        self._codec, self._live, self._dropped = codec, live, dropped
+    def __init__(self, dropped: Counter[str]) -> None:
+        self._dropped = dropped
         self.routes: Mapping[int, LocalRoute] = {}
         self.measurement: Measurement | None = None
         self._on_done: Callable[[], None] | None = None
         self._early: deque[tuple[Frame, int]] = deque()
         self._ended: deque[int] = deque(maxlen=64)
 
-    def receive(self, data: bytes, stamp_ns: int, now: float) -> None:
-        """Take any bytes from the wire."""
+    def receive(self, frame: Frame, stamp_ns: int) -> None:
+        """Take a generated frame, with the kernel's time of its arrival."""
         try:
-            frame = self._codec.decode(data)
             route = self.routes.get(frame.route)
             if not route:
                 raise BadFrame("stale")
             if frame.hop not in route.ending or route.is_local(frame.hop):
                 raise BadFrame("misrouted")
-            if frame.kind == GENERATED:
-                self._measure(frame, stamp_ns)
-            else:
-                self._live.receive(route, frame, now)
+            self._measure(frame, stamp_ns)
         except BadFrame as error:
             self._dropped[str(error)] += 1
 

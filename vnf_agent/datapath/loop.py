@@ -1,7 +1,6 @@
 """The one thread that touches packets."""
 
 import os
-import select
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
@@ -12,19 +11,19 @@ T = TypeVar("T")
 
 
 class Loop:
-    """Sleeps until a descriptor is readable, a timer is due or another thread calls."""
+    """Stays in compiled code until a measurement is due or another thread calls."""
 
     def __init__(self) -> None:
-        self._bell = os.eventfd(0, os.EFD_NONBLOCK | os.EFD_CLOEXEC)
+        # A pipe, because Python can tell one of signals.
+        self.bell, self.ringer = os.pipe2(os.O_NONBLOCK | os.O_CLOEXEC)
         self._calls: deque[tuple[Callable[[], Any], SimpleQueue[Any]]] = deque()
         self._stopped = False
-        self.readers: dict[int, Callable[[], None]] = {self._bell: self._answer}
 
     def call(self, action: Callable[[], T]) -> T:
         """From another thread: run the action between two packets, and return its result."""
         outcome: SimpleQueue[T | Exception] = SimpleQueue()
         self._calls.append((action, outcome))
-        os.eventfd_write(self._bell, 1)
+        self._ring()
         result = outcome.get()
         if isinstance(result, Exception):
             raise result
@@ -33,27 +32,30 @@ class Loop:
     def stop(self) -> None:
         """Make `run` return. Safe in a signal handler."""
         self._stopped = True
-        os.eventfd_write(self._bell, 1)
+        self._ring()
 
-    def run(self, advance: Callable[[], float | None]) -> None:
-        """Serve until stopped. `advance` does what is due, and returns the seconds to sleep."""
+    def run(self, advance: Callable[[], int | None], pump: Callable[[int | None], None]) -> None:
+        """Serve until stopped.
+
+        `advance` does what is due, and returns the nanoseconds until more is. `pump` moves packets
+        for at most that long, and empties the bell when it returns for it.
+        """
         with suppress(OSError), open("/proc/self/timerslack_ns", "w") as slack:
             slack.write("1")
         while not self._stopped:
             wait = advance()
             if wait is not None:
-                # select counts microseconds where poll and epoll count milliseconds. The kernel
-                # lets it overrun by up to 0.5% of the wait, and a core is slow to leave a deep
+                # The kernel lets a wait overrun by up to 0.5%, and a core is slow to leave a deep
                 # sleep, so a wait ends with a short step.
-                wait = min(wait * 0.99 - 0.00015, 60) if wait > 0.0004 else max(wait, 0)
-            for descriptor in select.select(self.readers, (), (), wait)[0]:
-                self.readers[descriptor]()
+                wait = min(wait * 99 // 100 - 150_000, 60 * 10**9) if wait > 400_000 else wait
+            pump(wait)
+            while self._calls:
+                action, outcome = self._calls.popleft()
+                try:
+                    outcome.put(action())
+                except Exception as error:
+                    outcome.put(error)
 
-    def _answer(self) -> None:
-        os.eventfd_read(self._bell)
-        while self._calls:
-            action, outcome = self._calls.popleft()
-            try:
-                outcome.put(action())
-            except Exception as error:
-                outcome.put(error)
+    def _ring(self) -> None:
+        with suppress(BlockingIOError):  # It rings already.
+            os.write(self.ringer, b"\0")

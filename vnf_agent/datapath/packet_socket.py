@@ -1,14 +1,13 @@
-"""The packet socket on the host's interface."""
+"""The packet socket on the host's interface, and the raw socket for reports."""
 
 import fcntl
 import socket
 import struct
-import time
 from collections import Counter
-from collections.abc import Iterator
 from errno import EMSGSIZE
 
 from vnf_agent.control.protocol import ETHERTYPE
+from vnf_agent.datapath.ip import REPORTS
 from vnf_agent.errors import HostError
 
 RECEIVE_BUFFER_BYTES = 8 << 20
@@ -16,12 +15,10 @@ RECEIVE_BUFFER_BYTES = 8 << 20
 _SOL_PACKET, _ADD_MEMBERSHIP, _PROMISCUOUS, _STATISTICS = 263, 1, 1, 6
 _SO_SNDBUFFORCE, _SO_RCVBUFFORCE, _SO_TIMESTAMPNS = 32, 33, 35
 _SIOCGIFMTU = 0x8921
-_TIMESPEC = struct.Struct("ll")
-_STAMP_SPACE = socket.CMSG_SPACE(_TIMESPEC.size)
 
 
 class PacketSocket:
-    """Sends and receives the frames of chains, and never blocks."""
+    """Carries the frames of chains, each with the time of its arrival, and never blocks."""
 
     def __init__(self, interface: str, dropped: Counter[str]) -> None:
         self.interface, self._dropped = interface, dropped
@@ -51,7 +48,7 @@ class PacketSocket:
         self.address: bytes = sock.getsockname()[4].ljust(6, b"\0")[:6]
 
     def fileno(self) -> int:
-        """Return the descriptor to wait on."""
+        """Return the descriptor, for the compiled data path."""
         return self._sock.fileno()
 
     def mtu(self) -> int:
@@ -64,21 +61,11 @@ class PacketSocket:
         return not self._sock.getsockname()[0]
 
     def send(self, frame: bytes) -> None:
-        """Send a frame, or count it as dropped."""
+        """Send a generated frame, or count it as dropped."""
         try:
             self._sock.send(frame)
         except OSError as error:
             self._dropped["too_big" if error.errno == EMSGSIZE else "send_failed"] += 1
-
-    def receive(self, limit: int) -> Iterator[tuple[bytes, int]]:
-        """Yield up to `limit` waiting frames, each with the kernel's time of its arrival."""
-        for _ in range(limit):
-            try:
-                frame, notes, _, _ = self._sock.recvmsg(1 << 16, _STAMP_SPACE)
-            except OSError:  # Nothing waits, or the interface is down for now.
-                return
-            seconds, nanoseconds = _TIMESPEC.unpack(notes[0][2]) if notes else (0, time.time_ns())
-            yield frame, seconds * 1_000_000_000 + nanoseconds
 
     def count_overflow(self) -> None:
         """Count the frames that the kernel has dropped since the last call."""
@@ -89,3 +76,8 @@ class PacketSocket:
     def close(self) -> None:
         """Close the socket, which also ends promiscuous mode."""
         self._sock.close()
+
+
+def report_socket() -> socket.socket:
+    """Open the socket for reports of queues. Lanes lead one way, so these go as plain IP."""
+    return socket.socket(socket.AF_INET, socket.SOCK_RAW | socket.SOCK_NONBLOCK, REPORTS)

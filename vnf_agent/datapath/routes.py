@@ -1,25 +1,29 @@
 """A route as one node uses it."""
 
 import socket
-from collections.abc import Sequence
-from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple, Protocol
 
-from vnf_agent.control.protocol import LaneSpec, MatchSpec, RouteSpec
-from vnf_agent.datapath.ip import PROTOCOLS, Flow
+from vnf_agent.control.protocol import MatchSpec, RouteSpec
+from vnf_agent.datapath.ip import ALL_ADDRESSES, ALL_PORTS, PROTOCOLS, Selector, just
 
 SequenceKey = tuple[str, bool, str, str]
-"""Versions with the same chain, direction and ends number their live packets as one sequence."""
+"""Versions with the same chain, direction and ends deliver their packets as one sequence."""
+_MOST_LANES = 127
+"""A frame has a byte for its lane."""
 
 
 class Code(Protocol):
     """A running function."""
 
-    def process(self, packet: bytes, reverse: bool) -> bytes | None:
-        """Return the application's packet to send on, or None."""
+    passes_all: bool
+    takes_windows: bool
 
-    def rehearse(self, packet: bytes) -> None:
-        """Do the work for a generated packet."""
+    def process_window(self, packets: list[bytes], reverse: bool) -> list[bytes | None]:
+        """For each of an application's packets, return the one to send on, or None."""
+
+    def rehearse(self, packets: list[bytes]) -> None:
+        """Do the work for a window of generated packets."""
 
 
 class Classifier(NamedTuple):
@@ -42,13 +46,14 @@ class Classifier(NamedTuple):
             int(spec["port"] or 0),
         )
 
-    def covers(self, flow: Flow) -> bool:
-        """Say whether the flow's packets enter."""
-        return (
-            flow.protocol == self.protocol
-            and flow.destination == self.destination
-            and self.port in (0, flow.port)
-            and self.source_port in (0, flow.source_port)
+    def selector(self) -> Selector:
+        """Return the flows that enter."""
+        return Selector(
+            just(self.protocol),
+            ALL_ADDRESSES,
+            just(int.from_bytes(self.destination)),
+            just(self.source_port) if self.source_port else ALL_PORTS,
+            just(self.port) if self.port else ALL_PORTS,
         )
 
 
@@ -67,6 +72,7 @@ class LocalRoute:
         self.last_hop = len(self.functions)
         self.match = Classifier.parse(spec["match"]) if spec["match"] else None
         self._hops = spec["hops"]
+        self._addresses = [int.from_bytes(socket.inet_aton(a)) for a in spec.get("addresses", ())]
         self.leaving = [h for h, stop in enumerate(self.stops[:-1]) if stop == node]
         """The hops that start here."""
         self.ending = [h for h, stop in enumerate(self.stops[1:]) if stop == node]
@@ -85,14 +91,21 @@ class LocalRoute:
         label_of = {p: lane["label"] for lane in self._hops[hop] for p in lane["packets"]}
         return [label_of[p] for p in sorted(label_of)]
 
-    @cached_property
-    def spread(self) -> list[list[int]]:
-        """By hop, the labels that live packets take in turn. A local hop has the one label 0."""
-        return [_interleave(lanes) or [0] for lanes in self._hops]
+    def lanes(self, hop: int) -> list[tuple[int, float, list[tuple[str, str]]]]:
+        """Return each lane's label, its share of the traffic and its links, as far as known."""
+        return [
+            (lane["label"], len(lane["packets"]) / self.packets, [*pairwise(lane.get("path", ()))])
+            for lane in self._hops[hop]
+        ]
+
+    def address_of(self, stop: int) -> int:
+        """Return the IPv4 address of a stop's host, or 0 if it is unknown."""
+        return self._addresses[stop] if self._addresses else 0
 
     def _check(self) -> None:
         where = f"chain {self.chain!r}"
-        if not len(self.stops) - 1 == len(self._hops) == self.last_hop + 1:
+        fits = len(self.stops) - 1 == len(self._hops) == self.last_hop + 1
+        if not fits or len(self._addresses) not in (0, len(self.stops)):
             raise ValueError(f"{where}: its stops, hops and functions do not fit together")
         if self.packets < 1 or self.window < 1:
             raise ValueError(f"{where}: packets and window must be at least 1")
@@ -102,15 +115,7 @@ class LocalRoute:
         for hop, lanes in enumerate(self._hops):
             carried = sorted(p for lane in lanes for p in lane["packets"])
             local = self.stops[hop] == self.stops[hop + 1]
+            if len(lanes) > _MOST_LANES:
+                raise ValueError(f"{where}: hop {hop} has more than {_MOST_LANES} lanes")
             if carried != ([] if local else list(range(self.packets))):
                 raise ValueError(f"{where}: hop {hop} must give each packet exactly one lane")
-
-
-def _interleave(lanes: Sequence[LaneSpec]) -> list[int]:
-    # Even spacing keeps the planned ratio over any short run of packets.
-    turns = [
-        ((i + 0.5) / len(lane["packets"]), lane["label"])
-        for lane in lanes
-        for i in range(len(lane["packets"]))
-    ]
-    return [label for _, label in sorted(turns)]

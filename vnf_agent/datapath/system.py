@@ -8,19 +8,24 @@ from collections.abc import Sequence
 from vnf_agent.errors import HostError
 
 _TUNSETIFF, _IFF_TUN, _IFF_NO_PI = 0x400454CA, 0x0001, 0x1000
+_TUNSETOFFLOAD, _IFF_VNET_HDR = 0x400454D0, 0x4000
+_CHECKSUMS, _TCP_SEGMENTS, _WITH_ECN = 0x01, 0x02, 0x08
 _TIMEOUT_S = 10
 
 
-def open_tun(name: str) -> int:
+def open_tun(name: str, offloads: bool = False) -> int:
     """Make a TUN device, which lasts only as long as the descriptor.
 
-    It offers no offloads, so the kernel hands it whole packets with their checksums filled in.
+    Without offloads, the kernel hands it whole packets with their checksums filled in. With them,
+    each packet has the header that core/offload.hpp reads.
     """
     descriptor = None
     try:
         descriptor = os.open("/dev/net/tun", os.O_RDWR | os.O_NONBLOCK)
-        request = struct.pack("16sH22x", name.encode(), _IFF_TUN | _IFF_NO_PI)
-        fcntl.ioctl(descriptor, _TUNSETIFF, request)
+        flags = _IFF_TUN | _IFF_NO_PI | (_IFF_VNET_HDR if offloads else 0)
+        fcntl.ioctl(descriptor, _TUNSETIFF, struct.pack("16sH22x", name.encode(), flags))
+        if offloads:
+            fcntl.ioctl(descriptor, _TUNSETOFFLOAD, _CHECKSUMS | _TCP_SEGMENTS | _WITH_ECN)
     except OSError as error:
         if descriptor is not None:
             os.close(descriptor)

@@ -2,7 +2,7 @@
 
 import os
 import socket
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from contextlib import suppress
 from itertools import count
 
@@ -10,6 +10,7 @@ from vnf_agent.datapath import system
 from vnf_agent.datapath.routes import Classifier
 from vnf_agent.errors import HostError
 
+QUEUE_PACKETS = 2048
 _TABLE_BASE = 0xC1A00000
 _FIRST_PRIORITY = 100
 _STRICT, _LOOSE = 1, 2
@@ -33,20 +34,23 @@ class Tunnel:
         self._filter_before: int | None = None
         self._remove_rules()
 
-    def extend(self, matches: Collection[Classifier], addresses: Collection[str], mtu: int) -> None:
-        """Take these matches' traffic too, and be ready to deliver to these local addresses."""
+    def prepare(self, addresses: Collection[str], mtu: int) -> None:
+        """Be ready to send from these local addresses, and to deliver to them."""
         if not addresses:
             return
         if self.descriptor is None:
             self._open()
         if mtu != self._mtu:
-            system.ip(f"link set {self.name} mtu {mtu} txqueuelen 2048 up")
+            system.ip(f"link set {self.name} mtu {mtu} txqueuelen {QUEUE_PACKETS} up")
             self._mtu = mtu
         for address in set(addresses) - self._addresses:
             _check_local(address)
             # Even a loose reverse-path filter refuses all that comes by a device with no address.
             system.ip(f"address replace {address}/32 dev {self.name}")
             self._addresses.add(address)
+
+    def extend(self, matches: Collection[Classifier]) -> None:
+        """Take these matches' traffic too."""
         for match in set(matches) - self._matches.keys():
             taken = set(self._matches.values())
             priority = next(p for p in count(_FIRST_PRIORITY) if p not in taken)
@@ -69,24 +73,6 @@ class Tunnel:
         """What it takes now."""
         return frozenset(self._matches)
 
-    def read(self, limit: int) -> Iterator[bytes]:
-        """Yield up to `limit` packets that applications have sent."""
-        assert self.descriptor is not None
-        for _ in range(limit):
-            try:
-                yield os.read(self.descriptor, self._mtu + 9000)
-            except BlockingIOError:
-                return
-            except OSError as error:
-                raise HostError(f"the device {self.name} is gone: {error.strerror}") from error
-
-    def write(self, packet: bytes) -> bool:
-        """Hand a packet to this host's IP stack, and say whether it was taken."""
-        try:
-            return self.descriptor is not None and os.write(self.descriptor, packet) > 0
-        except OSError:
-            return False
-
     def overflow(self) -> int:
         """Return how many packets the kernel has dropped because the device's queue was full."""
         if self.descriptor is not None:
@@ -107,7 +93,7 @@ class Tunnel:
                 system.write_setting(f"ipv4/conf/{self._interface}/rp_filter", self._filter_before)
 
     def _open(self) -> None:
-        self.descriptor = system.open_tun(self.name)
+        self.descriptor = system.open_tun(self.name, offloads=True)
         # A connection's two directions use different devices, which a strict filter refuses.
         everywhere = system.read_setting("ipv4/conf/all/rp_filter")
         for device in (self.name, self._interface):

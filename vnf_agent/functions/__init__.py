@@ -1,5 +1,6 @@
 """Network functions: the interface, the built-in types and users' own."""
 
+from collections.abc import Iterable
 from functools import cache
 from importlib import import_module
 from typing import TYPE_CHECKING
@@ -54,6 +55,15 @@ def check(type: str, settings: Settings | None) -> None:
         raise ValueError(f"function {type!r}: {error}") from error
     except Exception as error:
         raise ValueError(f"function {type!r}: its check failed: {error!r}") from error
+
+
+def peak_growth(types: Iterable[str], reverse: bool) -> int:
+    """Return the most that a packet is longer by, anywhere along these functions."""
+    grown = peak = 0
+    for type in types:
+        grown = max(0, grown + find(type).size_change(reverse))
+        peak = max(peak, grown)
+    return peak
 
 
 @cache

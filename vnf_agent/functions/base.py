@@ -39,9 +39,22 @@ class Function:
     def check(cls, settings: Settings) -> None:
         """Raise ValueError if the settings are wrong. It must have no side effects."""
 
+    @classmethod
+    def size_change(cls, reverse: bool) -> int:
+        """Return `growth` for one direction. It is negative if each packet shrinks by that much."""
+        return cls.growth
+
     def process(self, packet: bytes, reverse: bool) -> bytes | None:
         """Return the IPv4 packet to send on, or None to drop it. `reverse` marks a reply."""
         return packet
+
+    def process_window(self, packets: list[bytes], reverse: bool) -> list[bytes | None]:
+        """Return one result for each packet, as `process` would.
+
+        A class that overrides it gets up to the scenario's `window` packets at once: those that
+        are waiting, as no packet waits for others.
+        """
+        return [self.process(packet, reverse) for packet in packets]
 
     def sample(self, packet: bytes) -> bytes:
         """Turn a plain packet into one that this function expects, for timing its code."""

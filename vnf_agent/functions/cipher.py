@@ -19,6 +19,7 @@ _SALT_END = ip.HEADER_BYTES + 16
 _COUNTER_END = _SALT_END + 8
 _TAG_BYTES = 16
 _NONCE_PADDING = bytes(4)
+_REMEMBERED_PEERS = 64
 
 
 class _Tunnel(Function):
@@ -36,7 +37,7 @@ class _Tunnel(Function):
         self._invalid = InvalidTag
         self._salt = os.urandom(_SALT_END - ip.HEADER_BYTES)
         self._cipher, self._numbers = self._cipher_for(self._salt), count()
-        self._peers: ip.Recent[bytes, AESGCM] = ip.Recent(64)
+        self._peers: dict[bytes, AESGCM] = {}
         # OpenSSL's first use takes about a millisecond, which no window should pay.
         self._seal(ip.sample(b""))
 
@@ -44,6 +45,10 @@ class _Tunnel(Function):
     def check(cls, settings: Settings) -> None:
         only(settings, "key_name")
         text(settings, "key_name", "default")
+
+    @classmethod
+    def size_change(cls, reverse: bool) -> int:
+        return cls.growth if cls.seals_requests != reverse else -_Tunnel.growth
 
     def process(self, packet: bytes, reverse: bool) -> bytes | None:
         # Replies meet `decrypt` first, so the two swap roles and protect the same stretch.
@@ -58,7 +63,7 @@ class _Tunnel(Function):
         return packet if self.seals_requests else self._seal(packet)
 
     def _seal(self, packet: bytes) -> bytes:
-        number, ends = next(self._numbers).to_bytes(8), packet[12:20]
+        number, ends = next(self._numbers).to_bytes(8), packet[12:20].ljust(8, b"\0")
         sealed = self._cipher.encrypt(_NONCE_PADDING + number, packet, ends)
         return ip.build(ip.SEALED, ends[:4], ends[4:], self._salt + number + sealed)
 
@@ -72,7 +77,10 @@ class _Tunnel(Function):
             inner = cipher.decrypt(nonce, packet[_COUNTER_END:], packet[12:20])
         except self._invalid:
             return None
-        self._peers.remember(salt, cipher)
+        if salt not in self._peers:
+            if len(self._peers) >= _REMEMBERED_PEERS:
+                del self._peers[next(iter(self._peers))]
+            self._peers[salt] = cipher
         return inner
 
 

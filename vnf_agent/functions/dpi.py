@@ -1,10 +1,12 @@
 """`dpi`: looks for signatures in payloads."""
 
-from vnf_agent.datapath.ip import Flow, Flows, Recent, payload_of
+from vnf_agent.datapath.packets import Payloads
 from vnf_agent.functions.base import Context, Function, Settings
 from vnf_agent.functions.settings import choice, only, texts
 
 _LONGEST = 1024
+_MOST_BYTES_IN_TABLE = 16_384
+"""A full table searches twice as fast, and takes up to 1 kB for each byte of the signatures."""
 
 
 class Dpi(Function):
@@ -14,12 +16,16 @@ class Dpi(Function):
     """
 
     def __init__(self, settings: Settings, context: Context) -> None:
+        # Imported here, so that checking settings stays cheap.
+        from ahocorasick_rs import BytesAhoCorasick, Implementation
+
         super().__init__(settings, context)
-        self._signatures, self._fold, self._drop = _parse(settings)
-        self._overlap = max(map(len, self._signatures), default=1) - 1
-        self._flows = Flows()
-        # Keyed by the next sequence number, so that a retransmission meets the same tail.
-        self._tails: Recent[tuple[Flow, int], bytes] = Recent(8192)
+        signatures, fold, self._drop = _parse(settings)
+        self._overlap = max(map(len, signatures), default=1) - 1
+        self._payloads = Payloads(self._overlap, fold)
+        small = sum(map(len, signatures)) <= _MOST_BYTES_IN_TABLE
+        kind = Implementation.DFA if small else Implementation.ContiguousNFA
+        self._find = BytesAhoCorasick(signatures, implementation=kind).find_matches_as_indexes
 
     @classmethod
     def check(cls, settings: Settings) -> None:
@@ -27,23 +33,21 @@ class Dpi(Function):
 
     def process(self, packet: bytes, reverse: bool) -> bytes | None:
         self.counters["inspected"] += 1
-        if not (flow := self._flows.of(packet)):
+        if not (read := self._payloads.read(packet)):
             self.counters["malformed"] += 1
-            return None if self._drop else packet
-        data, sequence = payload_of(packet)
-        tail = b""
-        if self._fold:
-            data = data.lower()
-        if sequence is not None and data and self._overlap:
-            tail = self._tails.get((flow, sequence), b"")
-            following = (sequence + len(data)) % (1 << 32)
-            self._tails.remember((flow, following), (tail + data)[-self._overlap :])
-        joined = tail + data
-        for signature in self._signatures:
-            if joined.find(signature, max(0, len(tail) - len(signature) + 1)) >= 0:
-                self.counters["matched"] += 1
-                return None if self._drop else packet
-        return packet
+        elif self._has_new_match(*read):
+            self.counters["matched"] += 1
+        else:
+            return packet
+        return None if self._drop else packet
+
+    def _has_new_match(self, text: bytes, old: int) -> bool:
+        """Say whether a signature ends after the text's first `old` bytes."""
+        matches = self._find(text)
+        if matches and matches[-1][2] <= old:
+            # A match that was counted before can hide one that overlaps it.
+            matches = self._find(text[: old + self._overlap], overlapping=True)
+        return bool(matches) and matches[-1][2] > old
 
 
 def _parse(settings: Settings) -> tuple[list[bytes], bool, bool]:

@@ -1,34 +1,15 @@
 """`firewall`: allow and deny rules on protocols, addresses and ports."""
 
 import re
-from collections.abc import Collection
 from ipaddress import IPv4Network
-from typing import NamedTuple
 
-from vnf_agent.datapath.ip import PROTOCOLS, Flow, Flows
+from vnf_agent.datapath.ip import ALL_PORTS, ALL_PROTOCOLS, PROTOCOLS, Selector, just
+from vnf_agent.datapath.packets import RuleList
 from vnf_agent.functions.base import Context, Function, Settings
 from vnf_agent.functions.settings import choice, only, text
 
 _ACTIONS = ("allow", "deny")
-_ALL_PORTS = range(1 << 16)
-
-
-class _Rule(NamedTuple):
-    allow: bool
-    protocols: Collection[int]
-    sources: range
-    destinations: range
-    source_ports: range
-    ports: range
-
-    def covers(self, flow: Flow) -> bool:
-        return (
-            flow.port in self.ports
-            and flow.protocol in self.protocols
-            and flow.source_port in self.source_ports
-            and int.from_bytes(flow.source) in self.sources
-            and int.from_bytes(flow.destination) in self.destinations
-        )
+_Rule = tuple[Selector, bool]
 
 
 class Firewall(Function):
@@ -36,19 +17,14 @@ class Firewall(Function):
 
     def __init__(self, settings: Settings, context: Context) -> None:
         super().__init__(settings, context)
-        self._rules, self._allow = _parse(settings)
-        self._flows = Flows()
+        self._rules = RuleList(*_parse(settings))
 
     @classmethod
     def check(cls, settings: Settings) -> None:
         _parse(settings)
 
     def process(self, packet: bytes, reverse: bool) -> bytes | None:
-        allow = False
-        if flow := self._flows.of(packet):
-            if reverse:
-                flow = flow.reversed()
-            allow = next((rule.allow for rule in self._rules if rule.covers(flow)), self._allow)
+        allow = self._rules.allows(packet, reverse)
         self.counters["allowed" if allow else "denied"] += 1
         return packet if allow else None
 
@@ -71,14 +47,15 @@ def _rule(rule: Settings) -> _Rule:
     protocol = choice(rule, "protocol", (*PROTOCOLS, "any"), "any")
     if protocol == "icmp" and ("port" in rule or "source_port" in rule):
         raise ValueError("icmp has no ports")
-    return _Rule(
-        choice(rule, "action", _ACTIONS, None) == "allow",
-        range(256) if protocol == "any" else (PROTOCOLS[protocol],),
+    allow = choice(rule, "action", _ACTIONS, None) == "allow"
+    selector = Selector(
+        ALL_PROTOCOLS if protocol == "any" else just(PROTOCOLS[protocol]),
         _addresses(rule, "source"),
         _addresses(rule, "destination"),
         _ports(rule, "source_port"),
         _ports(rule, "port"),
     )
+    return selector, allow
 
 
 def _addresses(rule: Settings, key: str) -> range:
@@ -92,7 +69,7 @@ def _addresses(rule: Settings, key: str) -> range:
 
 def _ports(rule: Settings, key: str) -> range:
     if key not in rule:
-        return _ALL_PORTS
+        return ALL_PORTS
     if found := re.fullmatch(r"(\d{1,5})(?:-(\d{1,5}))?", str(rule[key])):
         low, high = int(found[1]), int(found[2] or found[1])
         if 1 <= low <= high <= 65535:

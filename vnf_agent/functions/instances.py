@@ -31,22 +31,26 @@ class Instance:
             self._code = code(settings, context)
         except Exception as error:
             raise ValueError(f"function {spec['type']!r} cannot start: {error}") from error
+        self.passes_all = code is functions.Function
+        self.takes_windows = code.process_window is not functions.Function.process_window
 
-    def process(self, packet: bytes, reverse: bool) -> bytes | None:
-        """Return the packet to send on, or None."""
+    def process_window(self, packets: list[bytes], reverse: bool) -> list[bytes | None]:
+        """For each packet, return the one to send on, or None."""
+        if not self.takes_windows:
+            return [self._process(packet, reverse) for packet in packets]
         try:
-            result = self._code.process(packet, reverse)
-            if result is None or type(result) is bytes:
-                return result
-            return bytes(memoryview(result))
+            results = self._code.process_window(packets.copy(), reverse)
+            if len(results) != len(packets):
+                raise ValueError(f"{len(results)} results for {len(packets)} packets")
+            return [None if result is None else _as_bytes(result) for result in results]
         except Exception:
             self._failed()
-            return None
+            return [None] * len(packets)
 
-    def rehearse(self, packet: bytes) -> None:
-        """Do the work for a generated packet. The outcome is ignored, so that it stays intact."""
+    def rehearse(self, packets: list[bytes]) -> None:
+        """Do the work for generated packets. The outcome is ignored, so that they stay intact."""
         try:
-            self._code.process(self._code.sample(packet), False)
+            self.process_window([self._code.sample(packet) for packet in packets], False)
         except Exception:
             self._failed()
 
@@ -71,10 +75,22 @@ class Instance:
         except Exception:
             self._failed()
 
+    def _process(self, packet: bytes, reverse: bool) -> bytes | None:
+        try:
+            result = self._code.process(packet, reverse)
+            return result if result is None or result is packet else _as_bytes(result)
+        except Exception:
+            self._failed()
+            return None
+
     def _failed(self) -> None:
         if not self._errors:
             log.exception("%(type)r of chain %(chain)r failed; more are only counted", self._name)
         self._errors += 1
+
+
+def _as_bytes(result: bytes) -> bytes:
+    return result if type(result) is bytes else bytes(memoryview(result))
 
 
 def equip(

@@ -1,10 +1,10 @@
 """`monitor`: counts packets and bytes by flow."""
 
-import heapq
-import socket
+from ipaddress import IPv4Address
 from typing import Any
 
-from vnf_agent.datapath.ip import PROTOCOLS, Flow, Flows, Recent
+from vnf_agent.datapath.ip import PROTOCOLS
+from vnf_agent.datapath.packets import FlowTotals
 from vnf_agent.functions.base import Context, Function, Settings
 from vnf_agent.functions.settings import only, whole
 
@@ -17,8 +17,7 @@ class Monitor(Function):
     def __init__(self, settings: Settings, context: Context) -> None:
         super().__init__(settings, context)
         limit, self._top = _parse(settings)
-        self._flows = Flows()
-        self._table: Recent[Flow, tuple[int, int]] = Recent(limit)
+        self._table = FlowTotals(limit)
 
     @classmethod
     def check(cls, settings: Settings) -> None:
@@ -27,27 +26,26 @@ class Monitor(Function):
     def process(self, packet: bytes, reverse: bool) -> bytes | None:
         self.counters["packets"] += 1
         self.counters["bytes"] += len(packet)
-        if flow := self._flows.of(packet):
-            packets, size = self._table.get(flow, (0, 0))
-            self.counters["flows"] += not packets
-            self._table.remember(flow, (packets + 1, size + len(packet)))
+        if self._table.count(packet):
+            self.counters["flows"] += 1
         return packet
 
     def details(self) -> list[dict[str, Any]]:
         """Return the flows with the most bytes."""
-        largest = heapq.nlargest(self._top, self._table.items(), key=lambda entry: entry[1][1])
         return [
-            {
-                "protocol": _NAMES.get(flow.protocol, str(flow.protocol)),
-                "source": socket.inet_ntoa(flow.source),
-                "source_port": flow.source_port or None,
-                "destination": socket.inet_ntoa(flow.destination),
-                "port": flow.port or None,
-                "packets": packets,
-                "bytes": size,
-            }
-            for flow, (packets, size) in largest
+            {**_described(total["flow"]), "packets": total["packets"], "bytes": total["bytes"]}
+            for total in self._table.largest(self._top)
         ]
+
+
+def _described(flow: dict[str, int]) -> dict[str, Any]:
+    return {
+        "protocol": _NAMES.get(flow["protocol"], str(flow["protocol"])),
+        "source": str(IPv4Address(flow["source"])),
+        "source_port": flow["source_port"] or None,
+        "destination": str(IPv4Address(flow["destination"])),
+        "port": flow["port"] or None,
+    }
 
 
 def _parse(settings: Settings) -> tuple[int, int]:

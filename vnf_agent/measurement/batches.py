@@ -210,10 +210,10 @@ class Measurement:
         if len(waiting) < len(window) or not all(number in waiting for number in window):
             return False
         began, start, seen = self._clock(), self._free_ns, self._freed_ns
+        route.code[index].rehearse([ip.sample(waiting[number][1]) for number in window])
         for number in window:
             ready_ns, payload = waiting.pop(number)
             start, seen = max(start, ready_ns), max(seen, batch.arrivals[index][number] or 0)
-            route.code[index].rehearse(ip.sample(payload))
             self._prepare(batch, index + 1, number, payload)
         modelled = round(len(window) * route.functions[index]["packet_ms"] * self._ms)
         self._free_ns = start + max(modelled, self._clock() - began)

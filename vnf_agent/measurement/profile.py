@@ -40,7 +40,7 @@ def profile(type: str, settings: Settings, packet_bytes: int, seconds: float) ->
             payloads = (os.urandom(packet_bytes - SMALLEST_PACKET) for _ in range(_ROUND))
             packets = [function.sample(ip.sample(payload)) for payload in payloads]
             start = time.perf_counter()
-            results = [function.process(packet, False) for packet in packets]
+            results = function.process_window(packets, False)
             rounds.append((time.perf_counter() - start) * 1000 / _ROUND)
             dropped += results.count(None) if len(rounds) > _WARM_ROUNDS else 0
     del rounds[:_WARM_ROUNDS]

@@ -1,0 +1,114 @@
+// Time, packets and counters. Only pump.hpp touches a socket or a clock.
+#pragma once
+
+#include <algorithm>
+#include <cstdint>
+#include <cstring>
+#include <memory>
+#include <optional>
+
+namespace datapath {
+
+// Nanoseconds, on a clock that never goes back.
+using Time = int64_t;
+constexpr Time NEVER = INT64_MAX;
+constexpr Time MICROSECOND = 1'000, MILLISECOND = 1'000'000, SECOND = 1'000'000'000;
+
+// Scenarios allow times that would overflow the clock. Thousands of these can still be added.
+inline Time to_time(double ns) { return Time(std::min(ns, 1e14)); }
+
+// All that comes before a frame's payload, Ethernet's header included.
+constexpr size_t HEADER_BYTES = 60;
+constexpr size_t MOST_PAYLOAD_BYTES = 0xFFFF;
+// A full frame on a usual network: the unit of quanta and thresholds.
+constexpr size_t FULL_FRAME_BYTES = 1500 + HEADER_BYTES;
+
+// Big-endian numbers.
+template <size_t Bytes>
+uint64_t load(const uint8_t* at) {
+    uint64_t value = 0;
+#pragma GCC unroll 8
+    for (size_t i = 0; i < Bytes; i++) value = value << 8 | at[i];
+    return value;
+}
+
+template <size_t Bytes>
+void store(uint8_t* at, uint64_t value) {
+#pragma GCC unroll 8
+    for (size_t i = 0; i < Bytes; i++) at[i] = uint8_t(value >> 8 * (Bytes - 1 - i));
+}
+
+// docs/datapath.md explains each reason.
+enum Drop {
+    TRUNCATED, MALFORMED, CORRUPT, STALE, DUPLICATE, MISROUTED, UNMATCHED, OVERLOAD, CONGESTION,
+    TOO_BIG, SEND_FAILED, NOT_DECRYPTED, UNDELIVERABLE, DROP_REASONS
+};
+constexpr const char* DROP_NAMES[DROP_REASONS] = {
+    "truncated", "malformed", "corrupt", "stale", "duplicate", "misrouted", "unmatched", "overload",
+    "congestion", "too_big", "send_failed", "not_decrypted", "undeliverable"};
+
+// One chain's packets on this node.
+struct Counts {
+    uint64_t entered = 0, entered_bytes = 0, delivered = 0, filtered = 0, lost = 0;
+};
+
+enum Flag : uint8_t {
+    // The epoch before this one may still have packets on their way.
+    FOLLOWS = 1,
+    // The flow is TCP, which repairs a loss the sooner it sees it.
+    RETRANSMITS = 2,
+};
+
+struct Leg;
+
+// An IP packet, with room for a frame's header before it.
+class Packet {
+public:
+    Packet() = default;
+    explicit Packet(size_t size) { resize(size); }
+    Packet(const uint8_t* bytes, size_t size) { assign(bytes, size); }
+
+    void assign(const uint8_t* bytes, size_t size) {
+        resize(size);
+        if (size) memcpy(data(), bytes, size);
+    }
+    uint8_t* data() const { return buffer_.get() + HEADER_BYTES; }
+    size_t size() const { return size_; }
+    uint8_t* frame() const { return buffer_.get(); }
+    size_t frame_size() const { return HEADER_BYTES + size_; }
+
+    // A hash of its flow, made at the source: later stops may see only cipher text.
+    uint32_t flow = 0;
+    uint8_t flags = 0;
+    bool filtered = false;
+    // Kept while the bytes stay the same, so that a node hashes them once.
+    std::optional<uint64_t> digest;
+    // Since when it has waited in its present queue.
+    Time ready = 0;
+    Counts* counts = nullptr;
+    // Set while it waits for the processor.
+    std::shared_ptr<Leg> leg;
+
+private:
+    void resize(size_t size) {
+        buffer_.reset(new uint8_t[HEADER_BYTES + size]);
+        size_ = size;
+        digest.reset();
+    }
+
+    std::unique_ptr<uint8_t[]> buffer_;
+    size_t size_ = 0;
+};
+
+struct Drops {
+    uint64_t by_reason[DROP_REASONS] = {};
+
+    void count(Drop reason) { by_reason[reason]++; }
+    // For a packet that no later stop will miss.
+    void lose(const Packet& packet, Drop reason) {
+        count(reason);
+        packet.counts->lost++;
+    }
+};
+
+}  // namespace datapath

@@ -1,0 +1,109 @@
+// Just enough IPv4 to classify, inspect and mark packets.
+#pragma once
+
+#include <arpa/inet.h>
+
+#include "basics.hpp"
+#include "recent.hpp"
+
+namespace datapath {
+
+enum Protocol : uint8_t { ICMP = 1, TCP = 6, UDP = 17, SEALED = 253 };
+constexpr size_t IP_BYTES = 20, TCP_BYTES = 20, UDP_BYTES = 8;
+constexpr uint16_t MORE_FRAGMENTS = 0x2000, FRAGMENT_OFFSET = 0x1FFF;
+
+// The one's-complement sum of the bytes' 16-bit words, and of `start`.
+inline uint16_t ones_sum(const uint8_t* bytes, size_t size, uint64_t start = 0) {
+    // The sum does not depend on the byte order, so it is taken in the machine's (RFC 1071).
+    auto fold = [](uint64_t sum) {
+        while (sum >> 16) sum = (sum & 0xFFFF) + (sum >> 16);
+        return uint16_t(sum);
+    };
+    uint64_t sums[4] = {};
+    uint32_t words[4];
+    for (; size >= sizeof words; bytes += sizeof words, size -= sizeof words) {
+        memcpy(words, bytes, sizeof words);
+        for (int i = 0; i < 4; i++) sums[i] += words[i];
+    }
+    memset(words, 0, sizeof words);
+    memcpy(words, bytes, size);
+    uint64_t total = 0;
+    for (int i = 0; i < 4; i++) total += sums[i] + words[i];
+    return fold(ntohs(fold(total)) + start);
+}
+
+inline size_t ip_header_bytes(const uint8_t* packet) { return (packet[0] & 15) * 4; }
+
+inline bool is_ipv4(const uint8_t* packet, size_t size) {
+    return size >= IP_BYTES && packet[0] >> 4 == 4 && ip_header_bytes(packet) >= IP_BYTES &&
+           ip_header_bytes(packet) <= size && load<2>(packet + 2) == size;
+}
+
+inline void set_ip_checksum(uint8_t* packet) {
+    store<2>(packet + 10, 0);
+    store<2>(packet + 10, ~ones_sum(packet, ip_header_bytes(packet)));
+}
+
+// Sets ECN's "congestion experienced", if the packet's sender will heed that.
+inline bool mark_congestion(Packet& packet) {
+    if (!is_ipv4(packet.data(), packet.size()) || !(packet.data()[1] & 3)) return false;
+    packet.data()[1] |= 3;
+    set_ip_checksum(packet.data());
+    packet.digest.reset();
+    return true;
+}
+
+// A packet's protocol and ends. Ports are 0 where there are none.
+struct Flow {
+    uint32_t protocol, source, destination;
+    uint16_t source_port, port;
+
+    Flow reversed() const { return {protocol, destination, source, port, source_port}; }
+};
+
+// Finds packets' flows. Only a datagram's first fragment has ports, so it remembers them.
+class FlowReader {
+public:
+    // There is none for a malformed packet, or for a fragment with no first one.
+    std::optional<Flow> of(const uint8_t* packet, size_t size) {
+        if (!is_ipv4(packet, size)) return std::nullopt;
+        Flow flow{packet[9], uint32_t(load<4>(packet + 12)), uint32_t(load<4>(packet + 16)), 0, 0};
+        if (flow.protocol != TCP && flow.protocol != UDP) return flow;
+        Flow datagram = flow;
+        datagram.port = load<2>(packet + 4);
+        size_t fragment = load<2>(packet + 6), start = ip_header_bytes(packet);
+        if (fragment & FRAGMENT_OFFSET) {
+            const Flow* first = fragmented_.find(datagram);
+            return first ? std::optional(*first) : std::nullopt;
+        }
+        if (size < start + (flow.protocol == TCP ? TCP_BYTES : UDP_BYTES)) return std::nullopt;
+        flow.source_port = load<2>(packet + start);
+        flow.port = load<2>(packet + start + 2);
+        if (fragment & MORE_FRAGMENTS) fragmented_.touch(datagram) = flow;
+        return flow;
+    }
+
+private:
+    // The key has the datagram's identification in the place of a port.
+    Recent<Flow, Flow> fragmented_{1024};
+};
+
+// Both ends belong to it.
+struct Range {
+    uint32_t low, high;
+
+    bool has(uint32_t value) const { return low <= value && value <= high; }
+};
+
+// A set of flows: a chain's match, or a firewall's rule.
+struct Selector {
+    Range protocols, sources, destinations, source_ports, ports;
+
+    bool covers(const Flow& flow) const {
+        return ports.has(flow.port) && protocols.has(flow.protocol) &&
+               source_ports.has(flow.source_port) && sources.has(flow.source) &&
+               destinations.has(flow.destination);
+    }
+};
+
+}  // namespace datapath

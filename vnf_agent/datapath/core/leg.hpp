@@ -1,0 +1,39 @@
+// What a node holds of one epoch's passage over one hop.
+#pragma once
+
+#include "receiver.hpp"
+#include "sender.hpp"
+
+namespace datapath {
+
+struct Leg {
+    Leg(std::shared_ptr<Route> route, size_t index, uint64_t epoch, uint32_t serial)
+        : route(std::move(route)), hop(this->route->hops[index]), index(index), epoch(epoch),
+          serial(serial) {}
+
+    bool is_local() const { return hop.lanes.empty(); }
+    bool is_last() const { return index + 1 == route->hops.size(); }
+    // The modelled time of its function for one packet.
+    Time cost() const { return to_time(hop.packet_ns * route->dilation); }
+
+    const std::shared_ptr<Route> route;
+    const Hop& hop;
+    const size_t index;
+    const uint64_t epoch;
+    const uint32_t serial;
+
+    // Where the hop starts.
+    std::unique_ptr<Sender> sender;
+    // Where it ends, by the sender's instance: a sender that restarts counts afresh.
+    std::vector<std::pair<uint32_t, std::unique_ptr<Receiver>>> receivers;
+    // Its packets in the processor, and the hop that they take next.
+    size_t processing = 0;
+    std::shared_ptr<Leg> next;
+    // The flags of the epoch's end, while that waits behind those packets.
+    std::optional<uint8_t> end_flags;
+    bool ended = false;
+    // Whether it is in the node's lists of those with work or a timer.
+    bool sending = false, receiving = false;
+};
+
+}  // namespace datapath

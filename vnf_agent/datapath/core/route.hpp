@@ -1,0 +1,94 @@
+// A route as the data path holds it, and where the data path puts its results.
+#pragma once
+
+#include <vector>
+
+#include "frame.hpp"
+#include "ip.hpp"
+
+namespace datapath {
+
+// One direction of a link, in real time. All lanes that start on this node share it.
+struct Link {
+    double byte_ns = 0;
+    Time delay = 0;
+    // When it will have sent all that this node has put on it.
+    Time free = 0;
+};
+
+struct Lane {
+    uint32_t label = 0;
+    // Its planned part of the hop's traffic.
+    double share = 1;
+    // A lane with no known link is not paced.
+    std::vector<std::shared_ptr<Link>> links;
+
+    double byte_ns() const {
+        double slowest = 0;
+        for (auto& link : links) slowest = std::max(slowest, link->byte_ns);
+        return slowest;
+    }
+    Time frame_time() const { return to_time(FULL_FRAME_BYTES * byte_ns()); }
+    // From end to end, with no queues.
+    Time transit(size_t bytes = FULL_FRAME_BYTES) const {
+        double total = 0;
+        for (auto& link : links) total += bytes * link->byte_ns + link->delay;
+        return to_time(total);
+    }
+};
+
+// Hop h leads from stop h to function h, or to the destination.
+struct Hop {
+    // A hop within one node has none.
+    std::vector<Lane> lanes;
+    bool ends_here = false;
+    // The IPv4 address of its first stop, for reports. 0 if it is unknown.
+    uint32_t start_address = 0;
+    // The function at its end: its code, which is null if it passes all on, its modelled time, and
+    // the most packets that it takes at once.
+    void* code = nullptr;
+    double packet_ns = 0;
+    size_t window = 1;
+};
+
+class Sink;
+
+// One version of one chain, in one direction.
+struct Route {
+    uint32_t id = 0;
+    // Versions with the same chain, direction and ends share it.
+    uint64_t sequence = 0;
+    bool starts_here = false, reverse = false, by_flow = false;
+    size_t batch_packets = 1;
+    Selector match{};
+    std::vector<Hop> hops;
+    Counts* counts = nullptr;
+
+    // The node sets these.
+    double dilation = 1;
+    bool removed = false;
+    std::shared_ptr<Sink> sink;
+
+    // Waits for the machine, and not for the model, need not grow with a small dilation.
+    Time stretched(Time wait) const { return to_time(wait * std::max(1.0, dilation / 4)); }
+};
+
+// How long a stop waits for a missing packet while nothing is known of it: its lane may be slow.
+constexpr Time SILENT_PATIENCE = SECOND;
+
+struct Addressed {
+    uint32_t address;
+    Packet packet;
+};
+
+struct Outbox {
+    explicit Outbox(const Codec& codec) : codec(codec) {}
+
+    Codec codec;
+    Drops drops;
+    // For the wire, for this host's applications, and for other agents over IP.
+    std::vector<Packet> frames, packets;
+    std::vector<Addressed> reports;
+};
+
+}  // namespace datapath
