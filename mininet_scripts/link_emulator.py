@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from mininet_scripts import linux
-from mininet_scripts.links import Links
+from mininet_scripts.links import EmulatedLinks
 from mininet_scripts.pcap import Capture
 
 _ALL_PROTOCOLS = 3
@@ -26,7 +26,7 @@ class LinkEmulator:
         )
         linux.tune_packet_socket(self._socket, _BUFFER_BYTES)
         self._socket.setsockopt(socket.SOL_SOCKET, linux.SO_TIMESTAMPNS, 1)
-        self._links = Links()
+        self._links = EmulatedLinks()
         self._ports: dict[str, int] = {}
         self._taps: dict[int, Callable[[int, bytes], None]] = {}
         self._reported: dict[str, int] = {}

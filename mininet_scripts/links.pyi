@@ -3,7 +3,7 @@ from collections.abc import Callable
 QUEUE_FRAMES: int
 LATE_NS: int
 
-class Links:
+class EmulatedLinks:
     def shape(
         self,
         port: int,

@@ -54,7 +54,7 @@ cdef extern from "mininet_scripts/relay.hpp" namespace "wire":
 QUEUE_FRAMES, LATE_NS = DEFAULT_QUEUE, LATE
 
 
-cdef class Links:
+cdef class EmulatedLinks:
     """Each direction of a link is known by the port, an interface's index, that frames enter on."""
 
     cdef CompiledLinks links

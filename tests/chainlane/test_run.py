@@ -68,8 +68,10 @@ def test_a_missing_privilege_gets_one_message():
     assert "needs root" in error_of("run", SMALL, status=1, before=["unshare", "--user"])
     assert "sudo" in chainlane("doctor", status=1, before=["unshare", "--user"]).stdout
     assert chainlane_json("plan", SMALL, "--timing=batch", before=["unshare", "--user"])["optimal"]
-    checks = {check["name"]: check["ok"] for check in chainlane_json("doctor")["checks"]}
+    doctor = chainlane_json("doctor")
+    checks = {check["name"]: check["ok"] for check in doctor["checks"]}
     assert checks["trial run"]
+    assert doctor["datapath"] == ("kernel" if checks["kernel datapath"] else "user")
 
 
 @pytest.mark.parametrize(

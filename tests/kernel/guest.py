@@ -21,6 +21,8 @@ _MACHINES = {
     "aarch64": ("linux-image-arm64", "ttyAMA0", "-machine virt -cpu cortex-a72"),
 }
 _BOOT_MODULES = ("virtio_pci", "virtio_rng", "9pnet_virtio", "9p", "overlay")
+# With fixed addresses, QEMU translates Python and each library once, and not for each process.
+_KERNEL_OPTIONS = "norandmaps init_on_alloc=0 mitigations=off cryptomgr.notests quiet panic=-1"
 _PATH = "/usr/sbin:/usr/bin:/sbin:/bin"
 _INIT = """#!/busybox sh
 set -e
@@ -35,7 +37,7 @@ exec /busybox switch_root /guest /bin/sh /job
 """
 # Neither openvswitch nor sch_netem is loaded here: the kernel must fetch them when they are used.
 _JOB = """
-export PATH={path} PYTHONPATH={root} HOME=/run LANG=C.UTF-8
+export PATH={path} PYTHONPATH={root} TERM=dumb HOME=/run LANG=C.UTF-8
 (
     set -e
     mount -t proc proc /proc
@@ -50,9 +52,8 @@ export PATH={path} PYTHONPATH={root} HOME=/run LANG=C.UTF-8
     modprobe tun
     ip link set lo up
     cd {root}
-    {command} </dev/null
+    {command} </dev/null 2>&1 | cat
 )
-echo $? >/results/status
 /busybox poweroff -f
 """
 
@@ -114,7 +115,7 @@ def _initramfs(folder, command):
 def boot(folder, *command):
     """Start a guest that runs the command and ends. It sees `folder` as /results.
 
-    The command's exit status goes to `status` there, and all that the guest prints to `console`.
+    All that the guest prints goes to `console` there.
     """
     _, console, machine = _machine()
     share = "local,security_model=none,multidevs=remap"
@@ -126,7 +127,7 @@ def boot(folder, *command):
         *("-virtfs", f"{share},mount_tag=results,path={folder}"),
         *("-kernel", UNPACKED / f"boot/vmlinuz-{_version()}"),
         *("-initrd", _initramfs(folder, command)),
-        *("-append", f"console={console} quiet panic=-1 mitigations=off cryptomgr.notests"),
+        *("-append", f"console={console} {_KERNEL_OPTIONS}"),
     ]
     return subprocess.Popen(qemu, stdin=subprocess.DEVNULL)
 

@@ -1,7 +1,9 @@
 """What the guests run. Each part saves what it saw in /results, for test_kernel.py to judge."""
 
 import json
+import os
 import re
+import secrets
 import subprocess
 import sys
 import time
@@ -12,6 +14,7 @@ from pathlib import Path
 CHAINLANE = [sys.executable, "-m", "chainlane"]
 RING = "examples/own_network.yaml"
 NETEM_MS = 20
+TOKEN = secrets.token_hex(16)
 
 
 def output(*command):
@@ -31,12 +34,9 @@ def machine():
 def atlanta():
     module = Path("/sys/module/openvswitch")
     loaded_before = module.exists()
-    run = output(*CHAINLANE, "run", "examples/atlanta.yaml", "--time-limit=1", "--json")
+    flags = "--time-limit=0.5", "--repeat=1", "--json"
+    run = output(*CHAINLANE, "run", "examples/atlanta.yaml", *flags)
     return {"run": json.loads(run), "module": [loaded_before, module.exists()]}
-
-
-def doctor():
-    return json.loads(output(*CHAINLANE, "doctor", "--json"))
 
 
 def emulation():
@@ -57,7 +57,7 @@ def emulation():
     with chainlane.emulate(RING, datapath="kernel", dilation=100, time_limit=0.2) as network:
         seen["status"] = network.status()
         seen["outside"] = machine()[:2]
-        network.measure(1)
+        seen["plan"] = network.measure(1).plan.to_json()
         seen["cached"] = cached_labels()
         seen["through_chain"] = answers("west", "10.0.0.3")
         first = network.plan().chains[0].hops[0].lanes[0].path[:2]
@@ -89,9 +89,9 @@ def stock_mininet():
     )
     agents = f"unix:{state}/agents.sock"
     flags = f"--state={state}", f"--agents={agents}", "--time-limit=0.2", "--settle=60"
+    os.environ.update(CHAINLANE_TOKEN=TOKEN, CHAINLANE_AGENT_TOKEN=TOKEN[::-1])
     subprocess.Popen([*CHAINLANE, "controller", RING, *flags])
-    wait_for((state / "api.url").exists, 60)
-    wait_for((state / "agent-token").exists)
+    client = Client("127.0.0.1:8080", TOKEN)
     net = Mininet(switch=partial(OVSSwitch, protocols="OpenFlow13"), link=TCLink)
     net.addController(RemoteController("c0", ip="127.0.0.1", port=6653))
     for n in range(1, 5):
@@ -101,9 +101,7 @@ def stock_mininet():
     net.start()
     for host, node in zip(net.hosts, ("west", "north", "east", "south"), strict=True):
         flags = f"--node={node}", f"--interface={host}-eth0", f"--controller={agents}"
-        command = [*CHAINLANE, "agent", *flags, f"--token-file={state}/agent-token"]
-        host.popen(command, stdout=None, stderr=None)
-    client = Client(*((state / name).read_text().strip() for name in ("api.url", "token")))
+        host.popen([sys.executable, "-m", "vnf_agent", *flags], stdout=None, stderr=None)
 
     def status():
         try:
@@ -132,3 +130,4 @@ if __name__ == "__main__":
             Path(f"/results/{part}.json").write_text(json.dumps(globals()[part]()))
         except Exception:
             traceback.print_exc()
+        print(f"{part} ends at {time.monotonic():.0f} s", flush=True)

@@ -14,7 +14,7 @@ from tests.kernel.inside import NETEM_MS
 
 pytestmark = pytest.mark.timeout(2400)
 # Each guest takes one core. The stock network comes last, because it does not clean up.
-GUESTS = ("atlanta",), ("doctor", "emulation", "stock_mininet")
+GUESTS = ("atlanta",), ("emulation", "stock_mininet")
 
 
 @pytest.fixture(scope="module")
@@ -49,15 +49,13 @@ def test_atlanta_runs_on_the_kernel_datapath_by_default(seen):
     assert run["measured_total_ms"] == pytest.approx(run["predicted_total_ms"], rel=0.1)
 
 
-def test_doctor_names_the_kernel_datapath(seen):
-    assert (seen("doctor")["ok"], seen("doctor")["datapath"]) == (True, "kernel")
-
-
 def test_the_kernel_forwards_from_a_warm_cache(seen):
     found = seen("emulation")
     assert found["status"]["datapath"] == "kernel"
-    # A flow does not count the frame that made it, so none of the chain's 8 was that frame.
-    assert sum(map(int, found["cached"])) >= 8
+    lanes = [lane for hop in found["plan"]["chains"][0]["hops"] for lane in hop["lanes"]]
+    through_west = sum(len(lane["packets"]) for lane in lanes if "west" in lane["path"])
+    # A kernel flow does not count the frame that made it, so that was no measured packet.
+    assert sum(map(int, found["cached"])) >= through_west >= 8
     assert (found["through_chain"], found["after_cut"]) == (True, True)
 
 

@@ -4,7 +4,7 @@ from statistics import mean
 
 import pytest
 
-from mininet_scripts.links import LATE_NS, QUEUE_FRAMES, Links
+from mininet_scripts.links import LATE_NS, QUEUE_FRAMES, EmulatedLinks
 from mininet_scripts.pcap import capture_name
 from vnf_agent.datapath.header import GENERATED, HEADER_BYTES, PACKET, Codec, Frame
 from vnf_agent.measurement.batches import WARM_UP
@@ -20,7 +20,7 @@ def measured(chain, hop=0, number=0, kind=GENERATED):
 
 
 def link(mbps=10, delay_ms=1, pace=None, **impairments):
-    links = Links()
+    links = EmulatedLinks()
     links.shape(1, 2, mbps, delay_ms, **impairments)
     links.pace(**pace or {})
     return links
