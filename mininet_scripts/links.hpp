@@ -60,9 +60,6 @@ struct Pace {
     double dilation = 1;
     // Measured packets that reach a link this close together are a tie.
     int64_t tie_ns = 0;
-    // A stream of other frames leaves in bunches this far apart: waking a switch costs as much as
-    // forwarding dozens of frames.
-    int64_t bunch_ns = 0;
 };
 
 struct Tally {
@@ -84,7 +81,7 @@ struct Direction {
     std::mt19937_64 random;
     std::deque<Frame> frames;
     std::deque<int64_t> sent_at;
-    int64_t free_ns = 0, last_due_ns = 0, last_left_ns = 0;
+    int64_t free_ns = 0, last_due_ns = 0;
     int64_t leaves_ns = NEVER;  // when the first of `frames` does
 
     double chance() { return double(random() >> 11) * 0x1p-53; }
@@ -161,7 +158,6 @@ public:
                 way.tally.frames++;
                 out.push_back({&way, port, true, std::move(frame.data)});
             }
-            way.last_left_ns = now_ns;
             schedule(port, way);
         }
     }
@@ -187,15 +183,8 @@ private:
     }
 
     void schedule(int port, Direction& way) {
-        way.leaves_ns = NEVER;
-        if (way.frames.empty()) return;
-        const Frame& first = way.frames[0];
-        way.leaves_ns = first.due_ns;
-        // All links share one beat, so that a switch wakes once for all of its ports.
-        int64_t waited_ns = first.due_ns - way.last_left_ns;
-        if (!first.rank && 0 < waited_ns && waited_ns < pace.bunch_ns)
-            way.leaves_ns += pace.bunch_ns - 1 - (first.due_ns - 1) % pace.bunch_ns;
-        due_.push({way.leaves_ns, port});
+        way.leaves_ns = way.frames.empty() ? NEVER : way.frames[0].due_ns;
+        if (!way.frames.empty()) due_.push({way.leaves_ns, port});
     }
 
     // Place the newest frame as the model would. Left to jitter, a tie's winner would change with

@@ -19,7 +19,7 @@ cdef extern from "mininet_scripts/relay.hpp" namespace "wire":
 
     cdef struct Pace:
         double dilation
-        int64_t tie_ns, bunch_ns
+        int64_t tie_ns
 
     cdef struct Tally:
         uint64_t frames, late, loss, queue_full, link_down, send_failed, sending_ns
@@ -68,7 +68,7 @@ cdef class EmulatedLinks:
         self.links.shape(port, far_port, shape)
 
     def pace(self, **fields):
-        """Set `dilation`, `tie_ns` or `bunch_ns` for all links."""
+        """Set `dilation` or `tie_ns` for all links."""
         self.links.pace = <object>self.links.pace | fields
 
     def accept(self, port, data, arrived_ns):

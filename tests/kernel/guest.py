@@ -52,6 +52,8 @@ export PATH={path} PYTHONPATH={root} TERM=dumb HOME=/run LANG=C.UTF-8
     modprobe tun
     ip link set lo up
     cd {root}
+    # In a machine's first 10 s, Open vSwitch 3.1.0 counts no cores, and starts no upcall handler.
+    sleep 8
     {command} </dev/null 2>&1 | cat
 )
 /busybox poweroff -f

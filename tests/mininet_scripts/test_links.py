@@ -140,13 +140,6 @@ def test_a_frame_of_any_length_is_carried():
     assert [data for _, data in out] == frames
 
 
-def test_a_stream_leaves_in_bunches_but_a_lone_or_measured_frame_on_time():
-    pace = {"bunch_ns": MS // 2}
-    assert times(link(100, 1, pace), *[0] * 7, 5) == [1.1, *[1.5] * 4, 2, 2, 6.1]
-    out = carried(link(100, 1, pace), *[(0, measured(0))] * 3)
-    assert [ms for ms, _ in out] == [1.1, 1.2, 1.3]
-
-
 def test_frames_that_leave_late_are_counted():
     links = link()
     for _ in range(3):
