@@ -24,8 +24,8 @@ SCENARIO = Path(__file__).resolve().parent.parent / "examples/own_network.yaml"
 HELLO, ECHO_REQUEST, ECHO_REPLY, FEATURES_REQUEST, FEATURES_REPLY = 0, 2, 3, 5, 6
 FLOW_MOD, MULTIPART_REQUEST, MULTIPART_REPLY, BARRIER_REQUEST, BARRIER_REPLY = 14, 18, 19, 20, 21
 _HEADER = struct.Struct("!BBHI")
-_EMPTY_REPLY_BYTES = {0: 1056, 2: 24}
-"""The description and the aggregate counts are one structure each. Other replies are lists."""
+_EMPTY_REPLY_BYTES = {0: 1056, 2: 24, 8: 40}
+"""The description, the aggregate counts and the group features are one structure each."""
 
 
 def write_certificate(path: Path) -> None:

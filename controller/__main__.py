@@ -23,8 +23,9 @@ def main() -> None:
     log.setLevel(logging.INFO)
     try:
         service = Service(Settings.model_validate_json(read_settings(int(sys.argv[1]))))
-        log.info("waiting for switches, on %s", controller.openflow.framework.NAME)
         service.start()
+        name = controller.openflow.framework.NAME
+        log.info("waiting for switches, on %s, at %s", name, service.listening)
         serve_api(service)
     except ChainlaneError as error:
         print(f"error: {error}", file=sys.stderr, flush=True)

@@ -20,6 +20,7 @@ from controller.planning.coordinator import Coordinator
 from controller.planning.overload import SAMPLE_S, OverloadWatch
 from controller.planning.solver import Solver
 from controller.runtime import emulator
+from controller.runtime.listeners import name_of
 from controller.runtime.settings import Settings
 from controller.runtime.startup import opening_state
 from controller.runtime.threads import inherited_socket, repeat
@@ -43,11 +44,14 @@ class Service:
         self.store = Store(settings.state / paths.DATABASE, settings.keep_history)
         state = opening_state(self.store, settings.scenario, settings.state)
         self.store.save(state)
-        self.addresses = Addresses(state.intent.scenario.topology)
+        self.addresses = Addresses(state.intent.scenario.topology, state.survey.findings)
         news = Event()
-        self.discovery = Discovery(self.addresses, news.set)
+        ports = {(a, b): port for a, b, port in state.ports}
+        self.discovery = Discovery(
+            self.addresses, news.set, state.survey, ports, checks_tcp=not settings.emulated
+        )
         agent_token = paths.token(settings.state, paths.AGENT_TOKEN)
-        self.agents = Agents(self.addresses.dpid, agent_token, news.set)
+        self.agents = Agents(self.discovery, agent_token, news.set)
         self.deployer = Deployer(self.discovery, self.agents, self.store, state)
         self.deployer.dilation = settings.dilation or 1.0
         self.reconciler = Reconciler(
@@ -70,15 +74,23 @@ class Service:
         self.overload = OverloadWatch(self.rates, self.deployer, self.coordinator)
         self.insecure: list[str] = []
         """A warning for each switch that is known to fail open."""
+        self.listening = ""
+        """Where switches connect."""
         self.ready = False
 
     def start(self) -> None:
         """Start every duty in the background."""
         settings = self.settings
         tls = server_context(settings.openflow_tls) if settings.openflow_tls else None
-        serve_switches(self.discovery, inherited_socket(settings.openflow_fd), tls)
+        doors = settings.openflow_fd, settings.old_openflow_fd
+        if sockets := [inherited_socket(door) for door in doors if door >= 0]:
+            self.listening = " and ".join(map(name_of, sockets))
+            serve_switches(self.discovery, sockets, tls, settings.apps)
         self.agents.serve(inherited_socket(settings.agents_fd))
         repeat(self.discovery.probe, 0.05)
+        repeat(lambda: self.discovery.send_posted(60))
+        if self.addresses.declared.discover:
+            repeat(self.time_links)
         repeat(self.reconcile)
         repeat(self.plan)
         repeat(self.load.poll, 1)
@@ -91,6 +103,13 @@ class Service:
     def reconcile(self) -> None:
         """Follow the network for a moment."""
         self.reconciler.step(self.coordinator.world_changed)
+
+    def time_links(self) -> None:
+        """Time the links: without a pause while one has no delay, and then about once a second."""
+        if not self.discovery.time_links(time.sleep):
+            for _ in range(10):
+                time.sleep(0 if self.discovery.is_busy() else 0.1)
+        time.sleep(0.02)
 
     def plan(self) -> None:
         """Do the planning that is due, and become ready after the first plan."""

@@ -175,8 +175,11 @@ def check_chains(chains: Sequence[Chain], network: Network | None) -> None:
         raise Misfit(f"two chains are named {name!r}", "chains", twins[1], "name")
     for i, chain in enumerate(chains):
         for key, end in (("source", chain.source), ("destination", chain.destination)):
-            if network and end not in network.node:
+            if network and not network.may_have(end):
                 why = f"chain {chain.name!r}: {unknown('node', end, network.node)}"
+                raise Misfit(why, "chains", i, key)
+            if network and chain.match and end not in network.addresses:
+                why = f"chain {chain.name!r}: {end} has no host to match. Give the node an address"
                 raise Misfit(why, "chains", i, key)
     if sum(chain.packets for chain in chains) > limits.TOTAL_PACKETS:
         why = f"the chains have more packets than the limit, {limits.TOTAL_PACKETS:,} in all"

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from topologies import limits
-from topologies.errors import Misfit, unknown
+from topologies.errors import InputError, Misfit, unknown
 
 
 def _is_a_number(value: object) -> object:
@@ -85,7 +85,7 @@ class _Named(Frozen):
 
 # Pydantic lists the last base's fields first, and the name should lead in every file.
 class Node(NodeSettings, _Named):
-    """A switch with one host."""
+    """A switch, with the one host that may run its agent."""
 
     def hosts(self, function_type: str) -> bool:
         """Say whether a function of this type may run here."""
@@ -126,16 +126,53 @@ class Link(Impairments, _Shaped):
         return packet_bytes * 8 / self.mbps / 1000
 
 
+class DeclaredLink(Frozen):
+    """What is known beforehand of a link that is yet to be discovered."""
+
+    a: Name
+    b: Name
+    mbps: Positive | None = None
+    delay_ms: NotNegative | None = None
+
+
+class Discover(Frozen):
+    """What wins over the rates and delays that a controller finds."""
+
+    mbps: Positive | None = Field(default=None, description="For every link")
+    delay_ms: NotNegative | None = Field(default=None, description="For every link")
+    default_mbps: Positive = Field(default=10, description="Where the ports tell no rate")
+    links: tuple[DeclaredLink, ...] = Field(default=(), max_length=limits.LINKS)
+
+
 class Network(Frozen):
     """A simple undirected graph."""
 
-    nodes: tuple[Node, ...] = Field(min_length=1, max_length=limits.NODES)
+    nodes: tuple[Node, ...] = Field(max_length=limits.NODES)
     links: tuple[Link, ...] = Field(max_length=limits.LINKS)
+    discover: Discover | None = Field(
+        default=None, description="If given, the network is whatever connects to the controller"
+    )
+
+    def may_have(self, name: str) -> bool:
+        """Say whether there is such a node, or one may yet be discovered."""
+        return bool(self.discover) or name in self.node
 
     @cached_property
     def node(self) -> dict[str, Node]:
         """Nodes by name."""
         return {node.name: node for node in self.nodes}
+
+    @cached_property
+    def addresses(self) -> dict[str, str]:
+        """The address of each node's host. A default that is another's own is no host's."""
+        given = {node.name: node.address for node in self.nodes if node.address}
+        taken = set(given.values())
+        found = ((x.name, x.address or default_address(n)) for n, x in enumerate(self.nodes, 1))
+        return {
+            name: address
+            for name, address in found
+            if name in given or not (self.discover or address in taken)
+        }
 
     @cached_property
     def arcs(self) -> dict[Arc, Link]:
@@ -153,6 +190,11 @@ class Network(Frozen):
     @cached_property
     def component(self) -> dict[str, str]:
         """Map each node to the first node of its connected component."""
+        if self.discover:
+            raise InputError(
+                "only `chainlane controller` can discover a topology. "
+                "`chainlane discovered` then saves it as a scenario"
+            )
         first: dict[str, str] = {}
         for node in self.nodes:
             stack = [node.name]
@@ -165,6 +207,8 @@ class Network(Frozen):
 
     @model_validator(mode="after")
     def _is_a_simple_graph(self) -> Self:
+        if not (self.nodes or self.discover):
+            raise Misfit("nodes: must not be empty", "nodes")
         if twins := first_repeat(node.name for node in self.nodes):
             name = self.nodes[twins[1]].name
             raise Misfit(f"two nodes are named {name!r}", "nodes", twins[1], "name")
@@ -184,11 +228,13 @@ class Network(Frozen):
 
     @model_validator(mode="after")
     def _identities_are_unique(self) -> Self:
-        for key, default in (("dpid", int), ("address", default_address)):
+        # A node whose default address is another's own has no host, so only dpids clash by default.
+        for key in ("dpid", "address"):
             given = [getattr(node, key) for node in self.nodes]
             if not any(given):
                 continue
-            values = [value or default(place) for place, value in enumerate(given, 1)]
+            sign = 1 if key == "dpid" and not self.discover else -1
+            values = [value or sign * place for place, value in enumerate(given, 1)]
             if twins := first_repeat(values):
                 a, b = (self.nodes[i].name for i in twins)
                 why = f"{a} and {b} both have the {key} {values[twins[0]]}"

@@ -10,9 +10,9 @@ from chainlane.api import Planning, resolve
 from chainlane.cli import tables
 from chainlane.cli.common import Json, Output, ScenarioFile, emit, note
 from chainlane.cli.options import Repeat, SettleTies, State, read, with_planning
-from chainlane.files.atomic import require_writable
+from chainlane.files.atomic import require_writable, write_text
 from optimizer.interface import SolverName
-from optimizer.scenario import Chain
+from optimizer.scenario import Chain, Scenario
 from topologies.errors import ChainlaneError, InputError
 from topologies.network import Network
 from topologies.normalize import counted
@@ -58,14 +58,29 @@ def _read_chains(client: "Client", file: Path) -> list[Chain]:
     from chainlane.files.chains import load_chains
 
     # With the node names, a mistyped one is reported with its line.
-    nodes = [{"name": node["name"]} for node in client.get("/v1/status")["nodes"]]
-    return load_chains(file, Network.model_validate({"nodes": nodes, "links": []}), note=note)
+    network = Network.model_validate(client.get("/v1/scenario")["topology"])
+    return load_chains(file, network, note=note)
 
 
 def status(api: Api = None, state: State = None, as_json: Json = False) -> None:
     """Show the switches, hosts, chains and the plan in force."""
     answer = _client(api, state).get("/v1/status")
     emit(answer, True) if as_json else tables.print_status(answer)
+
+
+def discovered(api: Api = None, state: State = None, output: Output = None) -> None:
+    """Print the network that the controller has found, and its chains, as a scenario."""
+    from chainlane.files.writing import scenario_json, scenario_yaml
+
+    require_writable(output)
+    scenario = Scenario.model_validate(_client(api, state).get("/v1/discovered"))
+    if not output:
+        print(scenario_yaml(scenario), end="")
+    elif output.suffix == ".json":
+        emit(scenario_json(scenario), False, output)
+    else:
+        write_text(output, scenario_yaml(scenario))
+        note(f"saved {output}")
 
 
 def list_chains(api: Api = None, state: State = None, as_json: Json = False) -> None:
@@ -244,5 +259,5 @@ def register(app: typer.Typer) -> None:
     chains.command("remove")(remove_chain)
     chains.command("list")(list_chains)
     app.add_typer(chains, name="chains")
-    for command in (status, apply, reoptimize, rollback, measure, drain, link, prune):
+    for command in (status, discovered, apply, reoptimize, rollback, measure, drain, link, prune):
         app.command()(command)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from chainlane.api import Planning, for_service, resolve
-from chainlane.cli.common import ScenarioFile, note
+from chainlane.cli.common import note
 from chainlane.cli.options import State, read, with_planning
 from topologies.errors import InputError
 
@@ -56,12 +56,18 @@ def announce(url: str, state: Path) -> None:
 
 @with_planning()
 def controller(
-    scenario: ScenarioFile,
     planning: Planning,
+    scenario: Annotated[
+        Path | None,
+        typer.Argument(metavar="[SCENARIO]", help="With none, the network is discovered."),
+    ] = None,
     api: Api = DEFAULT_API,
     openflow: Annotated[
-        str, typer.Option(metavar="HOST:PORT", help="Where switches connect.")
-    ] = "127.0.0.1:6653",
+        str | None,
+        typer.Option(
+            metavar="HOST:PORT", help="Where switches connect.  [default: 127.0.0.1:6653 and :6633]"
+        ),
+    ] = None,
     agents: Annotated[
         str, typer.Option(metavar="HOST:PORT|unix:PATH", help="Where agents connect.")
     ] = "127.0.0.1:6654",
@@ -73,6 +79,10 @@ def controller(
     auto_reoptimize: AutoReoptimize = False,
     keep_history: KeepHistory = None,
     framework: Framework = "os-ken",
+    app: Annotated[
+        list[str] | None,
+        typer.Option(metavar="MODULE", help="A Ryu or os-ken app to run beside it. Repeatable."),
+    ] = None,
     api_cert: ApiCert = None,
     api_key: ApiKey = None,
     openflow_cert: Annotated[Path | None, typer.Option(help="Use TLS for OpenFlow.")] = None,
@@ -86,44 +96,35 @@ def controller(
     Switches must keep their rules while the controller is away. Open vSwitch needs fail_mode=secure
     for that (`ovs-vsctl set-fail-mode BRIDGE secure`): by default it lets all traffic through.
     """
-    from controller.runtime import listeners
-    from controller.runtime.settings import KEEP_HISTORY, Settings
-    from controller.runtime.startup import check_scenario, check_state
+    from controller.runtime import launch
+    from controller.runtime.settings import KEEP_HISTORY
     from controller.state import paths
     from mininet_scripts.prerequisites import require_framework
     from mininet_scripts.processes import python
 
-    loaded, options = resolve(read(scenario), planning)
-    check_scenario(loaded)
+    loaded, options = resolve(read(scenario) if scenario else launch.discovering(), planning)
     require_framework(framework)
     api_tls = tls("--api", api_cert, api_key)
     openflow_tls = tls("--openflow", openflow_cert, openflow_key, openflow_ca)
     state = paths.state_folder(state)
-    lock = paths.claim(state)
-    check_state(state, loaded)
-    for which in (paths.API_TOKEN, paths.AGENT_TOKEN):
-        paths.token(state, which, create=True)
-    sockets = (
-        listeners.listen(api, "--api"),
-        listeners.listen(openflow, "--openflow"),
-        listeners.listen_for_agents(agents),
-    )
-    settings = Settings(
+    lock = launch.claim_state(loaded, state)
+    settings, descriptors, url = launch.launch(
+        api,
+        agents,
+        lambda: launch.switch_listeners(openflow),
         scenario=loaded,
         options=for_service(options),
         state=state,
-        api_fd=sockets[0].fileno(),
-        openflow_fd=sockets[1].fileno(),
-        agents_fd=sockets[2].fileno(),
         api_tls=api_tls,
         openflow_tls=openflow_tls,
         dilation=dilation,
         settle_s=settle,
+        apps=tuple(app or ()),
         auto_reoptimize=auto_reoptimize,
         keep_history=keep_history or KEEP_HISTORY,
     )
-    announce(paths.publish(state, sockets[0], secure=bool(api_tls)), state)
-    for descriptor in (lock, *(sock.fileno() for sock in sockets)):
+    announce(url, state)
+    for descriptor in (lock, *descriptors):
         os.set_inheritable(descriptor, True)
     # A fresh interpreter, because Ryu must patch the standard library before anything uses it.
     command = python("controller", settings.as_file())

@@ -183,6 +183,12 @@ def print_status(status: dict[str, Any]) -> None:
             for node in nodes
         ),
     )
+    own = {(node["name"], node["address"]) for node in nodes}
+    hosts = status.get("hosts", ())
+    if any((host["node"], *host["addresses"]) not in own for host in hosts):
+        print()
+        rows = ((", ".join(x["addresses"]), x["mac"], x["node"], x["port"]) for x in hosts)
+        print_table(("host", "Ethernet address", "switch", ">port"), rows)
     print()
     print_chains(status["chains"])
     for way in status.get("link_drops", ()):

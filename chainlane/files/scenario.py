@@ -13,7 +13,7 @@ from topologies.errors import BadLine, Misfit, in_file, unknown
 from topologies.formats.inline import WrittenNetwork
 from topologies.hosts import best_connected, has_hosts, with_hosts, with_settings
 from topologies.load import column_names, load_topology, with_rules
-from topologies.network import NUMBER, Name, Network, NodeSettings, Positive
+from topologies.network import NUMBER, Name, Network, Node, NodeSettings, Positive
 from topologies.normalize import LinkRules
 from topologies.parsing.binding import bind, located
 from topologies.parsing.document import Document, parse
@@ -31,7 +31,8 @@ class ScenarioFile(Rules):
 
     version: Count = Field(default=SCENARIO_VERSION, description="Of the format")
     topology: Source | WrittenNetwork = Field(
-        description="A built-in name, a generator, a TopoHub name, a file, or {nodes, links}"
+        description="A built-in name, a generator, a TopoHub name, a file, {nodes, links}, "
+        "or `discover` for whatever connects to the controller"
     )
     encoding: Name | None = Field(
         default=None, description="Of the topology and chain files, if they are not Unicode"
@@ -58,6 +59,8 @@ def load_scenario(path: Path, note: Note = lambda _: None) -> Scenario:
         document = parse(read_text(path))
         _require_a_scenario(document)
         written = bind(ScenarioFile, document)
+        if written.topology == "discover":
+            written = written.replace(topology=WrittenNetwork(discover=True))
         network, notes = _network(written, document, path.parent)
         chains = written.chains
         if isinstance(chains, str):
@@ -102,6 +105,13 @@ def _network(written: ScenarioFile, document: Document, folder: Path) -> tuple[N
     else:
         with located(document, "topology"):
             network = with_rules(written.topology.network(written.links), written.links)
+    if network.discover:
+        if isinstance(written.hosts, str | int):
+            why = "hosts: name them, since the nodes are yet to be discovered"
+            raise BadLine(why, document.line(("hosts",)))
+        named = dict.fromkeys([*network.node, *(written.hosts or ()), *written.nodes])
+        nodes = (network.node.get(name) or Node(name=name) for name in named)
+        network = network.replace(nodes=tuple(nodes))
     if written.hosts is not None:
         with located(document, "hosts"):
             network = with_hosts(network, _speeds(written.hosts, network))

@@ -140,6 +140,13 @@ def get_scenario(service: Service) -> Scenario:
     return service.deployer.state.intent.scenario
 
 
+@_route("GET", "/v1/discovered", Scenario)
+def get_discovered(service: Service) -> Scenario:
+    """Show the scenario with the network that was discovered in it, to be saved."""
+    _require_ready(service)
+    return service.deployer.state.intent.changed(topology=service.addresses.network).scenario
+
+
 @_route("PUT", "/v1/scenario", ChangedPlan, schemas.Apply)
 def apply_scenario(service: Service, body: schemas.Apply) -> ChangedPlan:
     """Bring the controller to exactly this scenario, in one step. Drained nodes stay drained."""
@@ -211,6 +218,8 @@ def remove_chain(service: Service, name: str) -> ChangedPlan:
 @_route("PUT", "/v1/drained/{name}", ChangedPlan)
 def drain(service: Service, name: str) -> ChangedPlan:
     """Move every function off a node, and place none there. Its switch still forwards."""
+    if name not in service.addresses.network.node:
+        raise NotFound(f"there is no node named {name!r}")
     return _changed(service, Request(f"drain {name}", lambda now: now.with_drained(name, True)))
 
 

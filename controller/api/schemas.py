@@ -136,7 +136,7 @@ class NodeStatus(Frozen):
     """A node as it is now."""
 
     name: str
-    address: str
+    address: str = Field(description="Of its own host; empty if it has none")
     x: float | None
     y: float | None
     packets_per_ms: float | None
@@ -149,7 +149,7 @@ class NodeStatus(Frozen):
 
 
 class LinkStatus(Frozen):
-    """A declared link as it is now. Loads are measured shares of its rate."""
+    """A link as it is now. Loads are measured shares of its rate."""
 
     a: str
     b: str
@@ -158,6 +158,16 @@ class LinkStatus(Frozen):
     up: bool
     load_ab: float
     load_ba: float
+    cables: int = Field(default=1, description="In parallel")
+
+
+class HostStatus(Frozen):
+    """A host that has been learned."""
+
+    mac: str
+    node: str
+    port: int
+    addresses: tuple[str, ...] = Field(description="IPv4, as far as ARP has shown them")
 
 
 class LinkDrops(Frozen):
@@ -197,6 +207,7 @@ class Status(Frozen):
     draining: int = Field(description="Old versions of chains that are still installed")
     nodes: tuple[NodeStatus, ...]
     links: tuple[LinkStatus, ...]
+    hosts: tuple[HostStatus, ...] = ()
     link_drops: tuple[LinkDrops, ...] = ()
     chains: tuple[ChainStatus, ...]
     warnings: tuple[str, ...]

@@ -6,7 +6,14 @@ from collections.abc import Iterable
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
-from controller.api.schemas import ChainStatus, LinkDrops, LinkStatus, NodeStatus, Status
+from controller.api.schemas import (
+    ChainStatus,
+    HostStatus,
+    LinkDrops,
+    LinkStatus,
+    NodeStatus,
+    Status,
+)
 from controller.deployment.health import Health
 from controller.planning.admission import cautions
 from controller.planning.target import target
@@ -23,12 +30,12 @@ if TYPE_CHECKING:
 
 def topology(service: Service) -> Network:
     """Return the network as discovered, each node with its host's address."""
-    wiring, address = service.reconciler.world.wiring, service.addresses.address
+    wiring, address = service.reconciler.world.wiring, service.addresses.current
     network = wiring.network(service.addresses.network)
     nodes = (node for node in network.nodes if node.name in wiring.switches)
     # Before any switch connects there are no nodes, which a scenario's network may not have.
     return Network.model_construct(
-        nodes=tuple(node.replace(address=address[node.name]) for node in nodes), links=network.links
+        nodes=tuple(node.replace(address=address(node.name)) for node in nodes), links=network.links
     )
 
 
@@ -61,7 +68,7 @@ def status(service: Service) -> Status:
     nodes = tuple(
         NodeStatus(
             **node.model_dump(include={"name", "x", "y", "packets_per_ms"}),
-            address=service.addresses.address[node.name],
+            address=service.addresses.current(node.name) or "",
             switch=node.name in wiring.switches,
             agent=node.name in agents,
             drained=node.name in state.intent.drained,
@@ -75,6 +82,7 @@ def status(service: Service) -> Status:
         LinkStatus(
             **link.model_dump(include={"a", "b", "mbps", "delay_ms"}),
             up=(link.a, link.b) in wiring.arcs,
+            cables=len(wiring.exits((link.a, link.b))) or 1,
             load_ab=service.load.share((link.a, link.b), dilation),
             load_ba=service.load.share((link.b, link.a), dilation),
         )
@@ -96,6 +104,11 @@ def status(service: Service) -> Status:
         draining=sum(not version.active for version in state.rollout.versions),
         nodes=nodes,
         links=links,
+        hosts=tuple(
+            HostStatus(mac=host.mac, node=host.node, port=host.port, addresses=host.addresses)
+            for host in sorted(wiring.edge.hosts, key=lambda host: (host.end, host.mac))
+            if host.end in wiring.edge.ports
+        ),
         link_drops=_link_drops(service),
         chains=tuple(_chains(service, health)),
         warnings=(
@@ -110,9 +123,12 @@ def _warnings(service: Service, links: Iterable[LinkStatus]) -> list[str]:
     if reconciler.settled:
         missing = (link for link in links if not link.up)
         found += [f"link {x.a}–{x.b} is missing on the wire: planning without it" for x in missing]
-        found += [fault for node in service.addresses.dpid if (fault := world.fault(node))]
+        found += world.faults(service.addresses)
     elif reconciler.has_settled:
         found.append("the network was out of sight: the plan stays until it is discovered again")
+    elif service.listening and not world.wiring.switches:
+        found.append(f"no switch has connected yet: they are awaited at {service.listening}")
+    found += service.discovery.warnings()
     found += [
         f"link {a}–{b} is on the wire but not in the scenario: it is not used"
         for a, b in sorted(world.wiring.undeclared)

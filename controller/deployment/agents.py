@@ -2,13 +2,15 @@
 
 import socket
 import time
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Mapping
 from concurrent.futures import Future
 from contextlib import suppress
 from itertools import count
 from threading import Lock
 from typing import Any
 
+from controller.discovery.servers import node_of_agent
+from controller.discovery.switches import Discovery
 from controller.errors import AgentError
 from controller.runtime.refusals import log_refusal
 from controller.runtime.threads import repeat, serve_connections
@@ -24,6 +26,7 @@ class AgentConnection:
 
     def __init__(self, node: str, sock: socket.socket, channel: Channel) -> None:
         self.node, self._socket, self._channel = node, sock, channel
+        self.mac = ""
         self.assigned: Assign | None = None
         """The last assignment that it confirmed."""
         self.refusal: AgentError | None = None
@@ -102,8 +105,8 @@ class AgentConnection:
 class Agents:
     """Calls `changed` whenever an agent comes or goes."""
 
-    def __init__(self, nodes: Collection[str], token: str, changed: Callable[[], None]) -> None:
-        self._nodes, self._token, self._changed = nodes, token, changed
+    def __init__(self, discovery: Discovery, token: str, changed: Callable[[], None]) -> None:
+        self._discovery, self._token, self._changed = discovery, token, changed
         self._connected: dict[str, AgentConnection] = {}
         self.on_counted: Callable[[str, Counters], None] = lambda *_: None
 
@@ -136,7 +139,7 @@ class Agents:
         asked = {
             agent: agent.ask(assignments[node])
             for node, agent in self.connected().items()
-            if agent.refusal or agent.assigned != assignments[node]
+            if node in assignments and (agent.refusal or agent.assigned != assignments[node])
         }
         failures = {}
         for agent, future in asked.items():
@@ -151,23 +154,34 @@ class Agents:
         """Send each agent its heartbeat."""
         for agent in self.connected().values():
             agent.beat(self.on_counted)
+        if self._discovery.addresses.declared.discover:
+            owners = self._discovery.wiring().edge.owners
+            for node, agent in self.connected().items():
+                if node in owners and owners[node].node != node:
+                    agent.close()  # Its host has moved. It dials again, and is placed anew.
 
     def count(self) -> None:
         """Fetch each agent's counters between two heartbeats."""
         for agent in self.connected().values():
             agent.count(self.on_counted)
 
+    def _mac_on(self, node: str) -> str | None:
+        agent = self.connected().get(node)
+        return agent.mac if agent else None
+
     def _serve(self, sock: socket.socket, address: Any) -> None:
         try:
             channel = accept(sock, self._token)
-            node = str(channel.receive().get("node"))
-            if node not in self._nodes:
-                raise ChannelError(f"the scenario has no node {node!r}")
-        except (ChannelError, OSError) as error:
-            log_refusal("an agent", address, error)
+            node = node_of_agent(self._discovery, hello := channel.receive(), self._mac_on)
+        except (ChannelError, OSError, ValueError) as error:
+            if type(error) is ValueError:  # It has the token, so it is the operator's own.
+                self._discovery.notices.post(f"refused an agent: {error}")
+            else:
+                log_refusal("an agent", address, error)
             time.sleep(2)  # It dials again as soon as we hang up.
             return
         agent = AgentConnection(node, sock, channel)
+        agent.mac = str(hello.get("mac"))
         self.add(agent)
         try:
             agent.listen()

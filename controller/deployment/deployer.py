@@ -13,7 +13,7 @@ from controller.deployment.agents import AgentConnection, Agents
 from controller.deployment.assignments import assignments
 from controller.deployment.health import Health, Holding
 from controller.deployment.installer import Installer
-from controller.deployment.versions import Rollout, Version
+from controller.deployment.versions import Layout, Rollout, Version
 from controller.discovery.switches import Discovery
 from controller.errors import AgentError
 from controller.planning.intent import Intent
@@ -39,7 +39,7 @@ class Deployer:
 
     def __init__(self, discovery: Discovery, agents: Agents, store: Store, state: State) -> None:
         self._discovery, self._agents, self._store = discovery, agents, store
-        self.installer = Installer()
+        self.installer = Installer(discovery.switch_listens)
         self.state = state
         self.plan = store.plan(state.plan_id) if state.plan_id else None
         self.dilation = 1.0
@@ -65,6 +65,15 @@ class Deployer:
     def draining(self) -> bool:
         """Say whether old versions are still installed."""
         return not all(version.active for version in self.state.rollout.versions)
+
+    def layout(self) -> Layout:
+        """Return what versions depend on, beside the plan."""
+        return Layout({arc: len(ports) for arc, ports in self._discovery.wiring().cables.items()})
+
+    def is_outdated(self) -> bool:
+        """Say whether the plan in force would be laid out in another way now."""
+        layout = self.layout()
+        return any(not layout.fits(version) for version in self.state.rollout.active())
 
     def measuring(self) -> bool:
         """Say whether a measurement is running."""
@@ -100,7 +109,8 @@ class Deployer:
                 with suppress(ChainlaneError):
                     self._push(self.state.rollout)
                 raise ChainlaneError(f"{error}. The update was rolled back") from None
-            self.plan, self._discovery.addresses.network = plan, intent.scenario.topology
+            self.plan = plan
+            self._discovery.declare(intent.scenario.topology)
             try:
                 guards = guards_of(intent.scenario.chains)
                 if set(guarded) - set(guards):
@@ -150,12 +160,13 @@ class Deployer:
     def _numbered(self, plan: Plan, intent: Intent) -> Rollout:
         """Return the coming rollout. A crash must not lead to a serial being given out twice."""
         before, chains = self.state.rollout, intent.scenario.chains
-        coming = before.moved_to(plan, chains)
+        layout = self.layout()
+        coming = before.moved_to(plan, chains, layout)
         self._save(self.state.replace(rollout=before.replace(serial=coming.serial)))
         if self._store.trouble:
             # A restart would count on from the serial that is on disk, so go far from there.
             far = before.serial + _LEAP + secrets.randbelow(_LEAP)
-            coming = before.replace(serial=far).moved_to(plan, chains)
+            coming = before.replace(serial=far).moved_to(plan, chains, layout)
             self._save(self.state.replace(rollout=before.replace(serial=coming.serial)))
         return coming
 
@@ -184,24 +195,32 @@ class Deployer:
 
     def _compile(self, rollout: Rollout, guards: list[Guard]) -> Tables:
         wiring, scenario = self._discovery.wiring(), self.state.intent.scenario
+        network = wiring.network(scenario.topology)
         # After a restart, only the store knows the ports of a dead link that lanes still name.
-        stored = {
-            (a, b): port for a, b, port in self.state.ports if (a, b) in scenario.topology.arcs
-        }
+        known = self._discovery.addresses.network.arcs | scenario.topology.arcs
+        stored = {(a, b): port for a, b, port in self.state.ports if (a, b) in known}
         wiring = replace(wiring, ports=stored | dict(wiring.ports))
-        ground = wiring, scenario.topology.links, scenario.packet_bytes
-        inputs = ground, sorted(version.serial for version in rollout.versions), guards
+        ground = list(network.node), network.links, scenario.packet_bytes
+        serials = sorted(version.serial for version in rollout.versions)
+        inputs = ground, wiring, wiring.edge, serials, guards
         if self._compiled and self._compiled[0] == inputs:
             return self._compiled[1]
         if not self._paths or self._paths[0] != ground:
-            self._paths = ground, Paths(wiring.network(scenario.topology), scenario.packet_bytes)
-        numbers = Numbers(self.state.numbers, self.state.last_number)
+            self._paths = ground, Paths(network, scenario.packet_bytes)
+        paths, numbers = self._paths[1], Numbers(self.state.numbers, self.state.last_number)
+        tree = paths.tree(set(self.state.tree))
         tables = compile_rules(
-            self._discovery.addresses, wiring, self._paths[1], rollout.versions, guards, numbers
+            self._discovery.addresses, wiring, paths, rollout.versions, guards, numbers, tree
         )
         # Stored before they are sent, so that a restart finds the same numbers in the switches.
-        ports = tuple(sorted((*arc, port) for arc, port in wiring.ports.items()))
-        self._save(self.state.replace(numbers=numbers.used, last_number=numbers.last, ports=ports))
+        state = self.state.replace(
+            numbers=numbers.used,
+            last_number=numbers.last,
+            ports=tuple(sorted((*arc, port) for arc, port in wiring.ports.items())),
+            survey=self._discovery.survey(),
+            tree=tuple(sorted(tree)),
+        )
+        self._save(state)
         self._compiled = inputs, tables
         return tables
 

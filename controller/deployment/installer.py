@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from weakref import WeakKeyDictionary
 
@@ -23,12 +23,16 @@ class _Known:
     whole: bool = False
     """It has all that it was last meant to have."""
     chunk: int = FIRST_CHUNK
+    fresh: bool | None = None
+    """It came with no rules that carry traffic, and no plan has been made with it since."""
 
 
 class Installer:
     """Remembers what each switch has confirmed, and reads the table of any that it is unsure of."""
 
-    def __init__(self) -> None:
+    def __init__(self, listens: Callable[[Switch, bool], None]) -> None:
+        self._listens = listens
+        """Hears of each switch that has the rules for probes, and whether it came empty."""
         self._known: WeakKeyDictionary[Switch, _Known] = WeakKeyDictionary()
         self.sent: Counter[str] = Counter()
         self.rules = 0
@@ -49,6 +53,8 @@ class Installer:
             except SwitchError as error:
                 failures[node] = error
                 continue
+            if known.fresh is None:
+                known.fresh = have.flows.keys() <= discovery_rules().flows.keys()
             if wanted is None:
                 targets[switch] = Table(have.flows | discovery_rules().flows, have.groups)
             else:
@@ -61,12 +67,23 @@ class Installer:
             known, done = self._known[switch], node not in failures
             known.table = targets[switch] if done else None
             known.whole = done and (known.whole or wanted is not None)
+            if done:
+                self._listens(switch, bool(known.fresh))
         self.rules = sum(map(len, targets.values()))
         return failures
 
     def is_whole(self, switch: Switch) -> bool:
         """Say whether the switch has confirmed its whole table."""
         return self._known.get(switch, _Known()).whole
+
+    def is_fresh(self, switch: Switch) -> bool:
+        """Say whether the switch is known to have carried no traffic before we took it."""
+        return bool(self._known.get(switch, _Known()).fresh)
+
+    def mark_in_use(self) -> None:
+        """From now on, no switch that is known is fresh."""
+        for known in list(self._known.values()):
+            known.fresh = known.fresh and False
 
     def miscounts(self, switch: Switch) -> bool:
         """Say whether the switch last reported another number of flows than it has confirmed."""

@@ -18,6 +18,10 @@ _RETRY_S = 2.0
 _AUDIT_SHARE = 0.02
 """The share of time spent on reading whole tables, one switch after another."""
 _FASTEST_ROUND_S, _SLOWEST_ROUND_S = 3.0, 60.0
+_FRESH_QUIET_S = 1.0
+"""Is enough for a discovered network whose switches came empty, as nothing runs on it yet."""
+_FORGET_S = 600.0
+"""How long an undeclared switch or link is missed."""
 
 
 class Reconciler:
@@ -52,6 +56,8 @@ class Reconciler:
         if woken:  # Otherwise this could erase news that came just after the time-out.
             self._news.clear()
         now, before = time.monotonic(), self.world
+        if (fresh := self._is_fresh()) or self.settled:
+            self._discovery.forget(0 if fresh else _FORGET_S)
         agents = self._damper.steady(self._agents.connected().keys(), now)
         self.world = World(self._discovery.wiring(), agents)
         changed = self.world != before
@@ -61,6 +67,7 @@ class Reconciler:
             self._damper.forgive()
             if self._has_seen_enough(now):
                 self._settled_at, changed = now, True
+                self._deployer.installer.mark_in_use()
         elif changed:
             self._note_links(before)
         if changed and self.settled:
@@ -78,17 +85,31 @@ class Reconciler:
             return False
         if now - max(self._changed_at, blind_until) > self._settle_s:
             return True
+        if self._discovery.is_busy():
+            return False
+        if self._is_fresh():
+            return now - self._changed_at > _FRESH_QUIET_S
         whole = self.world.wiring.arcs >= network.arcs.keys()
-        if whole and not any(self.world.fault(node) for node in network.node):
+        if whole and not self.world.faults(self._discovery.addresses):
             return True
         plan = self._deployer.plan if self.has_settled else None
         return bool(
             plan and plan.scenario == target(self._deployer.state.intent, self.world).scenario
         )
 
+    def _is_fresh(self) -> bool:
+        """Say whether a network is being discovered on which nothing can be disturbed."""
+        if self.settled or not self._discovery.addresses.declared.discover:
+            return False
+        switches = self._discovery.switches().values()
+        return bool(switches) and all(map(self._deployer.installer.is_fresh, switches))
+
     def _converge(self, now: float) -> None:
         try:
-            self._deployer.refresh() if self.settled else self._deployer.prepare_discovery()
+            if not self.settled:
+                self._deployer.prepare_discovery()
+            if self.settled or self._is_fresh():
+                self._deployer.refresh()
             self.trouble = None
         except ChainlaneError as error:
             if str(error) != self.trouble:

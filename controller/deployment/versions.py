@@ -1,12 +1,16 @@
 """Versions of chains: what the switches and agents hold of a plan, and of those before it."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
 
 from optimizer.plan import Lane, Plan
 from optimizer.scenario import Chain, Forward
-from topologies.network import Frozen
+from topologies.network import Arc, Frozen
 
 _REMEMBERED_STREAMS = 1000
+_MOST_STRIPES = 127
+"""The lanes of one hop that an agent can tell apart."""
 
 
 class Version(Frozen):
@@ -57,6 +61,36 @@ class Version(Frozen):
         )
 
 
+@dataclass(frozen=True)
+class Layout:
+    """What versions depend on, beside the plan."""
+
+    cables: Mapping[Arc, int] = field(default_factory=dict)
+    """The number of cables of each arc that has several."""
+
+    def striped(self, lanes: tuple[Lane, ...]) -> tuple[Lane, ...]:
+        """Deal each lane's packets out to as many lanes as its widest link has cables."""
+        stripes = []
+        for lane in lanes:
+            count = min(self._width(lane), len(lane.packets))
+            stripes += [lane.replace(packets=lane.packets[i::count]) for i in range(count)]
+        return tuple(stripes) if len(lanes) < len(stripes) <= _MOST_STRIPES else lanes
+
+    def fits(self, version: Version) -> bool:
+        """Say whether a version uses all cables. One that has lost some needs no change."""
+        for lanes in version.lanes if self.cables else ():
+            packets: dict[tuple[str, ...], list[int]] = {}
+            for lane in lanes:
+                packets.setdefault(lane.path, []).extend(lane.packets)
+            whole = tuple(Lane(path=path, packets=tuple(sorted(x))) for path, x in packets.items())
+            if len(self.striped(whole)) > len(lanes):
+                return False
+        return True
+
+    def _width(self, lane: Lane) -> int:
+        return max((self.cables.get(arc, 1) for arc in pairwise(lane.path)), default=1)
+
+
 class Rollout(Frozen):
     """All versions that may carry packets."""
 
@@ -69,7 +103,7 @@ class Rollout(Frozen):
         """Return the forward versions that senders use, in the plan's order."""
         return [version for version in self.versions if version.active and not version.reverse]
 
-    def moved_to(self, plan: Plan, chains: Sequence[Chain]) -> "Rollout":
+    def moved_to(self, plan: Plan, chains: Sequence[Chain], layout: Layout) -> "Rollout":
         """Return the rollout with the plan active. A chain that is unchanged keeps its version.
 
         `chains` includes those that are down, which keep their stream for their return.
@@ -87,7 +121,7 @@ class Rollout(Frozen):
         streams = dict(removed[-_REMEMBERED_STREAMS:]) | streams
         current = {(v.chain.name, v.reverse): v for v in self.versions if v.active}
         active = []
-        for wanted in _versions_of(plan, streams):
+        for wanted in _versions_of(plan, streams, layout):
             kept = current.get((wanted.chain.name, wanted.reverse))
             if not kept or kept.replace(serial=0) != wanted:
                 serial += 1
@@ -107,7 +141,7 @@ class Rollout(Frozen):
         return self.replace(versions=tuple(v for v in self.versions if v.serial not in serials))
 
 
-def _versions_of(plan: Plan, streams: Mapping[str, int]) -> list[Version]:
+def _versions_of(plan: Plan, streams: Mapping[str, int], layout: Layout) -> list[Version]:
     scenario, versions = plan.scenario, []
     for chain, planned in zip(scenario.chains, plan.chains, strict=True):
         nodes = tuple(placed.node for placed in planned.functions)
@@ -120,7 +154,7 @@ def _versions_of(plan: Plan, streams: Mapping[str, int]) -> list[Version]:
                 chain.processing_ms(f, scenario.topology.node[node], 1)
                 for f, node in enumerate(nodes)
             ),
-            lanes=tuple(hop.lanes for hop in planned.hops),
+            lanes=tuple(layout.striped(hop.lanes) for hop in planned.hops),
             window=scenario.window,
             forward=scenario.forward,
             packet_bytes=scenario.packet_bytes,

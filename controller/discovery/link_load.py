@@ -17,14 +17,14 @@ class LoadMeter:
 
     def poll(self) -> None:
         """Read every switch's counters."""
-        ports, readings, mbps = self._discovery.wiring().ports, {}, {}
+        wiring, readings, mbps = self._discovery.wiring(), {}, {}
         for node, switch in self._discovery.switches().items():
             try:
                 sent, now = switch.read_sent_bytes(), time.monotonic()
             except SwitchError:
                 continue
-            for there in self._discovery.addresses.network.neighbours[node]:
-                count = sent.get(ports.get((node, there), 0), 0)
+            for there in self._discovery.addresses.network.neighbours.get(node, ()):
+                count = sum(sent.get(port, 0) for port in wiring.exits((node, there)))
                 then, before = self._readings.get((node, there), (now - 1, count))
                 readings[node, there] = now, count
                 mbps[node, there] = max(0, count - before) * 8e-6 / (now - then)
@@ -32,5 +32,5 @@ class LoadMeter:
 
     def share(self, arc: Arc, dilation: float) -> float:
         """Return the share of the arc's rate that is in use."""
-        rate = self._discovery.addresses.network.arcs[arc].mbps / dilation
-        return round(min(1.0, self._mbps.get(arc, 0) / rate), 4)
+        link = self._discovery.addresses.network.arcs.get(arc)
+        return round(min(1.0, self._mbps.get(arc, 0) * dilation / link.mbps), 4) if link else 0

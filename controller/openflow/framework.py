@@ -1,13 +1,16 @@
 """The whole difference between os-ken and Ryu. Import this before anything that makes a thread."""
 
 import os
+import sys
 import warnings
 from importlib import import_module
 from typing import Any
 
-NAME = "ryu" if os.environ.get("CHAINLANE_FRAMEWORK") == "ryu" else "os_ken"
+_IN_RYU = "ryu.base.app_manager" in sys.modules
+"""Ryu's own manager is loading us, and has patched what it wants patched."""
+NAME = "ryu" if _IN_RYU or os.environ.get("CHAINLANE_FRAMEWORK") == "ryu" else "os_ken"
 
-if NAME == "ryu":
+if NAME == "ryu" and not _IN_RYU:
     # The controller resolves no names, and who chose Ryu has chosen eventlet.
     os.environ["EVENTLET_NO_GREENDNS"] = "yes"
     warnings.filterwarnings("ignore", r"\s*Eventlet is deprecated")

@@ -1,10 +1,14 @@
 """Translate between our rules and OpenFlow messages."""
 
+from collections import Counter
 from collections.abc import Iterable
+from ipaddress import ip_address
 from typing import Any
 
 from controller.openflow.framework import ofp, parser
 from controller.rules.table import (
+    ADMISSION,
+    FORWARDING,
     GROUP_IDS,
     Action,
     Bucket,
@@ -26,8 +30,10 @@ _GROUP_TYPES = {"failover": ofp.OFPGT_FF, "select": ofp.OFPGT_SELECT}
 def encode(datapath: Any, change: Change) -> Any:
     """Return the message that makes a change."""
     if isinstance(change, PutFlow):
-        apply = parser.OFPInstructionActions(ofp.OFPIT_APPLY_ACTIONS, _actions(change.actions))
-        return _flow_mod(datapath, change.key, instructions=[apply] if change.actions else [])
+        now = _actions(action for action in change.actions if action.kind != "goto")
+        steps = [parser.OFPInstructionActions(ofp.OFPIT_APPLY_ACTIONS, now)] if now else []
+        steps += [parser.OFPInstructionGotoTable(x) for kind, x in change.actions if kind == "goto"]
+        return _flow_mod(datapath, change.key, instructions=steps)
     if isinstance(change, RemoveFlow):
         return _flow_mod(
             datapath,
@@ -51,14 +57,14 @@ def encode(datapath: Any, change: Change) -> Any:
 
 def flows_request(datapath: Any) -> Any:
     """Return the request for our own flows."""
-    return parser.OFPFlowStatsRequest(datapath, table_id=0, cookie=COOKIE, cookie_mask=_COOKIE_MASK)
+    return parser.OFPFlowStatsRequest(datapath, cookie=COOKIE, cookie_mask=_COOKIE_MASK)
 
 
 def count_request(datapath: Any) -> Any:
     """Return the request for the number of our own flows."""
     anywhere = ofp.OFPP_ANY, ofp.OFPG_ANY
     return parser.OFPAggregateStatsRequest(
-        datapath, 0, 0, *anywhere, COOKIE, _COOKIE_MASK, parser.OFPMatch()
+        datapath, 0, ofp.OFPTT_ALL, *anywhere, COOKIE, _COOKIE_MASK, parser.OFPMatch()
     )
 
 
@@ -67,13 +73,32 @@ def decode(flows: Iterable[Any], groups: Iterable[Any]) -> Table:
     table = Table()
     for flow in flows:
         actions = [a for step in flow.instructions for a in getattr(step, "actions", [step])]
-        table.flows[FlowKey.of(flow.priority, **dict(flow.match.items()))] = _read(actions)
+        fields = {name: _canonical(name, value) for name, value in flow.match.items()}
+        table.flows[FlowKey.of(flow.priority, flow.table_id, **fields)] = _read(actions)
     kinds = {number: kind for kind, number in _GROUP_TYPES.items()}
     for group in groups:
         if group.group_id in GROUP_IDS:
             buckets = tuple(Bucket(b.watch_port, _read(b.actions)) for b in group.buckets)
             table.groups[group.group_id] = Group(kinds.get(group.type, "other"), buckets)
     return table
+
+
+def source_counts(flows: Iterable[Any]) -> Counter[str]:
+    """Return how many frames each host has been admitted with."""
+    counts: Counter[str] = Counter()
+    for flow in flows:
+        if flow.table_id == ADMISSION and "in_port" in flow.match and "eth_src" in flow.match:
+            counts[flow.match["eth_src"]] += flow.packet_count
+    return counts
+
+
+def lacking(tables: int, groups: Any) -> str | None:
+    """Name what we need and a switch has not. `groups` is its group features, if it has any."""
+    kinds = {"fast-failover groups": ofp.OFPGT_FF, "select groups": ofp.OFPGT_SELECT}
+    missing = [name for name, kind in kinds.items() if not groups or not groups.types >> kind & 1]
+    if tables <= FORWARDING:
+        missing.append(f"flow tables: it has {tables}, and needs {FORWARDING + 1}")
+    return " and ".join(missing) or None
 
 
 def packet_out(datapath: Any, port: int, frame: bytes) -> Any:
@@ -89,7 +114,20 @@ def describe(error: Any) -> str:
 
 def _flow_mod(datapath: Any, key: FlowKey, **fields: Any) -> Any:
     match = parser.OFPMatch(**dict(key.match))
-    return parser.OFPFlowMod(datapath, cookie=COOKIE, priority=key.priority, match=match, **fields)
+    return parser.OFPFlowMod(
+        datapath, cookie=COOKIE, table_id=key.table, priority=key.priority, match=match, **fields
+    )
+
+
+def _canonical(name: str, value: Any) -> Any:
+    """The frameworks write some IPv6 addresses in another way than Python does."""
+    if name not in ("ipv6_src", "ipv6_dst"):
+        return value
+    return (
+        tuple(str(ip_address(x)) for x in value)
+        if isinstance(value, tuple)
+        else str(ip_address(value))
+    )
 
 
 def _actions(actions: Iterable[Action]) -> list[Any]:
@@ -110,6 +148,8 @@ def _read(actions: Iterable[Any]) -> tuple[Action, ...]:
             return Action("group", action.group_id)
         if isinstance(action, parser.OFPActionSetField) and action.key == "eth_dst":
             return Action("relabel", action.value)
+        if isinstance(action, parser.OFPInstructionGotoTable):
+            return Action("goto", action.table_id)
         if isinstance(action, parser.OFPActionDecNwTtl):
             return Action("dec_ttl")
         return Action("other", str(action))

@@ -1,11 +1,13 @@
-"""Start the app, and serve switches on a socket that is already bound."""
+"""Start the app, and serve switches on sockets that are already bound."""
 
 import socket
 import ssl
 import time
+from collections.abc import Iterable
 from typing import Any
 
 from controller.discovery.switches import Discovery
+from controller.openflow import user_apps
 from controller.openflow.app import ChainlaneApp
 from controller.openflow.datapath import Datapath
 from controller.openflow.framework import App, app_manager, handshake
@@ -17,14 +19,18 @@ _HANDSHAKE_S = 5.0
 
 
 def serve_switches(
-    discovery: Discovery, listener: socket.socket, tls: ssl.SSLContext | None
+    discovery: Discovery,
+    listeners: Iterable[socket.socket],
+    tls: ssl.SSLContext | None,
+    apps: tuple[str, ...] = (),
 ) -> None:
     """Accept switches from now on, in the background."""
     manager = app_manager.AppManager.get_instance()
-    app = manager.instantiate(ChainlaneApp, discovery)
+    app = manager.instantiate(ChainlaneApp, discovery=discovery)
     # The handler's own start() would open the framework's default ports on every address.
     App.start(manager.instantiate(handshake.OFPHandler))
-    app.start()
+    for each in (app, *user_apps.load(manager, apps)):
+        each.start()
 
     def serve(sock: Any, address: Any) -> None:
         if tls:
@@ -37,4 +43,5 @@ def serve_switches(
                 return
         Datapath(sock, address).serve()
 
-    serve_connections(listener, serve)
+    for listener in listeners:
+        serve_connections(listener, serve)

@@ -1,6 +1,6 @@
 """One connected switch: requests and their answers."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Future
 from threading import Lock
 from typing import Any
@@ -25,6 +25,20 @@ class Switch:
         self._closed, self._batches = False, 0
         self.flow_count: int | None = None
         """Of our flows, if it has reported that since our last change."""
+        self.source_counts: Mapping[str, int] = {}
+        """The frames from each host, when its table was last read."""
+        self.mbps: dict[int, float] = {}
+        """Each port's rate, or 0 if it does not tell."""
+        self.lacks: str | None = None
+
+    def check_features(self, tables: int) -> None:
+        """Find out what it `lacks`, without waiting."""
+
+        def note(answer: Future[list[Any]]) -> None:
+            groups = None if answer.exception() else answer.result()[0]
+            self.lacks = messages.lacking(tables, groups)
+
+        self._ask(parser.OFPGroupFeaturesStatsRequest(self.datapath)).add_done_callback(note)
 
     def send_changes(self, changes: Sequence[Change]) -> Future[list[Any]]:
         """Send changes and a barrier. Pass the result to `confirm`."""
@@ -54,7 +68,9 @@ class Switch:
         self.flow_count = None
         flows = self._ask(messages.flows_request(self.datapath))
         groups = self._ask(parser.OFPGroupDescStatsRequest(self.datapath))
-        return messages.decode(self._wait(flows), self._wait(groups))
+        found = self._wait(flows)
+        self.source_counts = messages.source_counts(found)
+        return messages.decode(found, self._wait(groups))
 
     def count_flows(self) -> Future[list[Any]]:
         """Ask for `flow_count`, without waiting."""

@@ -169,6 +169,8 @@ class Coordinator:
     def _is_answered(self, goal: Target) -> bool:
         plan, versions = self._deployer.plan, self._deployer.state.rollout.active()
         installed = tuple(version.chain for version in versions) == goal.scenario.chains
+        if self._deployer.is_outdated():
+            return False
         if plan and plan.scenario == goal.scenario and installed:
             self._answered, self.refused = goal.scenario, {}
         return goal.scenario == self._answered

@@ -59,7 +59,7 @@ class Intent(Frozen):
         """Return the intent with exactly this scenario's chains, settings, nodes and links."""
         ours, theirs = self.scenario.topology, scenario.topology
         a, b = Addresses(ours), Addresses(theirs)
-        if (a.dpid, a.address) != (b.dpid, b.address):
+        if (a.dpid, a.address, _identities(ours)) != (b.dpid, b.address, _identities(theirs)):
             raise ChainlaneError("its nodes, dpids or addresses differ: that takes a restart")
         if emulated and _wiring(ours) != _wiring(theirs):
             raise ChainlaneError("its links differ from the emulated ones: that takes a restart")
@@ -88,7 +88,7 @@ class Intent(Frozen):
 
     def with_drained(self, node: str, drained: bool) -> "Intent":
         """Return the intent in which the node runs no functions, or may again."""
-        if node not in self.scenario.topology.node:
+        if not self.scenario.topology.may_have(node):
             raise NotFound(f"there is no node named {node!r}")
         others = {*self.drained} - {node}
         return self.replace(drained=tuple(sorted(others | {node} if drained else others)))
@@ -111,8 +111,14 @@ class Intent(Frozen):
         }
         chains = (*filter(None, listed), *added)
         merged = self.changed(topology=file.topology, chains=chains, **settings)
-        drained = tuple(node for node in self.drained if node in file.topology.node)
+        drained = tuple(node for node in self.drained if file.topology.may_have(node))
         return merged.replace(file=file, applied=None, drained=drained)
+
+
+def _identities(network: Network) -> object:
+    """Return what a network that is discovered declares of them."""
+    named = {(node.name, node.dpid, node.address) for node in network.nodes}
+    return network.discover and {entry for entry in named if any(entry[1:])}
 
 
 def _wiring(network: Network) -> object:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from controller.discovery.addresses import Addresses
 from controller.discovery.wiring import Wiring
 from controller.planning.admission import unfit
 from controller.planning.intent import Intent
@@ -20,9 +21,16 @@ class World:
         """Say why no packet can stop at the node, or return None."""
         if node not in self.wiring.switches:
             return f"the switch of {node} is not connected"
+        if (owner := self.wiring.edge.owners.get(node)) and owner.node != node:
+            return f"the host of {node} has moved to the switch of {owner.node}"
         if node not in self.wiring.live_hosts:
             return f"the host of {node} does not answer"
         return None if node in self.agents else f"no agent is connected on {node}"
+
+    def faults(self, addresses: Addresses) -> list[str]:
+        """Return what is missing of the network. A node with no address needs only its switch."""
+        nodes, up = addresses.network.node, self.wiring.switches
+        return [x for n in nodes if (addresses.current(n) or n not in up) and (x := self.fault(n))]
 
     def lacks_some_of(self, other: "World") -> bool:
         """Say whether something that the other world has is gone."""

@@ -1,5 +1,6 @@
 """Shortest paths on the links that are up."""
 
+from collections.abc import Collection
 from typing import Any
 
 import networkx as nx
@@ -24,10 +25,25 @@ class Paths:
 
     def next_hops(self, destination: str) -> dict[str, list[str]]:
         """Map each node that reaches the destination to its neighbours on shortest paths."""
+        if destination not in self._graph:
+            return {}
         if destination not in self._next_hops:
             hops, _ = nx.dijkstra_predecessor_and_distance(self._graph, destination)
             self._next_hops[destination] = hops
         return self._next_hops[destination]
+
+    def tree(self, before: Collection[Arc]) -> frozenset[Arc]:
+        """Return both directions of a spanning forest that keeps all it can of an earlier one.
+
+        So the two together have no loop, whichever of them each switch holds.
+        """
+        parts, tree = nx.utils.UnionFind(), set()
+        links = self._graph.edges(data="weight")
+        for *_, a, b in sorted(((a, b) not in before, cost, a, b) for a, b, cost in links):
+            if parts[a] != parts[b]:
+                parts.union(a, b)
+                tree |= {(a, b), (b, a)}
+        return frozenset(tree)
 
     def detour(self, broken: Arc, destination: str) -> Path | None:
         """Return a path from the arc's tail that avoids it, and its head too if possible."""
@@ -47,5 +63,5 @@ class Paths:
 
         try:
             return tuple(nx.dijkstra_path(self._graph, source, destination, weight))
-        except nx.NetworkXNoPath:
+        except (nx.NetworkXNoPath, nx.NodeNotFound):
             return None

@@ -4,12 +4,16 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-IN_PORT, CONTROLLER = 0xFFFFFFF8, 0xFFFFFFFD
+IN_PORT, CONTROLLER, LOCAL = 0xFFFFFFF8, 0xFFFFFFFD, 0xFFFFFFFE
+ADMISSION, GUARDING, FORWARDING = 0, 1, 2
+"""The tables that a frame passes."""
 GROUP_IDS = range(0xC4000000, 0xC5000000)
+Value = int | str | tuple[int, int] | tuple[str, str]
+"""What a field must be. A pair is a value and its mask."""
 
 
 class Action(NamedTuple):
-    """`output` to a port, `group`, `relabel` to a destination address, or `dec_ttl`."""
+    """`output` to a port, `group`, `relabel` to a destination address, `dec_ttl` or `goto`."""
 
     kind: str
     value: int | str = 0
@@ -19,15 +23,17 @@ class FlowKey(NamedTuple):
     """What identifies a flow in a switch."""
 
     priority: int
-    match: tuple[tuple[str, int | str], ...]
+    match: tuple[tuple[str, Value], ...]
+    table: int = ADMISSION
 
     @classmethod
-    def of(cls, priority: int, **fields: int | str) -> "FlowKey":
+    def of(cls, priority: int, table: int = ADMISSION, /, **fields: Value) -> "FlowKey":
         """Return the key for match fields, named as in OpenFlow."""
-        return cls(priority, tuple(sorted(fields.items())))
+        return cls(priority, tuple(sorted(fields.items())), table)
 
     def __str__(self) -> str:
-        return "the flow " + ",".join(f"{name}={value}" for name, value in self.match)
+        fields = [("table", self.table)] * bool(self.table) + list(self.match)
+        return "the flow " + ",".join(f"{name}={value}" for name, value in fields)
 
 
 class Bucket(NamedTuple):
@@ -98,8 +104,11 @@ def difference(have: Table, want: Table) -> tuple[list[Change], list[Change], li
     """Return what to add, to redirect and to remove.
 
     Every switch must confirm one step before any takes the next: make before break. Flows come
-    highest priority first, so that an emptied switch has its guards before it forwards again.
+    highest priority first, so that an emptied switch has its guards before it forwards again,
+    and they go lowest first.
     """
+    if have is want:
+        return [], [], []
     add: list[Change] = [
         PutGroup(number, group, number in have.groups)
         for number, group in want.groups.items()
@@ -109,6 +118,7 @@ def difference(have: Table, want: Table) -> tuple[list[Change], list[Change], li
     wrong = [PutFlow(*flow) for flow in want.flows.items() if have.flows.get(flow[0]) != flow[1]]
     for put in sorted(wrong, key=lambda put: -put.key.priority):
         (redirect if put.key in have.flows else add).append(put)
-    remove: list[Change] = [RemoveFlow(key) for key in have.flows if key not in want.flows]
+    unwanted = (key for key in have.flows if key not in want.flows)
+    remove: list[Change] = [*map(RemoveFlow, sorted(unwanted, key=lambda key: key.priority))]
     remove += [RemoveGroup(number) for number in have.groups if number not in want.groups]
     return add, redirect, remove

@@ -22,6 +22,12 @@ def listen(address: str, what: str) -> socket.socket:
         raise ChainlaneError(f"{what}: cannot listen on {address}: {cause}") from None
 
 
+def name_of(sock: socket.socket) -> str:
+    """Return HOST:PORT."""
+    host, port = sock.getsockname()[:2]
+    return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+
+
 def listen_for_agents(address: str) -> socket.socket:
     """Return a socket that listens on HOST:PORT, or on unix:PATH for agents in Mininet hosts."""
     if not address.startswith("unix:"):

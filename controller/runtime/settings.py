@@ -30,6 +30,8 @@ class Settings(Frozen):
     state: Path
     api_fd: int
     openflow_fd: int = -1
+    """Absent if an app manager listens for switches."""
+    old_openflow_fd: int = -1
     agents_fd: int = -1
     api_tls: Tls | None = None
     openflow_tls: Tls | None = None
@@ -40,6 +42,8 @@ class Settings(Frozen):
     """None lets an emulation choose."""
     settle_s: float = 10
     """How long discovery must be quiet before what is missing counts as down."""
+    apps: tuple[str, ...] = ()
+    """Modules or files with users' own apps."""
     auto_reoptimize: bool = False
     keep_history: int = Field(default=KEEP_HISTORY, ge=1, lt=2**31)
 

@@ -6,6 +6,7 @@ from contextlib import closing
 from pathlib import Path
 from tempfile import mkdtemp
 
+from controller.discovery.survey import merged
 from controller.planning.admission import check_chain, check_settings
 from controller.planning.intent import Intent
 from controller.state.database import State, Store
@@ -19,9 +20,10 @@ class StateMisfit(InputError):
     """The stored state is sound, but belongs to another network."""
 
 
-def check_scenario(scenario: Scenario) -> None:
+def check_scenario(scenario: Scenario, may_discover: bool = False) -> None:
     """Refuse a scenario that could not run even on a perfect network."""
-    require_routable(scenario)
+    if not (may_discover and scenario.topology.discover):
+        require_routable(scenario)
     for chain in scenario.chains:
         check_settings(chain)
 
@@ -45,7 +47,7 @@ def opening_state(store: Store, scenario: Scenario, folder: Path) -> State:
             "Give another --state to start afresh"
         ) from None
     # Versions on nodes that no longer exist have nothing left to drain.
-    nodes = scenario.topology.node.keys()
+    nodes = merged(scenario.topology, state.survey.findings).node.keys()
     gone = {
         version.serial
         for version in state.rollout.versions

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple, TypeVar
 from pydantic import ValidationError
 
 from controller.deployment.versions import Rollout
+from controller.discovery.survey import Survey
 from controller.errors import NotFound, StoreError
 from controller.flows.results import FlowRun
 from controller.planning.intent import Intent
@@ -21,7 +22,7 @@ from controller.state.schema import ADVICE, connect
 from optimizer.plan import Plan
 from optimizer.run import Run
 from topologies.errors import InputError
-from topologies.network import Frozen
+from topologies.network import Arc, Frozen
 
 log = logging.getLogger(__name__)
 Stored = TypeVar("Stored", bound=Frozen)
@@ -39,6 +40,9 @@ class State(Frozen):
     last_number: int = 0
     ports: tuple[tuple[str, str, int], ...] = ()
     """The port that each arc was last seen to leave by."""
+    survey: Survey = Survey()
+    tree: tuple[Arc, ...] = ()
+    """The arcs that broadcast and multicast follow."""
 
 
 class _PlanRow(NamedTuple):

@@ -6,9 +6,9 @@ import pytest
 
 import chainlane
 from benchmarks import drills, soak
+from benchmarks.stock import in_private_machine
 from tests.commands import EXAMPLES
 from tests.commands import chainlane as command
-from tests.controller.test_standalone import in_private_machine
 
 SMALL = chainlane.load_scenario(EXAMPLES / "small.yaml").replace(timing="batch")
 CHAIN = drills.firewalled(SMALL.chains[0])

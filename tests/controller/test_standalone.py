@@ -1,39 +1,10 @@
 """`chainlane controller` for switches that it did not start, in namespaces that the test makes."""
 
-import os
-import subprocess
-import sys
-from pathlib import Path
-
 import pytest
 
 from benchmarks.scripted import write_certificate
-from mininet_scripts.prerequisites import UNSHARE, search_path
+from benchmarks.stock import in_private_machine
 from tests.commands import EXAMPLES, error_of
-
-PRELUDE = """
-mkdir -p /run/openvswitch; mount -t tmpfs tmpfs /run/openvswitch; ip link set lo up
-ovsdb-tool create db
-ovsdb-server db --remote=punix:/run/openvswitch/db.sock --detach --pidfile --no-chdir
-ovs-vsctl --no-wait init
-ovs-vswitchd --detach --pidfile --no-chdir
-ready='for i in $(seq 150); do chainlane status | grep -q ^Ready && break; sleep 0.2; done'
-"""
-
-
-def in_private_machine(folder, script):
-    environment = os.environ | {
-        "PATH": f"{Path(sys.executable).parent}:{search_path()}",
-        "CHAINLANE_STATE": str(folder),
-        "EXAMPLES": str(EXAMPLES),
-        "HOME": str(folder),
-    }
-    command = [*UNSHARE, "bash", "-ec", PRELUDE + script]
-    done = subprocess.run(
-        command, cwd=folder, env=environment, capture_output=True, text=True, timeout=120
-    )
-    assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout + done.stderr
 
 
 @pytest.mark.emulation
@@ -56,12 +27,6 @@ def test_a_users_own_script_carries_pings_through_a_chain_on_ryu(tmp_path):
 def test_plain_mn_with_the_custom_file_and_tls_on_both_sides(tmp_path):
     for name in ("controller", "switch", "stranger"):
         write_certificate(tmp_path / name)
-    # On a failure `mn` would clean up the whole machine, so that step is taken out.
-    (tmp_path / "safe_mn.py").write_text(
-        "import runpy, shutil, mininet.clean\n"
-        "mininet.clean.cleanup = lambda: None\n"
-        "runpy.run_path(shutil.which('mn'), run_name='__main__')\n"
-    )
     output = in_private_machine(
         tmp_path,
         """

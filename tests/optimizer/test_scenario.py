@@ -41,13 +41,17 @@ def test_a_chain_refuses(change):
         ({"address": "10.0.0"}, {}, "IPv4"),
         ({"address": "224.0.0.1"}, {}, "cannot be a host's"),
         ({"address": "10.1.1.1"}, {"address": "10.1.1.1"}, "both have the address"),
-        ({"address": "10.0.0.2"}, {}, "by default"),
-        ({"dpid": 2}, {}, "both have the dpid 2"),
+        ({"dpid": 2}, {}, "by default"),
     ],
 )
 def test_identities(first, second, message):
     with pytest.raises(ValidationError, match=message):
         Network(nodes=[{"name": "a", **first}, {"name": "b", **second}], links=[])
+
+
+def test_a_node_whose_default_address_is_anothers_has_no_host():
+    network = Network(nodes=[{"name": "a"}, {"name": "b", "address": "10.0.0.1"}], links=[])
+    assert network.addresses == {"b": "10.0.0.1"}
 
 
 PORTS = st.sampled_from([None, 1, 2, 3])

@@ -13,7 +13,7 @@ LINK = {("n1", "n2"), ("n2", "n1")}
 
 def arp_reply(address):
     reply = packet.Packet()
-    reply.add_protocol(ethernet.ethernet(frames.CONTROLLER_MAC, ethertype=frames.ARP))
+    reply.add_protocol(ethernet.ethernet(frames.CONTROLLER_MAC, "02:00:00:00:00:07", frames.ARP))
     reply.add_protocol(arp.arp(opcode=arp.ARP_REPLY, src_ip=address))
     reply.serialize()
     return bytes(reply.data)

@@ -1,26 +1,22 @@
 """The whole controller on model switches and agents, in one thread and in simulated time."""
 
-import struct
 import sys
 import threading
 import time
 from collections import Counter
-from functools import partial
-from ipaddress import IPv4Address
 
 import chainlane
 from controller import service
 from controller.api.app import create_app
-from controller.discovery import frames
 from controller.planning import coordinator
 from controller.planning.replan import replan
 from controller.rules.compiler import label_address
-from controller.rules.table import CONTROLLER
 from controller.runtime.settings import Settings
 from optimizer.interface import Options
 from tests.commands import EXAMPLES
 from tests.controller.model.agents import ModelAgent
-from tests.controller.model.switches import HOST_PORT, ModelNetwork
+from tests.controller.model.switches import ModelNetwork
+from tests.controller.model.wire import Wire
 from vnf_agent.control.protocol import ETHERTYPE
 from vnf_agent.datapath.header import HEADER_BYTES
 
@@ -75,9 +71,11 @@ class InlineSolver:
 
 
 class Rig:
-    def __init__(self, scenario, folder, monkeypatch):
+    def __init__(self, scenario, folder, monkeypatch, real=None):
+        """`real` is the network on the wire, if that is not the scenario's."""
         self.scenario, self.folder, self.clock = scenario, folder, Clock()
-        self.network = ModelNetwork(scenario.topology)
+        self.network = ModelNetwork(real or scenario.topology)
+        self.wire = Wire(self)
         self.agents, self.silent_links, self.in_flight, self.watchers = {}, set(), set(), []
         self.serves_at_once, self.automatic = True, False
         self.offered_mbps, self._entered = {}, Counter()
@@ -93,7 +91,6 @@ class Rig:
         monkeypatch.setattr(coordinator.Coordinator, "submit", self._answering())
         for switch in self.network.by_node.values():
             switch.after_change = self.after_change
-            switch.send_frame = partial(self._carry, switch.node)
         self.boot()
 
     def boot(self, scenario=None):
@@ -105,16 +102,17 @@ class Rig:
         self.service = service.Service(settings)
         self.http = create_app(self.service, TOKEN).test_client()
 
-    def connect(self, nodes=None):
+    def connect(self, nodes=None, agents=True):
         for node in self.network.by_node if nodes is None else nodes:
             self.connect_switch(node)
-            self.connect_agent(node)
+            if agents:
+                self.connect_agent(node)
         self.run(1)
         return self
 
     def connect_switch(self, node):
-        ports = [port for (here, _), port in self.network.ports.items() if here == node]
-        self.service.discovery.switch_joined(self.network.by_node[node], [HOST_PORT, *ports])
+        assert self.service.discovery.name(self.network.addresses.dpid[node], node) == node
+        self.service.discovery.switch_joined(self.network.by_node[node], self.wire.ports(node))
 
     def connect_agent(self, node):
         before, agent = self.agents.get(node), ModelAgent(node, self)
@@ -140,6 +138,9 @@ class Rig:
             self.clock.now += 0.1
             self._entered.update({key: mbps * 10 for key, mbps in self.offered_mbps.items()})
             self.service.discovery.probe()
+            self.service.discovery.send_posted(0)
+            if self.scenario.topology.discover:
+                self.service.discovery.time_links(lambda _: None)
             if self.automatic and round(self.clock.now * 10) % 5 == 2:
                 self.service.watch_load()
             if round(self.clock.now * 10) % 10 == 0:
@@ -215,23 +216,3 @@ class Rig:
             return future
 
         return submit_and_serve
-
-    def _carry(self, node, port, frame):
-        """Take a probe over a cable, or let the host answer it."""
-        if port == HOST_PORT:
-            address = IPv4Address(self.network.addresses.address[node]).packed
-            if frame[12:14] == frames.ARP.to_bytes(2) and frame[38:42] == address:
-                mac = b"\2\0" + address
-                head = frame[6:12] + mac + frame[12:20] + struct.pack("!H", 2)
-                self._enter(node, port, head + mac + address + frame[22:32])
-        for (here, there), out in self.network.ports.items():
-            dead = {here, there} in map(set, self.network.down | self.silent_links)
-            dead = dead or any(self.network.by_node[end].frozen for end in (here, there))
-            if (here, out) == (node, port) and not dead:
-                self._enter(there, self.network.ports[there, here], frame)
-
-    def _enter(self, node, port, frame):
-        switch = self.network.by_node[node]
-        packet = {"eth_dst": frame[:6].hex(":"), "eth_src": frame[6:12].hex(":"), "in_port": port}
-        if switch.forward(packet | {"eth_type": int.from_bytes(frame[12:14])}, (), 0) == CONTROLLER:
-            self.service.discovery.frame_came(switch, port, frame)

@@ -1,10 +1,14 @@
 """A model of OpenFlow switches: it takes the real messages, and traces packets through them."""
 
+from collections import defaultdict
 from concurrent.futures import Future
+from functools import cache
+from ipaddress import ip_address
 from types import SimpleNamespace
 
 from controller.discovery.addresses import Addresses
-from controller.discovery.wiring import Wiring
+from controller.discovery.survey import Host, Survey
+from controller.discovery.wiring import Edge, Wiring
 from controller.errors import SwitchError
 from controller.openflow import messages
 from controller.openflow.framework import ofp, parser
@@ -13,11 +17,16 @@ DATAPATH = SimpleNamespace(ofproto=ofp, ofproto_parser=parser)
 HOST_PORT = 1
 
 
+def mac_of(address):
+    return (b"\2\0" + ip_address(address).packed).hex(":")
+
+
 class ModelSwitch:
     def __init__(self, node):
         self.node, self.flows, self.groups = node, {}, {}
         self.received, self.capacity, self.sent_bytes = [], None, {}
         self.flow_count, self.owed, self.frozen, self.chunks = None, [], False, []
+        self.source_counts, self.mbps, self.lacks = {}, defaultdict(lambda: 10.0), None
         self.after_change = lambda: None
         self.send_frame = lambda port, frame: None
 
@@ -57,6 +66,7 @@ class ModelSwitch:
             SimpleNamespace(group_id=number, type=group.type, buckets=group.buckets)
             for number, group in self.groups.items()
         ]
+        self.source_counts = messages.source_counts(self.flows.values())
         return messages.decode(self.flows.values(), groups)
 
     def _apply(self, message):
@@ -69,7 +79,8 @@ class ModelSwitch:
             else:
                 self.groups[message.group_id] = message
             return None
-        key = message.priority, frozenset(message.match.items())
+        message.packet_count = 0
+        key = message.table_id, message.priority, frozenset(message.match.items())
         if message.command == ofp.OFPFC_DELETE_STRICT:
             del self.flows[key]
         elif not _groups(message) <= self.groups.keys():
@@ -81,9 +92,18 @@ class ModelSwitch:
         return None
 
     def forward(self, packet, dead_ports, choice):
-        """Return the port that the packet leaves by, or None."""
-        hits = [key for key in self.flows if key[1] <= packet.items()]
-        actions = _actions(self.flows[max(hits)]) if hits else []
+        """Return the one port that the packet leaves by, or None."""
+        ports = [port for port, _ in self.emit(packet, dead_ports, choice)]
+        return next((port for port in ports if port != ofp.OFPP_CONTROLLER), (*ports, None)[0])
+
+    def emit(self, packet, dead_ports=(), choice=0, table=0):
+        """Yield each port that the packet leaves by, with the table that sent it there."""
+        hits = [key for key in self.flows if key[0] == table and _covers(key[2], packet)]
+        if not hits:
+            return
+        flow = self.flows[max(hits, key=lambda key: key[1])]
+        flow.packet_count += 1
+        actions = _actions(flow)
         while actions:
             action, *actions = actions
             if isinstance(action, parser.OFPActionSetField):
@@ -95,13 +115,36 @@ class ModelSwitch:
                 actions = live[pick % len(live)].actions if live else []
             elif isinstance(action, parser.OFPActionOutput):
                 if action.port == ofp.OFPP_IN_PORT:
-                    return packet["in_port"]
-                return None if action.port in (packet["in_port"], *dead_ports) else action.port
-        return None
+                    yield packet["in_port"], table
+                elif action.port not in (packet["in_port"], *dead_ports):
+                    yield action.port, table
+        for step in flow.instructions:
+            if isinstance(step, parser.OFPInstructionGotoTable):
+                yield from self.emit(packet, dead_ports, choice, step.table_id)
+
+
+def _covers(match, packet):
+    for name, wanted in match:
+        value = packet.get(name)
+        if value != wanted and not (
+            type(wanted) is tuple
+            and value is not None
+            and _number(value) & _number(wanted[1]) == _number(wanted[0])
+        ):
+            return False
+    return True
+
+
+@cache
+def _number(value):
+    if isinstance(value, int):
+        return value
+    is_mac = len(value) == 17 and value.count(":") == 5 and "::" not in value
+    return int(value.replace(":", ""), 16) if is_mac else int(ip_address(value))
 
 
 def _actions(flow):
-    return [action for step in flow.instructions for action in step.actions]
+    return [action for step in flow.instructions for action in getattr(step, "actions", ())]
 
 
 def _groups(flow):
@@ -125,7 +168,24 @@ class ModelNetwork:
     def wiring(self):
         nodes = frozenset(self.network.node)
         arcs = frozenset(arc for arc in self.ports if frozenset(arc) not in self.down)
-        return Wiring(nodes, dict.fromkeys(nodes, HOST_PORT), nodes, self.ports, arcs)
+        address = self.addresses.address
+        owners = {node: Host(mac_of(x), node, HOST_PORT, (x,)) for node, x in address.items()}
+        edge = Edge(
+            ports=frozenset((node, HOST_PORT) for node in nodes),
+            hosts=tuple(owner._replace(checksums="fine") for owner in owners.values()),
+            owners=owners,
+            protected=frozenset(address.values()),
+        )
+        return Wiring(nodes, dict.fromkeys(nodes, HOST_PORT), nodes, self.ports, arcs, edge=edge)
+
+    def survey(self):
+        return Survey()
+
+    def declare(self, network):
+        self.addresses.network = network
+
+    def switch_listens(self, switch, was_empty):
+        pass
 
     def tables(self):
         return {node: switch.read_table() for node, switch in self.by_node.items()}
@@ -133,6 +193,8 @@ class ModelNetwork:
     def trace(self, source, dead=(), choice=0, **packet):
         """Return the switches that a packet passes, and then "host", "controller" or "dropped"."""
         node, packet["in_port"], path = source, HOST_PORT, []
+        own, to = self.addresses.address[source], packet.get("ipv4_dst") or packet.get("arp_tpa")
+        packet = {"eth_src": mac_of(own), "eth_dst": to and mac_of(to), "arp_spa": own} | packet
         while True:
             path.append(node)
             assert len(path) <= 2 * len(self.by_node), f"a loop: {path}"

@@ -1,0 +1,34 @@
+"""The priorities of all flows.
+
+They also order the three tables' flows among each other: a switch gets the highest first and loses
+it last. So it has its guards before it forwards, and its routes before it admits.
+"""
+
+# Admission
+PROBES = 40000
+LANES = 30000
+NEVER = 29900
+
+# Guarding
+GUARDS = 20000
+
+# Forwarding
+OWNER = 10300
+UNICAST = 10200
+OFF_TREE = 10130
+IPV6_FLOOD = 10120
+IPV6_UNICAST = 10110
+FLOOD = 10100
+MUTED = 10050
+UNKNOWN = 10001
+
+# Guarding
+UNGUARDED = 9000
+
+# Admission
+TRUNK = 5000
+OWN_ARP = 4000
+CLAIM = 3000
+NEWS = 2000
+HOST = 1500
+STRANGER = 1000
