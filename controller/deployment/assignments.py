@@ -5,8 +5,8 @@ from itertools import pairwise
 
 from controller.deployment.versions import Version
 from controller.discovery.addresses import Addresses
-from topologies.network import Arc
-from vnf_agent.control.protocol import Assign, LinkSpec, MatchSpec, RouteSpec
+from topologies.network import Arc, Network
+from vnf_agent.control.protocol import HOST, Assign, LinkSpec, MatchSpec, RouteSpec
 from vnf_agent.functions import names
 
 
@@ -28,15 +28,19 @@ def assignments(
         for lanes in version.lanes if version.chain.match else ():
             for lane in lanes:
                 for end in (lane.path[0], lane.path[-1]):
-                    paced[end].update(pairwise(lane.path))
-    links = addresses.network.arcs
+                    paced[end].update(pairwise((HOST, *lane.path, HOST)))
     for node, arcs in paced.items():
-        assigned[node]["links"] = [
-            LinkSpec(a=a, b=b, mbps=links[a, b].mbps, delay_ms=links[a, b].delay_ms)
-            for a, b in sorted(arcs)
-            if (a, b) in links
-        ]
+        specs = (_link(addresses.network, *arc) for arc in sorted(arcs))
+        assigned[node]["links"] = [spec for spec in specs if spec]
     return assigned
+
+
+def _link(network: Network, a: str, b: str) -> LinkSpec | None:
+    if link := network.arcs.get((a, b)):
+        return LinkSpec(a=a, b=b, mbps=link.mbps, delay_ms=link.delay_ms)
+    if HOST in (a, b) and (node := network.node.get(a or b)) and node.host_mbps:
+        return LinkSpec(a=a, b=b, mbps=node.host_mbps, delay_ms=0)
+    return None
 
 
 def _route(addresses: Addresses, version: Version, labels: Mapping[str, int]) -> RouteSpec:

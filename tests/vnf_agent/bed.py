@@ -118,7 +118,7 @@ class Bed(ExitStack):
             raise Refused(answer["error"])
         return answer["result"]
 
-    def assign(self, routes, active=None, dilation=1, nodes=None):
+    def assign(self, routes, active=None, dilation=1, nodes=None, links=()):
         """Return the sources' marks."""
         entries = [
             f"fdb replace {(LABEL_PREFIX + label.to_bytes(4)).hex(':')} dev {node} master static\n"
@@ -129,9 +129,8 @@ class Bed(ExitStack):
         marks = {}
         for node in nodes or sorted(self.channels, reverse=True):
             mine = [spec for spec in routes if node in spec["stops"]]
-            marks |= self.ask(node, "assign", dilation=dilation, routes=mine, active=active)[
-                "marks"
-            ]
+            fields = {"dilation": dilation, "routes": mine, "active": active, "links": links}
+            marks |= self.ask(node, "assign", **fields)["marks"]
         return marks
 
     def measure(self, routes, run=1, lead_s=0.2, **fields):

@@ -5,29 +5,30 @@ from statistics import median
 
 import pytest
 
-from tests.vnf_agent.model import Network, Wires, number_in, udp
+from tests.vnf_agent.model import Network, Wires, number_in, tcp, udp
 from tests.vnf_agent.specs import paced, route
+from vnf_agent.control.protocol import HOST
 from vnf_agent.datapath import ip
 
-UDP = {"protocol": "udp"}
+UDP, TCP = {"protocol": "udp"}, {"protocol": "tcp"}
 SIZE = 1250 - 60 - 28
 """A frame then takes 1 ms at 10 Mbit/s."""
 
 
-def paced_network(*mbps, stops="AC", dilation=1, **fields):
-    network, spec = Network("ABC"), route(1, stops, lanes=len(mbps), match=UDP, **fields)
+def paced_network(*mbps, stops="AC", dilation=1, match=UDP):
+    network, spec = Network("ABC"), route(1, stops, lanes=len(mbps), match=match)
     network.assign([spec], links=paced(spec, *mbps), dilation=dilation)
     return network, Wires(network, *(rate / dilation for rate in mbps), delay_ms=dilation)
 
 
-def slow_node():
+def slow_node(match=UDP):
     network = Network("ABC")
-    network.assign([route(1, "ABC", packet_ms=1, match=UDP)])
+    network.assign([route(1, "ABC", packet_ms=1, match=match)])
     return network
 
 
 BOTTLENECKS = {
-    "congestion": lambda: paced_network(5, 5)[0],
+    "congestion": lambda match=UDP: paced_network(5, 5, match=match)[0],
     "overload": slow_node,
 }
 """Each carries a packet a millisecond, and counts its drops under this reason."""
@@ -48,7 +49,7 @@ def test_a_backlog_fills_each_lane_at_its_own_rate_and_leaves_the_links_queues_s
     network.run(0.085 * dilation)
     assert network["C"].numbers == list(range(480))
     assert [lanes_used(network)[lane] for lane in range(3)] == pytest.approx([80, 160, 240], abs=5)
-    assert max(wires.waits) <= 0.0031
+    assert max(wires.waits) <= 0.0051
 
 
 def test_lanes_and_chains_that_share_a_link_share_its_rate():
@@ -62,8 +63,17 @@ def test_lanes_and_chains_that_share_a_link_share_its_rate():
     for port in (1, 2):
         network.offer(range(90), gap=0, port=port, size=SIZE)
     network.run(0.1)
-    assert [network.total("delivered", c) for c in "12"] == pytest.approx([48, 48], abs=3)
-    assert max(wires.waits) < 0.004
+    assert [network.total("delivered", c) for c in "12"] == pytest.approx([48, 48], abs=5)
+    assert max(wires.waits) <= 0.0051
+
+
+def test_a_hosts_own_rate_paces_all_of_its_lanes():
+    network, spec = Network("AC"), route(1, "AC", match=UDP)
+    uplink = {"a": HOST, "b": "A", "mbps": 5, "delay_ms": 0}
+    network.assign([spec], links=[*paced(spec, 10), uplink])
+    network.offer(range(90), gap=0, size=SIZE)
+    network.run(0.1)
+    assert len(network.packets) == pytest.approx(50, abs=2)
 
 
 @pytest.mark.parametrize("reason", BOTTLENECKS)
@@ -92,7 +102,7 @@ def test_a_flood_gets_its_share_and_all_the_drops_and_keeps_its_order(reason):
 
 @pytest.mark.parametrize("reason", BOTTLENECKS)
 def test_a_sender_that_heeds_drops_finds_a_short_queue_and_a_full_rate(reason):
-    network, window, sent, seen, delays = BOTTLENECKS[reason](), 60.0, [], 0, []
+    network, window, sent, seen, delays = BOTTLENECKS[reason](TCP), 60.0, [], 0, []
     newest = -1
     while network.now < 4:
         for when, packet in network["C"].delivered[seen:]:
@@ -101,21 +111,29 @@ def test_a_sender_that_heeds_drops_finds_a_short_queue_and_a_full_rate(reason):
             newest = number
             delays.append(when - sent[number])
         while len(sent) - newest <= window:
-            network.offer([len(sent)], gap=0, size=SIZE)
+            network.offer([len(sent)], gap=0, size=SIZE - 12, build=tcp)
             sent.append(network.now)
         network.run(0.001)
     assert seen > 2850
     assert median(delays[-1000:]) < 0.02
 
 
+@pytest.mark.parametrize("reason", BOTTLENECKS)
+def test_a_burst_of_datagrams_that_fits_the_queue_loses_nothing(reason):
+    network = BOTTLENECKS[reason]()
+    network.offer(range(240), gap=0, size=SIZE)
+    network.run(0.3)
+    assert network["C"].numbers == list(range(240))
+
+
 def test_a_packet_with_ecn_is_marked_and_not_dropped():
     def with_ecn(data, port):
-        packet = bytearray(udp(data, port))
+        packet = bytearray(tcp(data[12:], port=port))
         packet[1], packet[10:12] = 2, bytes(2)
         packet[10:12] = ip.checksum(bytes(packet[:20])).to_bytes(2)
         return bytes(packet)
 
-    network = BOTTLENECKS["congestion"]()
+    network = BOTTLENECKS["congestion"](TCP)
     network.offer(range(240), gap=0, size=SIZE, build=with_ecn)
     network.run(0.3)
     packets = [packet for _, packet in network["C"].delivered]
@@ -154,7 +172,7 @@ def test_a_lane_gives_way_when_another_nodes_traffic_queues_on_it():
     for number in range(0, 2000, 2):
         network["B"].enter(udp(b"0".rjust(SIZE), ends="BC"))
         network.offer([number, number + 1], gap=0.0005, size=SIZE)
-    assert max(wires.waits[-500:]) < 0.012
+    assert max(wires.waits[-500:]) < 0.03
     assert network.total("delivered") == pytest.approx(1480, abs=60)
     assert network.total("delivered", "other") == pytest.approx(490, abs=60)
 

@@ -10,8 +10,9 @@ from pathlib import Path
 
 import pytest
 
+from mininet_scripts.linux import SO_RCVBUFFORCE
 from tests.vnf_agent.bed import Bed, Refused
-from tests.vnf_agent.specs import replies, route
+from tests.vnf_agent.specs import paced, replies, route
 from vnf_agent.control.protocol import ETHERTYPE
 
 pytestmark = pytest.mark.emulation
@@ -35,6 +36,11 @@ def bed(shared):
 
 def counts(bed, node, chain):
     return bed.ask(node, "stats")["chains"][chain]
+
+
+def tunnel_reads(bed):
+    table = Path(f"/proc/{bed.hosts['A'].pid}/net/dev").read_text()
+    return int(table.split("chain")[1].split()[10])
 
 
 def datagrams(bed, port=9):
@@ -71,7 +77,7 @@ def test_tcp_crosses_a_tunnel_within_an_mtu_of_1500(bed, symmetric):
     name = f"tcp {symmetric}"
     forward = route(1, "ABBC", TUNNEL, match=TCP, chain=name)
     bed.assign([forward, replies(2, forward)] if symmetric else [forward])
-    data = random.Random(1).randbytes(300_000)
+    data, reads = random.Random(1).randbytes(300_000), tunnel_reads(bed)
     with bed.hosts["C"].socket() as server, bed.hosts["A"].socket() as client:
         server.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         server.bind(("", 80))
@@ -84,6 +90,8 @@ def test_tcp_crosses_a_tunnel_within_an_mtu_of_1500(bed, symmetric):
                 with reader.makefile("rb") as stream:
                     assert stream.read(len(data)) == data
     assert counts(bed, "C", name)["delivered"] > 200
+    # The kernel has handed over large segments.
+    assert tunnel_reads(bed) - reads < counts(bed, "A", name)["entered"] - 100
     assert (counts(bed, "A", name)["delivered"] > 200) == symmetric
     assert not any("too_big" in bed.ask(node, "stats")["dropped"] for node in "ABC")
 
@@ -147,6 +155,58 @@ def test_removing_a_wide_match_keeps_a_narrow_one(bed):
         bed.assign(routes, active=[1])
     assert [r for r in bed.hosts["A"].run("ip rule").splitlines() if "udp" in r and "dport 9" in r]
     assert bed.hosts["A"].run("ip rule").count("udp") == 1
+
+
+def test_a_match_that_changes_under_traffic_loses_nothing_and_lets_nothing_by(bed):
+    def version(number):
+        match = {"protocol": "udp"} if number % 2 else UDP
+        return route(100 + number, "ABC", ["monitor"], match=match, chain="changing")
+
+    bed.assign([version(0)])
+    before, stop, sent = bed.ask("A", "stats")["dropped"], threading.Event(), []
+    (always, ours), (at_times, others) = datagrams(bed), datagrams(bed, 10)
+
+    def send():
+        while len(sent) < 20_000 and not stop.wait(0.0002):
+            sent.append(b"%d" % len(sent))
+            always.send(sent[-1])
+            at_times.send(sent[-1])
+
+    with always, ours, at_times, others:
+        for receiver in (ours, others):
+            receiver.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, 2**26)
+        (sender := threading.Thread(target=send)).start()
+        try:
+            for number in range(1, 9):
+                bed.assign(list(map(version, range(number + 1))), active=[100 + number])
+        finally:
+            stop.set()
+            sender.join()
+        assert [ours.recv(9) for _ in sent] == sent
+        assert sorted(others.recv(9) for _ in sent) == sorted(sent)
+    flows = {
+        flow["port"]: flow["packets"] for flow in bed.ask("B", "stats")["functions"][0]["details"]
+    }
+    assert flows[9] == len(sent) > flows[10] > 0
+    assert bed.ask("A", "stats")["dropped"] == before
+
+
+def test_reports_slow_a_lane_that_is_slower_than_declared(bed):
+    spec = route(1, "AC", lanes=1, match=UDP, chain="reported")
+    bed.assign([spec], links=paced(spec, 20))
+    bed.switch.run("tc qdisc add dev C root tbf rate 5mbit burst 1600 limit 100000")
+    sender, receiver = datagrams(bed)
+    try:
+        receiver.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, 2**26)
+        # At the declared pace, a third of these would overflow the link's queue.
+        for number in range(200):
+            sender.send(number.to_bytes(1200))
+        while int.from_bytes(receiver.recv(1200)) < 199:
+            pass
+    finally:
+        sender.close(), receiver.close()
+        bed.switch.run("tc qdisc del dev C root")
+    assert counts(bed, "C", "reported")["delivered"] > 170
 
 
 def test_junk_on_the_wire_is_counted_while_the_controller_is_away(bed):

@@ -13,6 +13,9 @@ ETHERTYPE = 0x88B5
 LABEL_PREFIX = b"\x06\xc1"
 """A frame's destination MAC address is this prefix and its lane's 32-bit label."""
 
+HOST = ""
+"""In a `LinkSpec`, it stands for the host of the switch at the other end."""
+
 
 class Hello(TypedDict):
     """The agent's first message. `boot` differs each time that its process starts."""

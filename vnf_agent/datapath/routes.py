@@ -4,7 +4,7 @@ import socket
 from itertools import pairwise
 from typing import NamedTuple, Protocol
 
-from vnf_agent.control.protocol import MatchSpec, RouteSpec
+from vnf_agent.control.protocol import HOST, LaneSpec, MatchSpec, RouteSpec
 from vnf_agent.datapath.ip import ALL_ADDRESSES, ALL_PORTS, PROTOCOLS, Selector, just
 
 SequenceKey = tuple[str, bool, str, str]
@@ -94,7 +94,7 @@ class LocalRoute:
     def lanes(self, hop: int) -> list[tuple[int, float, list[tuple[str, str]]]]:
         """Return each lane's label, its share of the traffic and its links, as far as known."""
         return [
-            (lane["label"], len(lane["packets"]) / self.packets, [*pairwise(lane.get("path", ()))])
+            (lane["label"], len(lane["packets"]) / self.packets, _links_of(lane))
             for lane in self._hops[hop]
         ]
 
@@ -119,3 +119,8 @@ class LocalRoute:
                 raise ValueError(f"{where}: hop {hop} has more than {_MOST_LANES} lanes")
             if carried != ([] if local else list(range(self.packets))):
                 raise ValueError(f"{where}: hop {hop} must give each packet exactly one lane")
+
+
+def _links_of(lane: LaneSpec) -> list[tuple[str, str]]:
+    # A link that the assignment gives no rate takes no time.
+    return [*pairwise((HOST, *lane["path"], HOST))] if "path" in lane else []

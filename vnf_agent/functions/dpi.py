@@ -5,8 +5,6 @@ from vnf_agent.functions.base import Context, Function, Settings
 from vnf_agent.functions.settings import choice, only, texts
 
 _LONGEST = 1024
-_MOST_BYTES_IN_TABLE = 16_384
-"""A full table searches twice as fast, and takes up to 1 kB for each byte of the signatures."""
 
 
 class Dpi(Function):
@@ -17,15 +15,13 @@ class Dpi(Function):
 
     def __init__(self, settings: Settings, context: Context) -> None:
         # Imported here, so that checking settings stays cheap.
-        from ahocorasick_rs import BytesAhoCorasick, Implementation
+        from ahocorasick_rs import BytesAhoCorasick
 
         super().__init__(settings, context)
         signatures, fold, self._drop = _parse(settings)
         self._overlap = max(map(len, signatures), default=1) - 1
         self._payloads = Payloads(self._overlap, fold)
-        small = sum(map(len, signatures)) <= _MOST_BYTES_IN_TABLE
-        kind = Implementation.DFA if small else Implementation.ContiguousNFA
-        self._find = BytesAhoCorasick(signatures, implementation=kind).find_matches_as_indexes
+        self._find = BytesAhoCorasick(signatures).find_matches_as_indexes
 
     @classmethod
     def check(cls, settings: Settings) -> None:

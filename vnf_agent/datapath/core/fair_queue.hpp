@@ -99,6 +99,9 @@ public:
 private:
     // A new flow's first turn covers TCP's initial window, as in Linux's `fq`.
     static constexpr int64_t QUANTUM = FULL_FRAME_BYTES, FIRST_QUANTUM = 10 * QUANTUM;
+    // Other flows than TCP may never repair a loss, so their queue may stand for this many
+    // intervals: longer than a burst or a stall of the machine takes to drain.
+    static constexpr int GRACE = 10;
     static constexpr size_t MOST_IDLE_FLOWS = 1024;
 
     struct FlowQueue {
@@ -159,7 +162,7 @@ private:
         if (now - packet.ready < codel.target || flow.bytes <= FULL_FRAME_BYTES)
             flow.late_from = NEVER;
         else if (flow.late_from == NEVER)
-            flow.late_from = now + codel.interval;
+            flow.late_from = now + codel.interval * (packet.flags & RETRANSMITS ? 1 : GRACE);
         return now >= flow.late_from;
     }
 

@@ -12,15 +12,16 @@ namespace datapath {
 // Leaves room for Ethernet's framing, and lets a queue drain that other traffic has caused.
 constexpr double PACE = 0.985;
 // How much may wait on a lane's links. It bridges an agent's late wake-up, and delays short flows.
-constexpr Time HORIZON = 1500 * MICROSECOND;
-// A software switch's socket holds about 90 frames, for all lanes.
-constexpr int HORIZON_FRAMES = 24;
+constexpr Time HORIZON = 2500 * MICROSECOND;
+// Sparse flows may fill it twice over, and a usual queue holds 100 frames.
+constexpr int HORIZON_FRAMES = 32;
 
 // A hop's end watches each lane for this long, in model time, before it reports a queue.
 constexpr Time REPORT_INTERVAL = 4 * MILLISECOND;
-// Shorter waits are the machine's noise, or one frame of someone else's.
+// Shorter waits are one frame of someone else's, or software switches that wait for a core.
+// Slowing down does not shorten those.
 inline Time tolerated_delay(const Lane& lane) {
-    return std::max(2 * MILLISECOND, lane.frame_time() * 3 / 2);
+    return std::max(10 * MILLISECOND, lane.frame_time() * 3 / 2);
 }
 
 class Pacer {
@@ -111,12 +112,12 @@ private:
         return byte_ns ? ALLOWANCE * route_.dilation / byte_ns : 0;
     }
 
-    // Lanes that share a queue see the same delay, so they settle on equal rates. The gain is half
-    // of what would make the loop, with its round trip, swing.
+    // Lanes that share a queue see the same delay, so they settle on equal rates. The scale is
+    // about the time that word of a change takes, queue included. With less, the loop would swing.
     double slowdown(size_t lane, Time now) const {
-        Time excess = delay(lane, now) - tolerated_delay(lanes_[lane]);
+        Time tolerated = tolerated_delay(lanes_[lane]), excess = delay(lane, now) - tolerated;
         if (excess <= 0) return 1;
-        double scale = lanes_[lane].transit() + REPORT_INTERVAL * route_.dilation / 2;
+        double scale = tolerated + lanes_[lane].transit() + REPORT_INTERVAL * route_.dilation / 2;
         return std::min(MOST_SLOWDOWN, 1 + excess / scale);
     }
 
