@@ -86,5 +86,6 @@ def socket_drops(sock: socket.socket) -> int:
 def set_real_time(pid: int, on: bool) -> None:
     """Let a process go before all ordinary ones, where the machine permits that."""
     with suppress(OSError):
-        policy = os.SCHED_RR if on else os.SCHED_OTHER
+        # A batch process does not preempt the one that wakes it, so frames move in larger groups.
+        policy = os.SCHED_RR if on else os.SCHED_BATCH
         os.sched_setscheduler(pid, policy | os.SCHED_RESET_ON_FORK, os.sched_param(int(on)))
