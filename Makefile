@@ -26,7 +26,7 @@ define apt
 	fi
 endef
 
-.PHONY: demo install packages test test-kernel lint ryu lowest bench
+.PHONY: demo install packages test test-kernel fuzz lint ryu lowest bench
 
 demo: install
 	$(SUDO) $(BIN)/chainlane run examples/atlanta.yaml
@@ -61,7 +61,15 @@ lint: $(VENV)/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-test: lint ryu
+# The agent's compiled parsers and queues, under AddressSanitizer. More: make fuzz FUZZ="SEED 1000"
+fuzz: build/fuzz
+	build/fuzz $(FUZZ)
+
+build/fuzz: tests/vnf_agent/fuzz.cpp $(wildcard vnf_agent/datapath/core/*.hpp) | packages
+	@mkdir -p build
+	$(CXX) -std=c++17 -g1 -I. -fsanitize=address,undefined -fno-sanitize-recover=all $< -o $@
+
+test: lint fuzz ryu
 	$(call apt,$(TEST_PACKAGES))
 	$(SUDO) env CI="$(CI)" $(BIN)/pytest -q -p no:cacheprovider --durations=10
 
