@@ -17,13 +17,16 @@ from optimizer.run import Datapath
 from topologies.errors import ChainlaneError
 
 _DATAPATH_TYPES = {"kernel": "system", "user": "netdev"}
-_BUFFER_BYTES = 2**24
+BUFFER_BYTES = 2**24
 """The default holds 90 frames, and a host's burst or a stall of 1 ms at 1 Gbit/s is more."""
 
 
 @cache
-def _tcmalloc() -> str | None:
-    return find_library("tcmalloc_minimal")
+def allocator() -> tuple[str, ...]:
+    """Return what goes before a userspace daemon's command, to give it a quick allocator."""
+    # It allocates 32 buffers for each port whenever it wakes, frames or none.
+    library = find_library("tcmalloc_minimal")
+    return ("env", f"LD_PRELOAD={library}") if library else ()
 
 
 class PrivateSwitch(Switch):
@@ -67,9 +70,7 @@ class PrivateSwitch(Switch):
 
     def boot(self, log: Path) -> subprocess.Popen[bytes]:
         """Start forwarding, with empty tables."""
-        # It allocates 32 buffers for each port whenever it wakes, frames or none.
-        allocator = _tcmalloc() if self.datapath == "user" else None
-        command = ["env", f"LD_PRELOAD={allocator}"] if allocator else []
+        command = [*allocator()] if self.datapath == "user" else []
         command += ["ovs-vswitchd", self.database, *self._daemon("switch")]
         return start(on(self, command), log)
 
@@ -78,7 +79,7 @@ class PrivateSwitch(Switch):
         count = 0
         for sock in linux.frame_sockets(pid):
             if sock.family == socket.AF_PACKET:
-                linux.tune_packet_socket(sock, _BUFFER_BYTES)
+                linux.tune_packet_socket(sock, BUFFER_BYTES)
                 count += bool(sock.getsockname()[0])
         return self.datapath == "kernel" or count >= sum(bool(x.link) for x in self.ports)
 

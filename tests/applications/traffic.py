@@ -66,11 +66,11 @@ def curl(network, port, name, *flags):
     return network.command("e2", "curl", "-q", "--noproxy", "*", "-sf", *flags, url)
 
 
-def goodput_mbps(network, port, seconds, skipped, congestion="cubic"):
+def goodput_mbps(network, port, seconds, skipped, congestion="cubic", block="8K"):
     """What one TCP connection delivers from e1 to e4, after its first seconds."""
     with serving(network, "e4", "iperf3", "-s", "-p", str(port), "--forceflush"):
         # Small blocks, because the receiver counts only whole ones.
-        flags = "-p", str(port), "-t", str(seconds), "-O", str(skipped), "-l", "8K", "--json"
+        flags = "-p", str(port), "-t", str(seconds), "-O", str(skipped), "-l", block, "--json"
         done = run(network, "e1", "iperf3", "-c", address(network, "e4"), "-C", congestion, *flags)
     assert done.returncode == 0, done.stdout[-300:] + done.stderr
     return json.loads(done.stdout)["end"]["sum_received"]["bits_per_second"] / 1e6
