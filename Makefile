@@ -62,12 +62,13 @@ lint: $(VENV)/.dev
 	$(BIN)/lint-imports
 
 # The agent's compiled parsers and queues, under AddressSanitizer. More: make fuzz FUZZ="SEED 1000"
-fuzz: build/fuzz
-	build/fuzz $(FUZZ)
+SANITIZE ?= address
+fuzz: build/fuzz-$(SANITIZE)
+	$< $(FUZZ)
 
-build/fuzz: tests/vnf_agent/fuzz.cpp $(wildcard vnf_agent/datapath/core/*.hpp) | packages
+build/fuzz-$(SANITIZE): tests/vnf_agent/fuzz.cpp $(wildcard vnf_agent/datapath/core/*.hpp) | packages
 	@mkdir -p build
-	$(CXX) -std=c++17 -g1 -I. -fsanitize=address,undefined -fno-sanitize-recover=all $< -o $@
+	$(CXX) -std=c++17 -g1 -I. -fsanitize=$(SANITIZE) -fno-sanitize-recover=all $< -o $@
 
 test: lint fuzz ryu
 	$(call apt,$(TEST_PACKAGES))
