@@ -19,7 +19,8 @@ def files(packages: tuple[str, ...], *patterns: str) -> list[Path]:
 def extension(source: Path) -> Extension:
     """Describe one module. It includes headers by their path from this folder."""
     # Imports point one way, and so do includes: to a package's own headers and earlier ones'.
-    visible = PACKAGES[: PACKAGES.index(source.parts[0]) + 1]
+    # The optimizer shares none.
+    visible = PACKAGES[1 : PACKAGES.index(source.parts[0]) + 1] or (str(source.parent),)
     return Extension(
         ".".join(source.with_suffix("").parts),
         [str(source)],

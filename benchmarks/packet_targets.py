@@ -1,15 +1,18 @@
 """Measure `cg` under packet timing against its targets, over several seeds.
 
-    python -m benchmarks.packet_targets [totals|lanes|scale|replan [NAME ...]]
+    python -m benchmarks.packet_targets [gaps|limits|totals|lanes|scale|replan [NAME ...]]
 
+gaps    how far totals are over their bounds, against GAP_GOALS
+limits  how far huge inputs overrun a limit of 0.5 s, under both timings
 totals  each case of expected-packet.json against its best known and its replayed total
 lanes   the predicted gain of each extra lane and of `forward: window`
 scale   a large case against its replayed batch plan
 replan  a short limit with a start, as the controller plans
 
-With no part named, all four run. The exit status is 1 if a target is missed.
+With no part named, all run. The exit status is 1 if a target is missed.
 """
 
+import math
 import sys
 import time
 from collections.abc import Callable
@@ -19,6 +22,7 @@ from statistics import mean, median
 from typing import Any
 
 from benchmarks.cases import case_names, case_path, expected_values, parser_with_cases
+from benchmarks.cases.huge import HUGE
 from benchmarks.tables import header, row
 from chainlane.files.scenario import load_scenario
 from optimizer.interface import Options
@@ -32,6 +36,15 @@ LANE_GAINS = {2: 0.30, 3: 0.45}
 """The least gain on a bulk case, by the number of lanes."""
 SCALE_S = 10
 """The time for each plan of a large case: the default limit of `chainlane plan`."""
+GAP_GOALS = {
+    **dict.fromkeys(("atlanta-12-lanes1", "atlanta-12-lanes2", "atlanta-12-special"), (5, 0.02)),
+    **{f"atlanta-bulk-lanes{count}": (5, 0.05) for count in (1, 2)},
+    **{f"datacenter-bulk-lanes{count}": (5, 0.05) for count in (1, 2, 3)},
+    "atlanta-40": (10, 0.06),
+    "germany50-200": (20, 0.06),
+    "america-1000": (45, 0.25),
+}
+"""Each case's limit in seconds, and the most by which its total may be over its bound."""
 
 
 def case(folder: Path, name: str, **changes: Any) -> Scenario:
@@ -49,6 +62,44 @@ def tie_shift(plan: Plan) -> float:
     traces = simulate(plan.scenario, choices_of(plan), reverse_ties=True)
     pairs = zip(traces, plan.chains, strict=True)
     return sum(abs(one.completion_ms - other.completion_ms) for one, other in pairs) / plan.total_ms
+
+
+def gaps(folder: Path, names: list[str], seeds: int) -> bool:
+    """Every seed must meet the goal. A case with none, given as NAME:SECONDS, is only shown."""
+    header("Case", "Limit, s", "Totals, ms", "Bounds, ms", "Worst gap", "Goal", "Longest run, s")
+    met = True
+    for given in names or GAP_GOALS:
+        name, _, limit = given.partition(":")
+        seconds, goal = GAP_GOALS.get(name, (SCALE_S, math.inf))
+        found = plans(case(folder, name), float(limit or seconds), seeds)
+        gap = max(plan.total_ms / (plan.bound_ms or EPS) - 1 for plan in found)
+        met &= gap <= goal
+        row(
+            name,
+            limit or seconds,
+            ", ".join(f"{plan.total_ms:g}" for plan in found),
+            ", ".join(f"{plan.bound_ms:g}" for plan in found),
+            f"{gap:.1%}",
+            f"{goal:.0%}" if goal < math.inf else "",
+            f"{max(plan.solve_s for plan in found):.2f}",
+        )
+    return met
+
+
+def limits(folder: Path, names: list[str], seeds: int) -> bool:
+    """A limit may be overrun by 1 s, and with none the transfer must take under 2 s."""
+    header("Case", "Limit, s", "Packet timing, s", "Batch timing, s")
+    met = True
+    for name in names or HUGE:
+        scenario, limit = HUGE[name](), None if name == "transfer-100MB" else 0.5
+        took = []
+        for timing in ("packet", "batch"):
+            variant, began = scenario.replace(timing=timing), time.perf_counter()
+            solve(variant, Options(time_limit=limit))
+            took.append(time.perf_counter() - began)
+        met &= max(took) <= (limit + 1 if limit else 2)
+        row(name, limit or "none", *(f"{seconds:.2f}" for seconds in took))
+    return met
 
 
 def totals(folder: Path, names: list[str], seeds: int) -> bool:
@@ -131,7 +182,7 @@ def replan(folder: Path, names: list[str], seeds: int) -> bool:
 
 
 PARTS: dict[str, Callable[[Path, list[str], int], bool]] = {
-    part.__name__: part for part in (totals, lanes, scale, replan)
+    part.__name__: part for part in (gaps, limits, totals, lanes, scale, replan)
 }
 
 

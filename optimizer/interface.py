@@ -21,6 +21,9 @@ GRACE_S = 0.45
 _PATIENCE_S = 1.5
 _PATIENCE_RATIO = 2
 """With no limit given, a search waits for a gain this many times as long as the last one took."""
+_CLOSE_GAP = 1e-3
+_CLOSE_PATIENCE_S = 0.2
+"""It waits only this long once the gap is that small."""
 _GAP_SHARE = 0.25
 """A bound counts as a gain if it closes this much of the gap."""
 
@@ -65,6 +68,8 @@ class Watch:
     impatient: bool = False
     """No limit was asked for, so a search ends once it has `stalled`."""
     grace_s: float = GRACE_S
+    base_ms: float = 0
+    """The part of any total that lies before the releases."""
     _interrupted_at: float = math.inf
     # In this thread's processor time, so that a busy machine does not end a search early.
     _began_cpu: float = field(default_factory=time.thread_time)
@@ -92,8 +97,15 @@ class Watch:
     def stalled(self) -> bool:
         """Say whether more time is unlikely to help, and nobody has asked for it."""
         idle_s = time.thread_time() - self._began_cpu - self._gained_s
-        waited = idle_s > max(_PATIENCE_S, _PATIENCE_RATIO * self._gained_s)
+        patience_s = max(_PATIENCE_S, _PATIENCE_RATIO * self._gained_s)
+        waited = idle_s > (_CLOSE_PATIENCE_S if self.close_enough() else patience_s)
         return self.impatient and waited and self.total_ms is not None
+
+    def close_enough(self) -> bool:
+        """Say whether the bound leaves next to nothing to gain."""
+        if self.total_ms is None or self.bound_ms is None:
+            return False
+        return self.total_ms - self.bound_ms <= _CLOSE_GAP * (self.total_ms - self.base_ms)
 
     def reason(self) -> Stop:
         """Return why a search with no proof has stopped."""

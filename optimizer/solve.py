@@ -152,7 +152,7 @@ def _run(
     def later(ms: float | None) -> float | None:
         return None if ms is None else ms + offset_ms
 
-    inner = replace(watch, total_ms=None, bound_ms=None)
+    inner = replace(watch, total_ms=None, bound_ms=None, base_ms=watch.base_ms - offset_ms)
     inner.listener = lambda _: watch.report(later(inner.total_ms), later(inner.bound_ms))
     eager = start and Choices([replace(route, holds_ms=()) for route in start.routes], start.order)
     outcome = solver(scenario.replace(chains=chains), options, inner, eager)
@@ -243,6 +243,7 @@ def _watch(
         max(0.0, seconds),
         interrupted,
         progress,
+        base_ms=scenario.total_ms(chain.release_ms for chain in scenario.chains),
         impatient=options.time_limit is None,
         grace_s=max(_LEAST_GRACE_S, GRACE_S + min(0.0, seconds)),
     )

@@ -1,5 +1,7 @@
 """`plan` and `compare`."""
 
+import math
+import time
 import warnings
 from typing import Annotated
 
@@ -13,6 +15,9 @@ from chainlane.cli.progress import ProgressLine
 from chainlane.cli.tables import print_comparison, print_plan
 from chainlane.files.atomic import require_writable
 
+_NOTICED_S = 1.0
+"""A time limit may be overrun by this much."""
+
 
 @with_planning()
 def plan(
@@ -20,10 +25,18 @@ def plan(
 ) -> None:
     """Place, route and schedule the chains. Needs no root. Ctrl-C returns the best so far."""
     require_writable(output)
+    began = time.perf_counter()
     loaded = read(scenario)
+    read_s = time.perf_counter() - began
     with ProgressLine("solving") as line, warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: line.warn(str(message))
         result = api.plan(loaded, progress=line.solving, **planning)
+        limit_s = planning.get("time_limit") or math.inf
+        if read_s > max(limit_s, _NOTICED_S) or result.solve_s > limit_s + _NOTICED_S:
+            line.warn(
+                f"this scenario is too large for a limit of {limit_s:g} s: reading it took "
+                f"{read_s:.1f} s, and making and checking a plan {result.solve_s:.1f} s"
+            )
     if not as_json:
         print_plan(result)
     emit(result.to_json(), as_json, output)

@@ -65,8 +65,16 @@ def print_plan(plan: Plan) -> None:
         loads = ((node, f"{load:.0%}") for node, load in plan.node_loads.items())
         print_table(("node", ">planned load"), loads)
     print(f"\n{verdict(plan)}")
+    _print_misses(plan)
     if plan.timing == "batch" and sum(chain.packets for chain in plan.scenario.chains) < 20_000:
-        print(f"On real queues (packet timing) this plan takes {replay(plan).total_ms:.6g} ms.")
+        played = replay(plan)
+        print(f"On real queues (packet timing) this plan takes {played.total_ms:.6g} ms.")
+        _print_misses(played, "On real queues, ")
+
+
+def _print_misses(plan: Plan, where: str = "") -> None:
+    for chain in plan.late:
+        print(f"{where}{chain.name} misses its deadline by {chain.late_ms:.6g} ms.")
 
 
 def print_run(run: Run) -> None:
@@ -96,6 +104,15 @@ def print_run(run: Run) -> None:
     how += "" if run.ties_settled else ", with no help on ties"
     print(f"\nModel milliseconds: median of {len(totals)}, at dilation {run.dilation:g}{how}.")
     print(verdict(run.plan))
+    _print_measured_misses(run)
+
+
+def _print_measured_misses(run: Run, where: str = "") -> None:
+    for chain in run.chains:
+        if chain.late_repeats:
+            repeats = f"{chain.late_repeats} of {len(chain.samples_ms)} repeats"
+            by = f", by {chain.late_ms:.6g} ms in the median" if chain.late_ms else ""
+            print(f"{where}{chain.name} missed its deadline in {repeats}{by}.")
 
 
 def print_comparison(comparison: Comparison) -> None:
@@ -117,6 +134,11 @@ def print_comparison(comparison: Comparison) -> None:
     ]
     header = "plan", ">predicted ms", ">measured ms", ">error", f">against {first.name}", "gap"
     print_table(header, rows)
+    for entry in comparison.entries:
+        if entry.run:
+            _print_measured_misses(entry.run, f"With {entry.name}, ")
+        elif any(chain.deadline_ms is not None for chain in entry.plan.scenario.chains):
+            _print_misses(replay(entry.plan), f"With {entry.name}, ")
     if first.run:
         print(f"\nModel milliseconds, at dilation {first.run.dilation:g}.")
 

@@ -32,22 +32,24 @@ cdef class PacketAnnealer:
 
     def run(
         self, Solution solution, list donors, int64_t work, double hot, double cold, double enough,
-        stop,
+        stop, double seconds,
     ):
         """Cool from `hot` to `cold` ms, borrowing chains from the donors. Return the best solution.
 
-        It ends early at a total of `enough`, or when `stop(best)` says so.
+        It ends early at a total of `enough`, or when `stop(best)` says so. It cools faster if
+        the work would not fit in `seconds`.
         """
         cdef Workspace space = self.space
         cdef Solution best = solution
         cdef int64_t began = self.evaluator.work, done = 0, cool = 0
         cdef Alarm clock = Alarm(None)
-        cdef double allowed, cost, now = 0, heat = hot
-        space.load(solution)
+        cdef double allowed, give_up, cost, now = 0, heat = hot, began_s = clock_s()
+        space.load(solution, space.model.first_hop.size() > <size_t>PARAMS.retime_chains)
         while done < work and (best.overload_mbps or best.late.chains or best.total_ms > enough):
             done = self.evaluator.work - began
             if clock.due() and stop(best):
                 break
+            done = max(done, <int64_t>(work * min(1.0, (clock.look - began_s) / seconds)))
             if done >= cool:
                 heat = hot * pow(cold / hot, <double>done / work)
                 cool = done + work // PARAMS.cooling_steps
@@ -56,9 +58,10 @@ cdef class PacketAnnealer:
                     self.adapt_late_penalties()
                 now = self.cost(space.current, space.times)
             allowed = -heat * log(self.rng.unit())
-            if self.propose(donors, allowed):
-                space.judge()
-                cost = self.cost(space.trial, self.evaluator.times)
+            give_up = allowed + PARAMS.give_up_rise * self.weight * space.scale + self.late_penalty
+            if self.propose(donors, allowed) and space.judge(
+                    INFINITY if space.current.overload_mbps else give_up):
+                cost = self.cost(space.trial, space.judged[0])
                 if cost <= now + allowed:
                     now = cost
                     space.keep()

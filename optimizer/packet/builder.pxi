@@ -114,6 +114,24 @@ cdef class Builder:
             self.proposer.reserve(self.solution, h, 1)
         return self.finish()
 
+    def adopt(self, legs, double slot_ms, double origin_ms):
+        """Return the solution of a timetable: each chain's hops, with times in slots."""
+        cdef vector[int] backwards
+        cdef int parcel, path, h = 0
+        self.begin()
+        for leg in [leg for chain in legs for leg in chain]:
+            backwards = leg["arcs"][::-1]
+            self.solution.node[h], path = leg["node"], self.model.path_of(backwards)
+            if path != NO_PATH:
+                self.solution.hold[h] = tidy(origin_ms + leg["depart"] * slot_ms)
+            for parcel in range(self.model.hops[h].packets):
+                self.solution.path[self.model.hops[h].parcel + parcel] = path
+            self.proposer.reserve(self.solution, h, 1)
+            if not self.model.hops[h].last:
+                self.started.push_back(Label(leg["start"], h))
+            h += 1
+        return self.finish()
+
     def learn(self, Solution solution, double weight):
         """Move the prices towards a built solution's use. Return what each chain's part costs."""
         cdef PacketInstance model = self.model

@@ -53,6 +53,9 @@ cdef class Evaluator:
     cdef vector[vector[Spell]] spells
     cdef vector[int] rivals  # Hops that waited for another hop on a link, or made one wait.
     cdef bint recording, reverse
+    # If set, a run lists all crossings by arc, and each parcel's journey.
+    cdef vector[vector[Crossing]]* queues
+    cdef Journey* journeys
     # The calendar.
     cdef double tick, ticks_per_ms
     cdef int words, ticks, now, pending
@@ -221,6 +224,9 @@ cdef class Evaluator:
         self.crossings += 1
         if self.recording:
             self.record(step[0], self.model.hop_of[parcel], began, sent, began > self.at[parcel])
+        if self.queues:
+            self.queues[0][step[0]].push_back(
+                Crossing(self.at[parcel], sent, parcel, self.step[parcel]))
         if step[1] != END:
             self.step[parcel] += 1
             self.at[parcel] = sent + arc.delay
@@ -245,6 +251,8 @@ cdef class Evaluator:
         """Land a parcel, and say whether that wakes its node."""
         cdef int h, window = self.model.window_of[parcel]
         self.landed[window] = max(self.landed[window], when)
+        if self.journeys:
+            self.journeys[parcel].arrived = when
         self.missing[window] -= 1
         if self.missing[window]:
             return False
@@ -264,6 +272,8 @@ cdef class Evaluator:
             self.land_lanes(base, base + stop, when)
             return
         for parcel in range(base + first, base + stop):
+            if self.journeys:
+                self.journeys[parcel].left = when
             if self.solution.path[parcel] == NO_PATH:
                 self.arrive(parcel, when)
             else:

@@ -5,7 +5,8 @@ cdef struct CompiledParams:
     int survey_period, survey_move_weight, polish_hurry_work, max_calendar_ticks
     int max_calendar_words, max_path_arcs, max_link_rates, max_flow_paths
     int max_sampled_windows, hurried_hosts, hurried_search_arcs, max_cached_distances
-    int max_flow_arcs, max_adopt_work
+    int max_flow_arcs, max_adopt_work, retime_chains, min_retime_patience
+    double sweep_sends, survey_period_per_hop, retime_patience, give_up_rise
     double clock_check_s, first_late_penalty, late_penalty_relief
     double build_overload_cost, min_penalty, penalty_growth, penalty_relief, max_penalty_ratio
     double transit_cost, hold_cost, max_screen_slack, skip_screen_chance, retune_below

@@ -28,6 +28,8 @@ class PacketParams:
     """Less answers an interrupt sooner, and returns to Python more often."""
     shop_share: Share = 0.2
     """Of the time left, for one turn of column generation. More favours the bound."""
+    side_shop_share: Share = 0.1
+    """The same, when it runs beside a timetable and the bound on links waits for it."""
     reserve_s_per_crossing: Positive = 1.5e-7
     """Kept back for the replays that end a search and time its plan. Too little overruns."""
     alone_budget_divisor: Count = 3
@@ -38,6 +40,8 @@ class PacketParams:
     """Time kept back for the polish, over what its random moves should take."""
     polish_time_divisor: Positive = 10
     """That time, and the polish's grace, are at most the limit over this."""
+    max_polish_s: Positive = 0.7
+    """Nor is it more than this: on a plan that large, the search makes better use of it."""
     polish_grace_s: Positive = 0.05
     """Granted even to a late plan, or every chain's rules would change for nothing."""
 
@@ -95,8 +99,10 @@ class PacketParams:
     """Tries at removing overloads, before the batch solver is asked."""
     repair_rounds: Count = 3
     """The length of each try."""
-    climb_quarters: Count = 3
-    """A lone plan's first cooling ends at this many quarters of the budget."""
+    climb_share: Share = 0.95
+    """A lone plan's first cooling ends at this share of the budget."""
+    timetable_chains: Count = 24
+    """With fewer chains, annealing does better alone."""
     climb_budget_divisor: Count = 10
     """Its later coolings each get the budget over this."""
 
@@ -115,6 +121,10 @@ class PacketParams:
     """A start is first annealed at the final heat over this, so that it changes little."""
     climb_heat: Positive = 0.07
     """For a lone plan, times the root of the rounds that it has time for."""
+    timetabled_heat: Positive = 0.04
+    """For a timetable, which is tight already."""
+    timetabled_share: Share = 0.5
+    """Or this share of a lone plan's heat, if that is more."""
     min_climb_heat: Positive = 0.02
     """The floor under that."""
     final_heat: Positive = 0.05
@@ -149,6 +159,20 @@ class PacketParams:
     """The queueing, in typical times, that a move may hope to save. More replays more moves."""
     skip_screen_chance: Share = 0.1
     """With reservations, which the screen by lags cannot see."""
+
+    # Timing only what a move reaches
+    retime_chains: Count = 24
+    """With fewer chains a move reaches most packets, and playing them all is faster."""
+    sweep_sends: Positive = 6
+    """How far one sweep of a link looks ahead. More sorts less, and redoes more."""
+    give_up_rise: Positive = 3
+    """A move is dropped once it has lost this many typical times. Less misses late gains."""
+    retime_patience: Positive = 0.5
+    """Or once it has gained nothing and reached this share of all crossings."""
+    min_retime_patience: Count = 200
+    """Added to that."""
+    survey_period_per_hop: Positive = 0.2
+    """Surveys replay all packets, so they are then this many kept changes apart for each hop."""
 
     # The kind of move, by one uniform draw. Larger moves reach further, and pass less often.
     retune_below: Share = 0.24

@@ -31,7 +31,7 @@ cdef class Polisher:
         """Return a solution whose total is no higher. Earlier work does not affect it."""
         self.proposer.rng.state = mix(seed)
         self.space.penalty.assign(self.space.penalty.size(), 0.0)
-        self.space.load(solution)
+        self.space.load(solution, False)
         self.enforce(LANES + 1)
         self.sweep()
         # The later criteria would pin the solution down before it has got round the ties.
@@ -128,7 +128,7 @@ cdef class Polisher:
         """Keep the trial if it is no worse, and undo it otherwise. Say whether it was kept."""
         cdef double[CRITERIA] marks
         cdef int verdict
-        self.space.judge()
+        self.space.judge(INFINITY)
         if (
             self.trial.overload_mbps
             or self.trial.total_ms > self.marks[TOTAL] + EPS / 100

@@ -5,7 +5,8 @@ Every step is bounded by counted work. The clock only ends the search.
 
 import math
 import random
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import islice
 from statistics import geometric_mean, median
 
 from optimizer.choices import Choices
@@ -28,6 +29,9 @@ class Search:
 
     def __init__(self, scenario: Scenario, options: Options, watch: Watch) -> None:
         self.scenario, self.watch, self.seed = scenario, watch, options.seed
+        self.limit_s = options.seconds
+        self.outside_bound: Callable[[], float] = lambda: -math.inf
+        """Another thread's. It decides only when the search ends."""
         self.budget = int(options.seconds * PARAMS.work_per_second)
         self.random = random.Random(options.seed)
         self.model = engine.PacketInstance(scenario)
@@ -73,12 +77,21 @@ class Search:
             for chain in scenario.chains
         )
         self.seeds: list[Solution] = []
+        self._first_plans = self._build_first_plans()
+        self.timetabled = False
+        self.priced_s = 0.0
+        """What prices and timetables have taken of the limit, by their counted work."""
         self.offer(self.best)
 
     @property
     def feasible(self) -> bool:
         """Whether the best solution keeps the reservations."""
         return not self.best.overload_mbps
+
+    @property
+    def crowded(self) -> bool:
+        """Whether there are enough chains for a timetable."""
+        return len(self.scenario.chains) >= PARAMS.timetable_chains
 
     @property
     def on_time(self) -> bool:
@@ -92,7 +105,18 @@ class Search:
 
     def over(self) -> bool:
         """Say whether to stop."""
+        self.raise_bound(self.outside_bound())
         return self.proved or self.out_of_time()
+
+    def settled(self) -> bool:
+        """Say whether so little is left to gain that a search with no limit given may end."""
+        return self.watch.stalled() and self.watch.close_enough()
+
+    def raise_bound(self, bound_ms: float) -> None:
+        """Keep the bound if it is the best so far."""
+        if bound_ms > self.bound_ms:
+            self.bound_ms = bound_ms
+            self.report(self.best)
 
     def out_of_time(self) -> bool:
         """Say whether only `spare_s` is left, for what follows the search."""
@@ -117,7 +141,12 @@ class Search:
         else:
             self.watch.report(solution.total_ms, min(self.bound_ms, solution.total_ms))
 
-    def construct(self) -> None:
+    def construct(self, most: int | None = None) -> None:
+        """Go on with the first plans: for up to `most`, or until they have had their share."""
+        for _ in islice(self._first_plans, most):
+            pass
+
+    def _build_first_plans(self) -> Iterator[None]:
         """Build solutions, each with the prices and chain order that the last ones suggest."""
         keys, began = list(self.alone_ms), self.evaluator.work
         crowd = min(1.0, len(keys) / PARAMS.full_toll_chains)
@@ -143,6 +172,7 @@ class Search:
                 key + share * (alone + crowd * bill - key)
                 for key, alone, bill in zip(keys, self.alone_ms, bills, strict=True)
             ]
+            yield
 
     def begin_with(self, solution: Solution) -> None:
         """Take a valid solution in. Gains close to it come first, since they change the least."""
@@ -157,6 +187,12 @@ class Search:
     def follow(self, nodes: Sequence[int], starts_ms: Sequence[float]) -> None:
         """Take in a schedule that gives each function's node and start."""
         self.seeds.insert(0, self.offer(self.builder.follow(nodes, starts_ms)))
+
+    def refine(self, solutions: Iterable[Solution]) -> None:
+        """Take in the best of some timetables. They are tight already, and heat would undo that."""
+        if best := min(map(self.offer, solutions), key=_rank, default=None):
+            self.seeds.append(best)
+            self.timetabled = best is self.best
 
     def repair(self) -> bool:
         """Anneal for a while, until no link is overloaded. Say whether that worked."""
@@ -177,7 +213,7 @@ class Search:
             PARAMS.min_idle_epochs, self.hops // PARAMS.hops_per_idle_epoch
         ):
             before = self.best
-            if self._members() < PARAMS.min_population:
+            if self._members() < PARAMS.min_population or self.timetabled:
                 self._climb()
             else:
                 champions = [*champions[-PARAMS.max_population :], self._evolve(self._population())]
@@ -247,11 +283,16 @@ class Search:
                     self.haste[c] *= PARAMS.late_haste
 
     def _anneal(
-        self, solution: Solution, work: int, hot_ms: float, donors: Sequence[Solution] = ()
+        self,
+        solution: Solution,
+        work: int,
+        hot_ms: float,
+        donors: Sequence[Solution] = (),
+        seconds: float = math.inf,
     ) -> Solution:
         def stop(best: Solution) -> bool:
             self.offer(best)
-            return self.over()
+            return self.over() or self.settled()
 
         if self.over() or not self.lag_bounds.prepare(solution, engine.Alarm(self.out_of_time)):
             return solution
@@ -260,20 +301,24 @@ class Search:
             self.bound_ms + EPS / 2,
         )
         return self.offer(
-            self.annealer.run(solution, list(donors), work, hot_ms, cold_ms, enough, stop)
+            self.annealer.run(solution, list(donors), work, hot_ms, cold_ms, enough, stop, seconds)
         )
 
     def _climb(self) -> None:
         """Improve the best solution alone. With little time for each hop, heat only does harm."""
         # One long cooling, then short ones for whatever time this machine has left.
         work = max(
-            self.budget * PARAMS.climb_quarters // 4 - self.evaluator.work,
+            int(self.budget * PARAMS.climb_share - self.priced_s * PARAMS.work_per_second)
+            - self.evaluator.work,
             self.budget // PARAMS.climb_budget_divisor,
         )
         hot_ms = self.scale_ms * max(
             PARAMS.min_climb_heat, PARAMS.climb_heat * (work / self._round_work()) ** 0.5
         )
-        self._anneal(self.best, work, hot_ms)
+        if self.timetabled:
+            hot_ms = max(PARAMS.timetabled_heat * self.scale_ms, PARAMS.timetabled_share * hot_ms)
+        seconds = max(self.watch.left() - self.spare_s, PARAMS.clock_check_s)
+        self._anneal(self.best, work, hot_ms, seconds=seconds)
 
     def _population(self) -> list[Solution]:
         members = []

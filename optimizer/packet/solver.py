@@ -1,6 +1,6 @@
 """The entry point of `cg` under packet timing. docs/packet-planner.md explains the method."""
 
-import math
+from typing import TYPE_CHECKING
 
 from optimizer.choices import Choices
 from optimizer.interface import Options, Outcome, Watch
@@ -8,6 +8,9 @@ from optimizer.packet.params import PARAMS
 from optimizer.packet.search import Search
 from optimizer.plan import EPS
 from optimizer.scenario import Scenario
+
+if TYPE_CHECKING:
+    from optimizer.packet.pricing import Pricing
 
 
 def solve(scenario: Scenario, options: Options, watch: Watch, start: Choices | None) -> Outcome:
@@ -19,18 +22,28 @@ def solve(scenario: Scenario, options: Options, watch: Watch, start: Choices | N
     search.spare_s = reserve_s + min(
         PARAMS.polish_time_margin * search.polish_work() / PARAMS.work_per_second,
         watch.seconds / PARAMS.polish_time_divisor,
+        PARAMS.max_polish_s,
     )
     if given:
         search.begin_with(given)
-    search.construct()
+    # A few are enough to go by, if a timetable follows.
+    search.construct(PARAMS.min_builds if search.feasible and search.crowded else None)
     if not search.feasible and not search.repair():
         search.begin_with(search.solution(_any_feasible(scenario, options, watch)))
-    open_ms = _relax(search, rounds=1)
-    for _ in search.epochs():
-        if search.best.total_ms <= open_ms + EPS or (open_ms > -math.inf and not search.on_time):
-            # No known schedule of the shop beats this plan, so a proof may be near.
-            _relax(search, rounds=None)
-            open_ms = -math.inf
+    pricing = _pricing(search)
+    try:
+        if pricing:
+            pricing.begin()
+        else:
+            search.construct()
+        for _ in search.epochs():
+            if pricing:
+                pricing.after_epoch()
+        if pricing:
+            pricing.wait()
+    finally:
+        if pricing:
+            pricing.close()
     late = search.out_of_time() and not search.proved
     if (
         start
@@ -51,28 +64,17 @@ def solve(scenario: Scenario, options: Options, watch: Watch, start: Choices | N
     return Outcome(choices, search.bound_ms, proved=search.proved)
 
 
-def _relax(search: Search, rounds: int | None) -> float:
-    """Raise the bound and add a seed by column generation. Return the shop's best total."""
-    if search.over() or search.hops == len(search.scenario.chains):
-        return -math.inf
+def _pricing(search: Search) -> "Pricing | None":
+    """Return the steps of column generation, if there is need and time for them."""
+    if search.over() or search.settled():
+        return None
     # Not imported earlier: a plan that is proved at once does not wait for numpy.
-    from optimizer.jobshop.engine import solve_shop
+    from optimizer.packet.pricing import Pricing
     from optimizer.packet.relaxation import relaxed_shop
 
     watch = search.watch.part(PARAMS.shop_share * search.watch.left())
     shop = relaxed_shop(search.scenario, search.lag_bounds, watch.expired)
-    if shop is None:
-        return -math.inf
-    watch.impatient = search.watch.impatient
-    result = solve_shop(shop, watch, search.seed, rounds=rounds)
-    chains = search.scenario.chains
-    offset_ms = search.scenario.total_ms([min(c.release_ms for c in chains)] * len(chains))
-    search.bound_ms = max(search.bound_ms, result.bound_ms + offset_ms)
-    search.report(search.best)
-    schedule = result.schedule
-    if rounds and not search.over():
-        search.follow(shop.node[schedule.option].tolist(), schedule.start.tolist())
-    return schedule.total_ms + offset_ms
+    return Pricing(search, shop) if shop else None
 
 
 def _any_feasible(scenario: Scenario, options: Options, watch: Watch) -> Choices:

@@ -5,6 +5,10 @@
 cdef class Workspace:
     cdef PacketInstance model
     cdef Evaluator evaluator
+    cdef Retimer retimer
+    cdef bint retiming              # Trials are timed by the retimer, and not by the evaluator.
+    cdef vector[Times]* judged      # The times of the trial.
+    cdef int survey_period
     cdef LagBounds lag_bounds
     cdef LaneProposer proposer
     cdef Solution current, trial
@@ -31,19 +35,26 @@ cdef class Workspace:
         self.model, self.evaluator = proposer.model, proposer.evaluator
         self.lag_bounds, self.proposer, self.scale = lag_bounds, proposer, scale
         self.current, self.trial = Solution(self.model), Solution(self.model)
+        self.retimer = Retimer(self.trial)
         self.key.resize(self.model.hops.size())
         self.lag.resize(self.model.hops.size())
         self.flows.resize(self.model.hops.size())
         weights = [chain.weight or 1 for chain in self.model.scenario.chains]
         self.penalty.assign(len(weights), PARAMS.first_late_penalty * max(weights))
 
-    cdef void load(self, Solution solution) noexcept:
+    cdef void load(self, Solution solution, bint retiming) noexcept:
         cdef int h
+        self.retiming, self.survey_period = retiming, PARAMS.survey_period
+        self.judged = &self.retimer.times if retiming else &self.evaluator.times
         self.trial.become(solution)
         self.current.become(solution)
         self.proposer.reserve_all(solution)
         for h in range(<int>self.model.hops.size()):
             self.refresh_lag(h)
+        if retiming:
+            self.retimer.load(self.evaluator, self.penalty.data())
+            self.survey_period = max(
+                self.survey_period, <int>(self.model.hops.size() * PARAMS.survey_period_per_hop))
         self.evaluator.survey(solution)
         self.keep()
         self.note_relaxed()
@@ -54,15 +65,28 @@ cdef class Workspace:
         self.current.times = self.times
         return self.current.copy()
 
-    cdef inline void judge(self) noexcept:
-        """Finish a change, and find the trial's total and overload."""
+    cdef inline bint judge(self, double give_up) noexcept:
+        """Finish a change, and find the trial's total and overload.
+
+        It may say False instead, once the trial costs `give_up` more than the current solution.
+        """
         cdef int h
         for h in self.touched:
             self.proposer.reserve(self.trial, h, 1)
         self.settled = True
         self.trial.overload_mbps = self.proposer.overload()
-        self.trial.total_ms = self.evaluator.run(self.trial)
-        self.trial.late = lateness(self.model, self.evaluator.times)
+        if self.retiming:
+            patience = <int64_t>(PARAMS.retime_patience * self.evaluator.crossings)
+            timed = self.retimer.retime(self.current, self.touched, not self.moved.empty(),
+                give_up, patience + PARAMS.min_retime_patience)
+            self.evaluator.work += 6 * self.retimer.work + self.model.hops.size() // 4
+            if not timed:
+                return False
+            self.trial.total_ms = self.retimer.total()
+        else:
+            self.trial.total_ms = self.evaluator.run(self.trial)
+        self.trial.late = lateness(self.model, self.judged[0])
+        return True
 
     cdef inline void touch(self, int h) noexcept:
         """Announce a change to a hop. Its reservations stay off until `judge`."""
@@ -77,9 +101,11 @@ cdef class Workspace:
             target.path[parcel] = source.path[parcel]
 
     cdef void keep(self) noexcept:
-        """Make the trial, which the evaluator ran last, the current solution."""
+        """Make the trial, which was judged last, the current solution."""
         cdef int h
-        self.times = self.evaluator.times
+        self.times = self.judged[0]
+        if self.retiming:
+            self.retimer.close(True)
         for h in range(<int>self.times.size()):
             # A hold that no longer delays anything would only get in the way of later moves.
             if self.trial.hold[h] < self.times[h].ready - EPS:
@@ -95,7 +121,7 @@ cdef class Workspace:
         if not self.moved.empty():
             self.note_relaxed()
         self.stale += 1 if self.moved.empty() else PARAMS.survey_move_weight
-        if self.stale >= PARAMS.survey_period:
+        if self.stale >= self.survey_period:
             self.evaluator.survey(self.trial)
             self.stale = 0
         self.forget()
@@ -112,6 +138,8 @@ cdef class Workspace:
 
     cdef void undo(self) noexcept:
         cdef int h
+        if self.retiming:
+            self.retimer.close(False)
         for h in self.touched:
             if self.settled:
                 self.proposer.reserve(self.trial, h, -1)

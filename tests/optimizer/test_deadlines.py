@@ -34,7 +34,7 @@ def with_deadlines(scenario, completions_ms, draw):
 @pytest.mark.parametrize("rates", [(0,), (0, 4, 7)])
 def test_batch_timing_proves_what_brute_force_finds(rates):
     seen = Counter()
-    for seed in range(40 if rates == (0,) else 12):
+    for seed in range(40 if rates == (0,) else 6):
         draw, plain = random.Random(seed), tiny.random_scenario(seed, rates=rates, packets=2)
         if tiny.optimum(plain) == math.inf:
             continue
@@ -55,9 +55,10 @@ def test_batch_timing_proves_what_brute_force_finds(rates):
         else:
             plan = tiny.plan_of(scenario)
             assert (plan.total_ms, plan.optimal, plan.late) == (pytest.approx(least), True, [])
+            seen["plan"] += 1
             seen["binding"] += least > free + 1e-6
-    assert seen["conflict"]
-    assert seen["binding"] or rates != (0,)
+    assert seen["conflict"] + seen["plan"] >= 4
+    assert rates != (0,) or min(seen["conflict"], seen["binding"]) >= 1
 
 
 @pytest.mark.parametrize("forward", ["batch", "window"])

@@ -8,6 +8,7 @@ import pytest
 import optimizer
 from optimizer.batch.params import BatchParams
 from optimizer.jobshop.params import JobShopParams
+from optimizer.packet.congestion.params import CongestionParams
 from optimizer.packet.params import PacketParams
 
 
@@ -36,9 +37,16 @@ def test_a_value_out_of_range_is_refused_by_name(params, name, value):
 
 @pytest.mark.parametrize(
     ("folder", "params"),
-    [("jobshop", JobShopParams), ("batch", BatchParams), ("packet", PacketParams)],
+    [
+        ("jobshop", JobShopParams),
+        ("batch", BatchParams),
+        ("packet", PacketParams),
+        ("packet/congestion", CongestionParams),
+    ],
 )
 def test_an_engine_reads_exactly_its_parameters(folder, params):
     files = (Path(optimizer.__file__).parent / folder).iterdir()
     code = "".join(f.read_text("utf-8") for f in files if f.suffix in (".py", ".pyx", ".pxi"))
-    assert set(re.findall(r"PARAMS\.(\w+)", code)) == {field.name for field in fields(params)}
+    assert set(re.findall(r"(?<!\.)PARAMS\.(\w+)", code)) == {
+        field.name for field in fields(params)
+    }

@@ -58,7 +58,7 @@ def test_a_long_batch_is_held_for_a_short_one():
     chains = [chain("long", "a", "b", 10), chain("short", "a", "b", 1)]
     plan = solve(Scenario(topology=network("a-b"), chains=chains))
     assert [each.completion_ms for each in plan.chains] == [12, 2]
-    assert plan.stop == "finished"
+    assert plan.stop == "proof"
 
 
 def test_no_lane_or_hold_is_idle():

@@ -1,0 +1,1 @@
+"""Column generation with a price on every slot of link and node time."""

@@ -1,0 +1,95 @@
+"""The grids of time slots on which links and nodes get their prices."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from statistics import fmean, median
+
+import numpy as np
+
+from optimizer.jobshop.shop import Floats, Shop
+from optimizer.packet.congestion.params import PARAMS
+from optimizer.packet.congestion.program import SlotProblem, SlotProgram
+from optimizer.packet.grid import link_times, node_times
+from optimizer.scenario import Scenario
+from optimizer.steps import common_step
+
+
+@dataclass(frozen=True)
+class SlotGrid:
+    """Slots that count from the first release."""
+
+    slot_ms: float
+    slots: int
+
+
+class Slots:
+    """The grids that suit a scenario, whose best plan ends at `end_ms`."""
+
+    def __init__(self, scenario: Scenario, shop: Shop, end_ms: float) -> None:
+        self.scenario, self.shop, network = scenario, shop, scenario.topology
+        self.origin_ms = min(chain.release_ms for chain in scenario.chains)
+        self.arcs, self.resources = (
+            2 * len(network.links),
+            2 * len(network.links) + len(network.nodes),
+        )
+        sends = [link.packet_ms(scenario.packet_bytes) for link in network.links]
+        self.train_ms = median(sends) * fmean(chain.packets for chain in scenario.chains)
+        """How long a typical batch takes on a typical link."""
+        horizon_ms = PARAMS.horizon_stretch * (end_ms - self.origin_ms)
+        due_ms = PARAMS.horizon_stretch * shop.deadline[np.isfinite(shop.deadline)].max(initial=0)
+        horizon_ms = max(horizon_ms, min(due_ms, PARAMS.max_deadline_stretch * horizon_ms))
+        # Each link must take at least one slot to cross, or paths would cost no time.
+        longest = min(ms + link.delay_ms for ms, link in zip(sends, network.links, strict=True))
+        whole = common_step(link_times(scenario) | node_times(scenario))
+        first = whole if whole * PARAMS.max_slots_per_send >= min(sends) else min(sends) / 2
+        steps = {first, *(min(sends) * 2**k for k in range(math.frexp(longest / min(sends))[1]))}
+        grids = (SlotGrid(ms, int(horizon_ms / ms) + 2) for ms in sorted(steps))
+        self.grids = [grid for grid in grids if grid.slots * self.resources <= PARAMS.max_rows]
+        """The finest first."""
+
+    def finest(self, size: Callable[[SlotGrid], float], most: float) -> SlotGrid | None:
+        """Return the finest grid whose size is within the limit."""
+        return next((grid for grid in self.grids if size(grid) <= most), None)
+
+    def walk_work(self, grid: SlotGrid) -> float:
+        """Return the steps of one walk for each chain."""
+        return (self.shop.ops + len(self.scenario.chains)) * self.resources * grid.slots / 2
+
+    def fares(self, grid: SlotGrid) -> float:
+        """Return how many numbers the tables of fares can come to."""
+        chains = self.scenario.chains
+        sources = len({chain.source for chain in chains})
+        spread = max(chain.packets for chain in chains) > PARAMS.max_slots_per_send
+        departures = len(set(self.shop.node.tolist())) * grid.slots / 2
+        departures += sources * (grid.slots / 2 if spread else 16)
+        return departures * len(self.scenario.topology.nodes) * grid.slots
+
+    def problem(self, grid: SlotGrid) -> SlotProblem:
+        """Return the scenario on a grid."""
+        return SlotProblem(self.scenario, self.shop, grid)
+
+    def program(
+        self, problem: SlotProblem, grid: SlotGrid, trains: bool, warm: bool = False
+    ) -> SlotProgram:
+        """Return a linear program with no columns yet."""
+        unit = self.shop.typical_weight / max(1, self.train_ms / grid.slot_ms)
+        stiffness = PARAMS.warm_stiffness if warm else PARAMS.hop_stiffness
+        first, last = PARAMS.train_stiffness if trains else stiffness
+        return SlotProgram(problem, trains, first * unit, last * unit)
+
+    def total_ms(self, grid: SlotGrid, total: float) -> float:
+        """Return a total in slots as one in milliseconds."""
+        return total * grid.slot_ms + self.origin_ms * float(self.shop.weight.sum())
+
+    def bound_ms(self, grid: SlotGrid, bound: float) -> float:
+        """Return a bound in milliseconds. A plan's completions round down to whole slots."""
+        if math.isfinite(bound) and (quantum := common_step(self.shop.weight.tolist())):
+            bound = math.ceil(bound / quantum - 1e-6 - 1e-10 * abs(bound / quantum)) * quantum
+        return self.total_ms(grid, bound)
+
+
+def regridded(prices: Floats, old: SlotGrid, new: SlotGrid) -> Floats:
+    """Return the prices of one grid on another."""
+    middles = (np.arange(new.slots) + 0.5) * new.slot_ms / old.slot_ms
+    return np.ascontiguousarray(prices[:, np.minimum(middles.astype(int), old.slots - 1)])

@@ -1,0 +1,101 @@
+"""What column generation does for a search: bounds, a seed, and for many chains a timetable."""
+
+import math
+
+from optimizer.interface import Watch
+from optimizer.jobshop.engine import ShopResult, solve_shop
+from optimizer.jobshop.shop import Shop
+from optimizer.packet.congestion.bound import LinkBound
+from optimizer.packet.congestion.slots import Slots
+from optimizer.packet.congestion.timetabling import Timetabler, train_grid
+from optimizer.packet.params import PARAMS
+from optimizer.packet.search import Search
+from optimizer.plan import EPS
+
+
+class Pricing:
+    """The steps that need the scenario's job shop. `close` must follow."""
+
+    def __init__(self, search: Search, shop: Shop) -> None:
+        self.search, self.shop, scenario = search, shop, search.scenario
+        origin_ms = min(chain.release_ms for chain in scenario.chains)
+        self.offset_ms = origin_ms * float(shop.weight.sum())
+        self.shop_ms = -math.inf
+        """The shop's best total, while more time might prove it."""
+        self.links: LinkBound | None = None
+        self.timetabler: Timetabler | None = None
+        if scenario.forward == "batch" and scenario.topology.links and len(scenario.chains) > 1:
+            end_ms = max(search.evaluator.completions_ms(search.best))
+            self.links = LinkBound(Slots(scenario, shop, end_ms))
+
+    def begin(self) -> None:
+        """Give the search its first plans from prices, and start on the bound."""
+        search, links = self.search, self.links
+        if links and search.crowded and (grid := train_grid(links.slots, search.limit_s)):
+            self._begin_bound(links, PARAMS.side_shop_share * search.watch.left())
+            watch = search.watch.part(search.watch.left() - search.spare_s)
+            watch.interrupted = search.over
+            self.timetabler = Timetabler(links.slots, grid, watch, search.limit_s)
+            links.take(self.timetabler.trains)
+            self._add_timetable()
+            search.construct(0 if search.timetabled else None)
+            return
+        search.construct()
+        if result := self._solve_shop(rounds=1):
+            self.shop_ms = result.schedule.total_ms + self.offset_ms
+            if not search.over():
+                nodes = self.shop.node[result.schedule.option]
+                search.follow(nodes.tolist(), result.schedule.start.tolist())
+        if links and not search.over():
+            self._begin_bound(links, 0)
+            links.take(None)
+
+    def _begin_bound(self, links: LinkBound, shop_s: float) -> None:
+        def by_shop() -> float:
+            if not shop_s or not self.shop.ops:
+                return -math.inf
+            watch = Watch(shop_s, links.stopped.is_set, grace_s=0)
+            return solve_shop(self.shop, watch, self.search.seed).bound_ms + self.offset_ms
+
+        self.search.outside_bound = lambda: links.bound_ms
+        links.start(by_shop)
+
+    def _add_timetable(self) -> None:
+        """Negotiate a timetable if that is promising, and hand the search its best form."""
+        search, timetabler = self.search, self.timetabler
+        if timetabler and not search.over() and timetabler.may_beat(search.best.total_ms):
+            times = timetabler.grid.slot_ms, timetabler.slots.origin_ms
+            tables = timetabler.negotiate(search.scenario.total_ms(search.alone_ms), search.random)
+            search.refine(search.builder.adopt(legs, *times) for legs in tables)
+        search.priced_s = timetabler.spent_s if timetabler else 0
+
+    def after_epoch(self) -> None:
+        """Go back to the shop, once, if none of its schedules beats the plan: a proof is near."""
+        search = self.search
+        if self.shop_ms > -math.inf and (
+            search.best.total_ms <= self.shop_ms + EPS or not search.on_time
+        ):
+            self._solve_shop(rounds=None)
+            self.shop_ms = -math.inf
+
+    def _solve_shop(self, rounds: int | None) -> ShopResult | None:
+        search = self.search
+        if search.over() or not self.shop.ops:
+            return None
+        watch = search.watch.part(PARAMS.shop_share * search.watch.left())
+        watch.impatient = search.watch.impatient
+        result = solve_shop(self.shop, watch, search.seed, rounds=rounds)
+        search.raise_bound(result.bound_ms + self.offset_ms)
+        return result
+
+    def wait(self) -> None:
+        """Let the bound converge, as far as time allows, after a search that has ended early."""
+        search, links = self.search, self.links
+        while links and links.running and not search.over() and not search.watch.stalled():
+            links.done.wait(PARAMS.clock_check_s)
+
+    def close(self) -> None:
+        """Stop the bound's thread, and keep what it has reached."""
+        if self.links:
+            self.links.stop()
+            self.search.raise_bound(self.links.bound_ms)

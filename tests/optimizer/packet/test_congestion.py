@@ -1,0 +1,112 @@
+"""The bound that counts queueing on links, against brute force, and the timetable."""
+
+import random
+
+import numpy as np
+import pytest
+
+from optimizer.errors import NoPlan
+from optimizer.interface import Options, Watch
+from optimizer.packet.congestion.slots import SlotGrid, Slots
+from optimizer.packet.congestion.timetabling import Timetabler, train_grid
+from optimizer.packet.relaxation import relaxed_shop
+from optimizer.packet.search import Search
+from optimizer.scenario import Scenario
+from optimizer.solve import solve
+from optimizer.timing import timed
+from optimizer.validate import validate
+from tests.optimizer.packet import brute_force
+from tests.optimizer.packet.cases import chain, network, random_scenario
+
+
+def slots_of(scenario):
+    search = Search(scenario, Options(), Watch(60))
+    shop = relaxed_shop(scenario, search.lag_bounds, lambda: False)
+    return search, Slots(scenario, shop, max(search.evaluator.completions_ms(search.best)))
+
+
+def bounds(slots, grid, seed):
+    """Return the bounds by hops and by tracers, the latter also at prices that make no sense."""
+    problem = slots.problem(grid)
+    program = slots.program(problem, grid, trains=False)
+    by_hops, prices = program.iterate(40), program.prices()
+    noise = np.random.default_rng(seed).exponential(0.3, prices.shape) * (prices > 0)
+    by_tracers = max(problem.tracer_bound(each) for each in (prices, prices * 0.7, noise))
+    return slots.bound_ms(grid, by_hops), slots.bound_ms(grid, by_tracers)
+
+
+def test_no_plan_beats_either_bound_on_any_grid_or_horizon():
+    tight = beyond_alone = 0
+    for seed in range(30):
+        scenario = brute_force.congested(seed)
+        least = brute_force.least_total(scenario, brute_force.all_completions(scenario))
+        search, slots = slots_of(scenario)
+        short = SlotGrid(slots.grids[0].slot_ms, slots.grids[0].slots // 2)
+        best = max(max(bounds(slots, grid, seed)) for grid in (*slots.grids, short))
+        assert best <= least + 1e-9
+        tight += best >= least - 1e-9
+        beyond_alone += best > search.bound_ms + 1e-9
+    assert min(tight, beyond_alone) >= 10
+
+
+@pytest.mark.parametrize("packets", [5, 14])
+def test_the_search_never_gets_under_the_bounds_of_larger_cases(packets):
+    for seed in range(12):
+        scenario = random_scenario(seed, on_grid=True, chains=4, packets=packets)
+        search, slots = slots_of(scenario)
+        search.bound_ms = 0  # So that it goes on below a false bound.
+        search.begin_with(search.best)
+        assert max(bounds(slots, slots.grids[0], seed)) <= search.best.total_ms + 1e-9
+
+
+def one_link(*deadlines_ms):
+    chains = [chain(f"c{c}", "a", "b", 4, deadline_ms=ms) for c, ms in enumerate(deadlines_ms)]
+    return Scenario(topology=network("a-b"), lanes=1, chains=chains)
+
+
+def test_queueing_for_one_link_is_proved():
+    plan = solve(one_link(None, None, None))
+    assert (plan.total_ms, plan.stop) == (5 + 9 + 13, "proof")
+
+
+def test_a_conflict_over_a_link_is_proved_and_named():
+    with pytest.raises(NoPlan, match=r"proved.*'c0' \(6 ms\), 'c2' \(7 ms\) together"):
+        solve(one_link(6, 100, 7), Options(time_limit=60))
+
+
+def crowded(count):
+    draw, ring = random.Random(0), "a-b b-c c-d d-e e-f f-a a-d"
+    chains = [
+        chain(f"c{c}", *draw.sample("abcdef", 2), draw.randint(2, 5), "fg"[: draw.randint(0, 2)])
+        for c in range(count)
+    ]
+    return Scenario(topology=network(ring, {"b": 2, "d": 1, "f": 2}), chains=chains)
+
+
+def test_a_timetable_is_a_valid_plan_and_beats_the_first_one():
+    scenario = crowded(30)
+    search, slots = slots_of(scenario)
+    timetabler = Timetabler(slots, train_grid(slots, 0.5), Watch(60), 0.5)
+    *_, legs = timetabler.negotiate(sum(search.alone_ms), random.Random(0))
+    solution = search.builder.adopt(legs, timetabler.grid.slot_ms, 0)
+    plan = timed(scenario, solution.choices(), "cg")
+    validate(plan)
+    assert plan.total_ms == solution.total_ms < search.best.total_ms
+
+
+@pytest.mark.parametrize("forward", ["batch", "window"])
+@pytest.mark.parametrize("on_grid", [True, False])
+def test_timing_only_what_moves_reach_agrees_with_a_full_replay(forward, on_grid):
+    gained = 0
+    for seed in range(6):
+        drawn = random_scenario(seed, forward, on_grid)
+        copies = [c.replace(name=f"{c.name}.{i}") for i in range(25) for c in drawn.chains]
+        search = Search(drawn.replace(chains=copies[:30]), Options(), Watch(60))
+        heat = search.scale_ms
+        found = search.annealer.run(
+            search.best, [], 400_000, heat, heat / 20, 0, lambda _: False, 60
+        )
+        total_ms, times = found.total_ms, found.hop_times()
+        assert (search.evaluator.time(found).total_ms, found.hop_times()) == (total_ms, times)
+        gained += total_ms < search.best.total_ms
+    assert gained >= 3
