@@ -47,6 +47,6 @@ def mn(options: str, commands: str) -> str:
     """Return a script that waits for the controller, and types commands at `mn`'s prompt."""
     lines = "\n".join(filter(None, map(str.strip, dedent(commands).splitlines())))
     return (
-        "for i in $(seq 200); do grep -q ':19FD 0' /proc/net/tcp && break; sleep 0.1; done\n"
+        "for i in $(seq 50); do chainlane status > /dev/null 2>&1 && break; sleep 0.2; done\n"
         f"python safe_mn.py --switch ovs,datapath=user {options} <<'COMMANDS'\n{lines}\nCOMMANDS\n"
     )
