@@ -60,10 +60,11 @@ class Learner:
         """For each switch that can hear: it has answered all that was sent before this time."""
 
     def switch_joined(self, node: str, ports: Iterable[int], now: float) -> None:
-        """Take a switch with the ports that are up."""
-        self.switch_left(node, now)
+        """Take a switch with the ports that are up. One that changes connection keeps its links."""
         self.switches.add(node)
-        self._up.update({(node, port): _Port(now) for port in ports})
+        up = set(ports)
+        for port in sorted(up | {port for here, port in self._up if here == node}):
+            self.port_changed(node, port, port in up, now)
         self.table.switch_joined(node)
         for owner in list(self.table.owners.values()):
             if owner.node == node and owner.end not in self._up:

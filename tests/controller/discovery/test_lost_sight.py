@@ -63,6 +63,14 @@ def test_one_dead_switch_is_a_failure_and_is_repaired_at_once(rig):
     assert rig.chain()["nodes"] not in ([], [node])
 
 
+def test_a_switch_that_changes_its_connection_keeps_its_links(rig):
+    plan_id = rig.status()["plan_id"]
+    rig.connect_switch(rig.chain()["nodes"][0])
+    assert all(link["up"] for link in rig.status()["links"])
+    rig.run(2)
+    assert (rig.status()["plan_id"], rig.chain()["state"]) == (plan_id, "up")
+
+
 def test_a_busy_switch_keeps_its_links(rig):
     plan_id, switch = rig.status()["plan_id"], rig.network.by_node[rig.chain()["nodes"][0]]
     switch.frozen = True
