@@ -212,7 +212,10 @@ cdef class Evaluator:
                 self.booked[tick] += 1
                 self.pending += 1
                 return
-        self.heap.push(rank, scaled(when, 1e6), train)
+        if self.reverse:  # A rank can then be due twice, which a train has no room for.
+            self.heap.heads.push(Event(-scaled(when, 1e6), -rank))
+        else:
+            self.heap.push(rank, scaled(when, 1e6), train)
 
     cdef inline void cross(self, int rank) noexcept:
         cdef int parcel = self.reversed_parcel(rank) if self.reverse else rank

@@ -33,7 +33,7 @@ cdef class EventQueue:
         cdef int rank = -self.heads.top().second
         cdef int behind = self.waiting[rank].behind
         self.heads.pop()
-        self.waiting[rank].time = -1
+        self.waiting[rank] = Waiting(-1, -1)
         if behind >= 0:
             self.heads.push(Event(-self.waiting[behind].time, -behind))
         return rank

@@ -228,8 +228,12 @@ class Search:
         """Return the plainest and steadiest solution found with the best total."""
         # Even a late plan gets a moment, or every chain's rules would change for nothing.
         grace = Watch(min(PARAMS.polish_grace_s, self.watch.seconds / PARAMS.polish_time_divisor))
+        brief = self.settled() and not self.proved
         alarm = engine.Alarm(
-            lambda: (grace.expired() and self.watch.left() <= reserve_s) or self.watch.overdue()
+            lambda: (
+                (grace.expired() and (brief or self.watch.left() <= reserve_s))
+                or self.watch.overdue()
+            )
         )
         if not self.lag_bounds.prepare(self.best, alarm):
             return self.best

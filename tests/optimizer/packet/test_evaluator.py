@@ -60,3 +60,12 @@ def test_an_order_that_deadlocks_is_refused():
 )
 def test_common_step(times, step):
     assert common_step(times) == step
+
+
+def test_reversed_ties_agree_on_a_long_batch_beyond_the_calendar():
+    chains = [chain("long", "a", "d", 40, release_ms=1e6 + 0.1)]
+    scenario = Scenario(topology=network("a-b b-c c-d"), chains=chains)
+    choices, model = random_choices(scenario, 0), engine.PacketInstance(scenario)
+    evaluator = engine.Evaluator(model, tick_ms(scenario))
+    found = evaluator.completions_ms(engine.Solution.of(model, choices), reverse_ties=True)
+    assert found == [simulate(scenario, choices, reverse_ties=True)[0].completion_ms]
