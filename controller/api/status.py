@@ -134,6 +134,11 @@ def _warnings(service: Service, links: Iterable[LinkStatus]) -> list[str]:
         for a, b in sorted(world.wiring.undeclared)
     ]
     found += cautions(service.deployer.state.intent.scenario.chains) + service.insecure
+    found += [
+        f"chain {chain.name!r} runs, but misses its deadline by {chain.late_ms:g} ms"
+        for chain in _predictions(service.deployer.plan).values()
+        if chain.late_ms
+    ]
     if service.store.trouble:
         found.append(f"{service.store.trouble}. Repairs go on from memory, and changes are refused")
     troubles = reconciler.trouble, service.coordinator.trouble, service.coordinator.caution

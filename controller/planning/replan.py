@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from controller.planning.intent import SETTINGS
 from optimizer.choices import Choices, Route, Task
-from optimizer.errors import InvalidPlan, NoPlan
+from optimizer.errors import InvalidPlan, NoPlan, listed
 from optimizer.interface import Options, Progress
 from optimizer.load.usage import Demands
 from optimizer.plan import Plan
@@ -30,6 +30,7 @@ def replan(
     """Return a plan, and why each chain that it could not admit was left out.
 
     If `lazy`, a change that breaks no route and brings nothing new moves nothing.
+    After a failure, chains may be planned late. The very first plan must meet every deadline.
     """
     start = _start(scenario, previous)
     if lazy and previous and start and _only_shrank(previous, scenario):
@@ -40,7 +41,8 @@ def replan(
             plan = plan.replace(
                 bound_ms=previous.bound_ms, optimal=previous.optimal, stop=previous.stop
             )
-        return plan, {}
+        if {chain.name for chain in plan.late} <= {chain.name for chain in previous.late}:
+            return plan, {}
     try:
         plan = solve(
             scenario,
@@ -49,18 +51,44 @@ def replan(
             interrupted=interrupted,
             progress=progress,
             measured=measured,
+            allow_late=previous is not None,
         )
-        return plan, {}
     except NoPlan as error:
         if not any(chain.rate_mbps for chain in scenario.chains):
             raise
-        return _admit_one_by_one(scenario, options, previous, str(error))
+        plan, refused = _admit_one_by_one(scenario, options, previous, str(error))
+        return _without_new_misses(plan, options, previous, refused)
+    return _without_new_misses(plan, options, previous, {})
+
+
+def _without_new_misses(
+    plan: Plan, options: Options, previous: Plan | None, refused: dict[str, str]
+) -> tuple[Plan, dict[str, str]]:
+    """Leave out the new and changed chains, if the network is the same and more chains are late."""
+    scenario = plan.scenario
+    if not previous or not plan.late or scenario.topology != previous.scenario.topology:
+        return plan, refused
+    excused = {chain.name for chain in previous.late}
+    late = [f"{c.name!r} by {c.late_ms:g} ms" for c in plan.late if c.name not in excused]
+    known = {chain.name: _demand(chain) for chain in previous.scenario.chains}
+    new = {chain.name for chain in scenario.chains if known.get(chain.name) != _demand(chain)}
+    if not late or not new:
+        return plan, refused
+    why = f"with it, the best plan found misses the deadline of {listed('chain', late)}"
+    rest = scenario.replace(chains=tuple(c for c in scenario.chains if c.name not in new))
+    quick = Options(backend=options.backend, seed=options.seed, time_limit=_ADMISSION_S)
+    plan, more = replan(rest, quick, previous, lazy=True)
+    return plan, refused | more | dict.fromkeys(sorted(new), why)
 
 
 def stopgap(scenario: Scenario, previous: Plan | None) -> Plan:
     """Return a plan with no search: the routes that survive, and greedy ones for the rest."""
     start = _start(scenario, previous)
-    return timed(scenario, start, "greedy") if start else solve(scenario, Options(solver="greedy"))
+    return timed(scenario, start, "greedy") if start else _greedy(scenario)
+
+
+def _greedy(scenario: Scenario) -> Plan:
+    return solve(scenario, Options(solver="greedy"), allow_late=True)
 
 
 def _demand(chain: Chain) -> tuple[object, ...]:
@@ -82,7 +110,7 @@ def _admit_one_by_one(
         part = scenario.replace(chains=tuple(c for c in scenario.chains if c.name in names))
         start = _start(part, earlier)
         if time.monotonic() < deadline or len(names) == len(admitted):
-            return solve(part, quick, start=start)
+            return solve(part, quick, start=start, allow_late=True)
         if not start:
             raise NoPlan(reason)
         return timed(part, start, quick.solver)
@@ -142,7 +170,7 @@ def _start(scenario: Scenario, previous: Plan | None) -> Choices | None:
     append(previous)
     try:
         if rest := tuple(chain for chain in scenario.chains if chain.name not in routes):
-            greedy = solve(scenario.replace(chains=rest), Options(solver="greedy"))
+            greedy = _greedy(scenario.replace(chains=rest))
             routes |= zip((c.name for c in rest), choices_of(greedy).routes, strict=True)
             append(greedy)
         used = {node: tasks for node, tasks in order.items() if tasks}
