@@ -46,6 +46,7 @@ def in_private_machine(folder: Path, script: str, timeout_s: float = 120) -> str
 def mn(options: str, commands: str) -> str:
     """Return a script that waits for the controller, and types commands at `mn`'s prompt."""
     lines = "\n".join(filter(None, map(str.strip, dedent(commands).splitlines())))
+    lines += "\npy __import__('os')._exit(0)"  # The namespaces' end tidies up, and much sooner.
     return (
         "for i in $(seq 50); do chainlane status > /dev/null 2>&1 && break; sleep 0.2; done\n"
         f"python safe_mn.py --switch ovs,datapath=user {options} <<'COMMANDS'\n{lines}\nCOMMANDS\n"

@@ -46,6 +46,12 @@ class EmulatedNetwork:
         for n, (name, dpid) in enumerate(addresses.dpid.items(), 1):
             self.switches[name] = self.net.addSwitch(f"s{n}", PrivateSwitch, dpid=f"{dpid:016x}")
             self.hosts[name] = self.net.addHost(f"h{n}")
+        self._others: list[tuple[str, str]] = []
+        """The node and address of each further host, which goes by that address."""
+        for n, entry in enumerate(addresses.network.nodes, 1):
+            for i, address in enumerate(entry.other_hosts or (), 1):
+                self.hosts[address] = self.net.addHost(f"h{n}x{i}")
+                self._others.append((entry.name, address))
         for node in (self.wire, *self.net.values()):
             run(on(node, _NO_IPV6))  # Its chatter would disturb the timing.
         self.ends: dict[Arc, list[str]] = {}
@@ -88,6 +94,10 @@ class EmulatedNetwork:
             pairs += self._through_wire(ends, [switch for switch, _ in sides])
             self.ends[link.a, link.b] = self.ends[link.b, link.a] = ends
             links.append((sides[0][0], sides[1][0], sides[0][1], sides[1][1]))
+        for name, address in self._others:
+            host, switch, port = self.hosts[address], self.switches[name], next(ports[name])
+            pairs.append(self._pair(f"{host}-eth0", host, f"{switch}-eth{port}", switch))
+            links.append((host, switch, 0, port))
         _ip(None, ["link set lo up", *pairs])
         _ip(self.wire, [f"link set {end} up" for ends in self.host_ends.values() for end in ends])
         for ends_and_ports in links:
@@ -96,16 +106,18 @@ class EmulatedNetwork:
 
     def _address(self) -> None:
         management = []
-        for n, (name, switch) in enumerate(self.switches.items(), 1):
+        for n, switch in enumerate(self.switches.values(), 1):
             ours, theirs = CONTROLLER, CONTROLLER + n
             management += [
                 f"addr add {ours} peer {theirs} dev m-{switch}",
                 f"link set m-{switch} up",
             ]
             _ip(switch, [f"addr add {theirs} peer {ours} dev management", "link set management up"])
-            host = self.hosts[name]
+        for name, host in self.hosts.items():
+            if name in self.switches and name not in self._addresses.address:
+                continue  # Its default address is another's.
             interface = host.defaultIntf()
-            interface.ip, interface.prefixLen = self._addresses.address[name], 32
+            interface.ip, interface.prefixLen = self._addresses.address.get(name, name), 32
             setup = [f"addr add {interface.ip}/32 dev {interface}", "link set lo up"]
             _ip(host, [*setup, f"route add default dev {interface} mtu 1500"])
             # The userspace datapath does not finish offloaded checksums.

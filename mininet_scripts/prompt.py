@@ -82,7 +82,9 @@ class Prompt(CLI):
         """List all nodes."""
         super().do_nodes(line)
         for name, host in self._network.hosts.items():
-            self.stdout.write(f"{name}: {host} {self._network.switches[name]} {host.IP()}\n")
+            self.stdout.write(
+                f"{name}: {host} {self._network.switches.get(name, '')} {host.IP()}\n"
+            )
 
     def do_link(self, line: str) -> None:
         """Cut or mend the link between two nodes.
@@ -188,7 +190,9 @@ class Prompt(CLI):
     def _place(self, name: str) -> str:
         """Return the scenario's node that a host or a switch belongs to."""
         node, network = self._node(name), self._network
-        return next(n for n, host in network.hosts.items() if node in (host, network.switches[n]))
+        return next(
+            n for n, host in network.hosts.items() if node in (host, network.switches.get(n))
+        )
 
     def _address(self, word: re.Match[str]) -> str:
         name = word[0]

@@ -1,12 +1,22 @@
 """The problem: a network, its chains and the rules of the game."""
 
-from collections.abc import Iterable, Iterator, Sequence, ValuesView
-from itertools import product
+import re
+from collections.abc import Iterable, Sequence, ValuesView
+from functools import lru_cache
+from ipaddress import ip_network
 from math import isfinite
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, StrictBool, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    Field,
+    PlainValidator,
+    StrictBool,
+    field_validator,
+    model_validator,
+)
 
+from optimizer.traffic import ALL_PORTS, Ambiguous, Claim, Span, Traffic, standings
 from topologies import limits
 from topologies.errors import Misfit, unknown
 from topologies.network import (
@@ -27,6 +37,47 @@ Lanes = Annotated[int, Field(ge=1, le=limits.LANES), NUMBER]
 PacketBytes = Annotated[int, Field(ge=1, le=limits.PACKET_BYTES), NUMBER]
 Weight = Annotated[float, Field(ge=limits.SMALLEST, le=limits.WEIGHT), NUMBER]
 Port = Annotated[int, Field(ge=1, le=65535), NUMBER]
+_PORT_RANGE = r"^([0-9]{1,5})-([0-9]{1,5})$"
+_DEEPEST_OVERLAP = 8000
+"""Each level takes a priority in the switches."""
+
+
+def _ports(value: object) -> int | str:
+    if isinstance(value, int | float) and not isinstance(value, bool) and value in range(1, 65536):
+        return int(value)
+    found = re.match(_PORT_RANGE, value) if isinstance(value, str) else None
+    if not found or not 1 <= (low := int(found[1])) <= (high := int(found[2])) <= 65535:
+        raise ValueError("must be a port from 1 to 65535, or a range such as 8000-8080")
+    return f"{low}-{high}" if low < high else low
+
+
+def _prefix(text: str) -> str:
+    try:
+        network = ip_network(text.replace("%", "!"), strict=False)
+    except ValueError:
+        raise ValueError("must be an IP address, or a prefix such as 10.0.0.0/24") from None
+    return str(network if network.num_addresses > 1 else network.network_address)
+
+
+@lru_cache(maxsize=2**16)
+def _addresses(prefix: str) -> Span:
+    network = ip_network(prefix)
+    return int(network.network_address), int(network.broadcast_address)
+
+
+def port_span(ports: int | str | None) -> Span:
+    """Return the lowest and the highest of a match's ports."""
+    low, _, high = str(ports).partition("-")
+    return (int(low), int(high or low)) if ports else ALL_PORTS
+
+
+Ports = Annotated[
+    int | str,
+    PlainValidator(
+        _ports, json_schema_input_type=Port | Annotated[str, Field(pattern=_PORT_RANGE)]
+    ),
+]
+Prefix = Annotated[str, Field(max_length=64), AfterValidator(_prefix)]
 
 
 class Function(Frozen):
@@ -70,26 +121,50 @@ class Function(Frozen):
 
 
 class Match(Frozen):
-    """The IP traffic, from the source host to the destination host, that enters a chain."""
+    """The IP traffic that enters a chain: by default, that between its two ends' hosts."""
 
-    protocol: Literal["tcp", "udp", "icmp"]
-    port: Port | None = Field(default=None, description="Destination port; absent for all")
-    source_port: Port | None = None
+    protocol: Literal["tcp", "udp", "icmp", "any"]
+    port: Ports | None = Field(default=None, description="Destination ports; absent for all")
+    source_port: Ports | None = None
+    source: Prefix | None = Field(default=None, description="Absent for the source's host")
+    destination: Prefix | None = Field(
+        default=None, description="Absent for the destination's host"
+    )
+    priority: Annotated[int, Field(ge=-(2**31), lt=2**31), NUMBER] | None = Field(
+        default=None, description="Where matches overlap, the highest wins. Absent for 0"
+    )
 
     @model_validator(mode="after")
-    def _ports_need_tcp_or_udp(self) -> Self:
-        if self.protocol == "icmp" and (self.port or self.source_port):
-            raise ValueError("icmp has no ports")
+    def _fields_fit_together(self) -> Self:
+        if self.protocol not in ("tcp", "udp") and (self.port or self.source_port):
+            raise ValueError(f"{self.protocol} has no ports")
+        if (":" in (self.source or "")) != (":" in (self.destination or "")):
+            raise ValueError("for IPv6, give both source and destination as IPv6; ::/0 is any")
         return self
 
     def reversed(self) -> "Match":
         """Return the match for replies."""
-        return Match(protocol=self.protocol, port=self.source_port, source_port=self.port)
+        return self.replace(
+            port=self.source_port,
+            source_port=self.port,
+            source=self.destination,
+            destination=self.source,
+        )
 
     def overlaps(self, other: "Match") -> bool:
-        """Say whether one packet can match both."""
-        ports = ((self.port, other.port), (self.source_port, other.source_port))
-        return self.protocol == other.protocol and all(not a or not b or a == b for a, b in ports)
+        """Say whether one packet can match both, on chains with the same ends."""
+        return self.traffic(-1, -2).common(other.traffic(-1, -2)) is not None
+
+    def traffic(self, source: int, destination: int) -> Traffic:
+        """Return its packets, given the numbers of the two hosts' addresses."""
+        return Traffic(
+            6 if ":" in (self.source or "") else 4,
+            self.protocol,
+            _addresses(self.source) if self.source else (source, source),
+            _addresses(self.destination) if self.destination else (destination, destination),
+            port_span(self.source_port),
+            port_span(self.port),
+        )
 
 
 class Chain(Frozen):
@@ -122,7 +197,8 @@ class Chain(Frozen):
             raise ValueError(f"chain {self.name!r}: symmetric needs a match")
         if self.spread and not self.match:
             raise ValueError(f"chain {self.name!r}: spread needs a match")
-        if self.match and self.source == self.destination:
+        names_none = self.match and not (self.match.source or self.match.destination)
+        if names_none and self.source == self.destination:
             raise ValueError(f"chain {self.name!r}: a match needs two different hosts")
         return self
 
@@ -178,36 +254,45 @@ def check_chains(chains: Sequence[Chain], network: Network | None) -> None:
             if network and not network.may_have(end):
                 why = f"chain {chain.name!r}: {unknown('node', end, network.node)}"
                 raise Misfit(why, "chains", i, key)
-            if network and chain.match and end not in network.addresses:
-                why = f"chain {chain.name!r}: {end} has no host to match. Give the node an address"
+            means_host = chain.match and not getattr(chain.match, key)
+            if network and means_host and end not in network.addresses:
+                why = f"chain {chain.name!r}: {end} has no declared host: give the match a {key}"
                 raise Misfit(why, "chains", i, key)
     if sum(chain.packets for chain in chains) > limits.TOTAL_PACKETS:
         why = f"the chains have more packets than the limit, {limits.TOTAL_PACKETS:,} in all"
         raise Misfit(why, "chains")
-    _refuse_overlaps(chains)
+    _refuse_ambiguity(chains, network)
 
 
-def _claims(chain: Chain) -> Iterator[tuple[str, str, Match, str]]:
-    if chain.match:
-        yield chain.source, chain.destination, chain.match, repr(chain.name)
-        if chain.symmetric:
-            replies = f"the replies of {chain.name!r}"
-            yield chain.destination, chain.source, chain.match.reversed(), replies
+def claims_of(chains: Sequence[Chain], network: Network | None) -> tuple[Claim, ...]:
+    """Return the traffic that each direction of each chain asks for."""
+    unknown_hosts: dict[str, int] = {}
+
+    def address(node: str) -> int:
+        if network and node in network.addresses:
+            return _addresses(network.addresses[node])[0]
+        return unknown_hosts.setdefault(node, -1 - len(unknown_hosts))
+
+    claims = []
+    for chain in chains:
+        if chain.match:
+            there = chain.match.traffic(address(chain.source), address(chain.destination))
+            claims.append(Claim(chain.name, False, chain.match.priority or 0, there))
+            if chain.symmetric:
+                claims.append(claims[-1]._replace(reverse=True, traffic=there.reversed()))
+    return tuple(claims)
 
 
-def _refuse_overlaps(chains: Sequence[Chain]) -> None:
-    # Each claim is filed under its ports and under "*", so that no pairs need comparing.
-    owners: dict[tuple[object, ...], str] = {}
-    for i, chain in enumerate(chains):
-        for source, destination, match, owner in _claims(chain):
-            flow, ports = (source, destination, match.protocol), (match.port, match.source_port)
-            for rival in product(*((port, None) if port else ("*",) for port in ports)):
-                if first := owners.get(flow + rival):
-                    why = (
-                        f"the matches of {first} and {owner} overlap: some {match.protocol} "
-                        f"traffic from {source} to {destination} fits both. "
-                        "Give them different ports"
-                    )
-                    raise Misfit(why, "chains", i, "match")
-            for filed in product(*((port, "*") for port in ports)):
-                owners.setdefault(flow + filed, owner)
+def _refuse_ambiguity(chains: Sequence[Chain], network: Network | None) -> None:
+    try:
+        deepest = max((x.rank for x in standings(claims_of(chains, network))), default=0)
+    except Ambiguous as error:
+        a, b = (f"{'the replies of ' * x.reverse}{x.chain!r}" for x in (error.first, error.second))
+        why = (
+            f"the matches of {a} and {b} overlap, and neither is more specific. "
+            "Give one a higher priority, or give them different ports"
+        )
+        place = [chain.name for chain in chains].index(error.second.chain)
+        raise Misfit(why, "chains", place, "match") from None
+    if deepest > _DEEPEST_OVERLAP:
+        raise Misfit(f"matches may overlap at most {_DEEPEST_OVERLAP} deep", "chains")

@@ -32,3 +32,5 @@ LARGEST = 1e12
 
 QUEUE_PACKETS = 100_000
 """A full queue of 1500-byte frames then takes 150 MB."""
+OTHER_HOSTS = 250
+"""On one switch."""

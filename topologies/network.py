@@ -74,6 +74,12 @@ class NodeSettings(Frozen):
     address: Address | None = Field(
         default=None, description="Its host's IPv4 address. Default: 10.0.0.0 + place"
     )
+    other_hosts: Annotated[tuple[Address, ...], Field(max_length=limits.OTHER_HOSTS)] | None = (
+        Field(
+            default=None,
+            description="The addresses of further hosts on its switch, in an emulation",
+        )
+    )
     host_mbps: Positive | None = Field(
         default=None, description="The emulated rate between host and switch; absent for no limit"
     )
@@ -241,6 +247,12 @@ class Network(Frozen):
                 if not all(given[i] for i in twins):
                     why += ", which one of them takes by default from its place in the list"
                 raise Misfit(why, "nodes", twins[1] if given[twins[1]] else twins[0], key)
+        others = [(i, x) for i, node in enumerate(self.nodes) for x in node.other_hosts or ()]
+        taken = set(self.addresses.values() if others else ())
+        for i, address in others:
+            if address in taken:
+                raise Misfit(f"two hosts have the address {address}", "nodes", i, "other_hosts")
+            taken.add(address)
         return self
 
 

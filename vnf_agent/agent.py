@@ -18,6 +18,7 @@ from vnf_agent.control.protocol import (
     Collect,
     Counters,
     Drained,
+    Hello,
     Report,
     Stats,
 )
@@ -26,6 +27,7 @@ from vnf_agent.datapath.loop import Loop
 from vnf_agent.datapath.node import Datapath
 from vnf_agent.datapath.packet_socket import PacketSocket, report_socket
 from vnf_agent.datapath.routes import LocalRoute
+from vnf_agent.datapath.steering import SteeredSocket, report_too_big
 from vnf_agent.datapath.tunnel import QUEUE_PACKETS, Tunnel
 from vnf_agent.errors import HostError
 from vnf_agent.functions import Context, instances
@@ -33,6 +35,8 @@ from vnf_agent.measurement.batches import Measurement
 
 APPLICATION_MTU = 1500
 _SMALLEST_MTU = 576
+PACKETS_PER_MS = 100.0
+"""The speed that an agent offers by default: 1 Gbit/s in packets of 1,250 bytes."""
 
 
 class AgentOptions(NamedTuple):
@@ -45,6 +49,7 @@ class AgentOptions(NamedTuple):
     secret: bytes
     """What the keys of frames and functions come from."""
     allow_commands: bool = False
+    packets_per_ms: float = PACKETS_PER_MS
 
 
 class Agent:
@@ -54,7 +59,8 @@ class Agent:
         self._dropped: Counter[str] = Counter()
         self._context = Context("", options.node, options.secret, options.allow_commands)
         self._instances: dict[instances.Key, instances.Instance] = {}
-        self._loop = Loop()
+        self._loop, self._options, self._boot = Loop(), options, os.urandom(8).hex()
+        self._steered: SteeredSocket | None = None
         with ExitStack() as stack:
             self._wire = stack.enter_context(
                 closing(PacketSocket(options.interface, self._dropped))
@@ -62,6 +68,7 @@ class Agent:
             stack.enter_context(_claim(self._wire))
             self._reports = stack.enter_context(report_socket())
             self._tunnel = stack.enter_context(closing(Tunnel(options.interface, self._wire.index)))
+            stack.callback(lambda: self._steered and self._steered.close())
             stack.callback(lambda: instances.retire(self._instances, {}))
             self.close = stack.pop_all().close
         self._codec = Codec(derive(options.secret, "frames"), self._wire.address)
@@ -70,7 +77,7 @@ class Agent:
         self._control = Control(
             options.controller,
             options.token,
-            options.node,
+            self._hello,
             {
                 "assign": self._assign,
                 "drained": self._drained,
@@ -90,7 +97,21 @@ class Agent:
         if self._wire.is_gone():
             raise HostError(f"the interface {self._wire.interface!r} is gone")
 
+    def _hello(self) -> Hello:
+        hello = Hello(
+            node=self._options.node,
+            boot=self._boot,
+            mac=self._wire.address.hex(":"),
+            address=self._wire.ipv4_address(),
+            packets_per_ms=self._options.packets_per_ms,
+        )
+        if not self._options.node:
+            hello["functions"] = list(functions.names())
+        return hello
+
     def _attach(self) -> None:
+        if self._steered:
+            self._datapath.engine.attach_steered(self._steered.fileno())
         tunnel = -1 if self._tunnel.descriptor is None else self._tunnel.descriptor
         wire, reports = self._wire.fileno(), self._reports.fileno()
         self._datapath.engine.attach(wire, tunnel, reports, self._loop.bell)
@@ -103,9 +124,12 @@ class Agent:
         if error := self._datapath.engine.run(wait_ns):
             raise HostError(f"the device {self._tunnel.name} is gone: {os.strerror(error)}")
         self._datapath.dispatch_generated()
+        for packet, mtu in self._datapath.engine.take_oversized():
+            report_too_big(packet, mtu)
 
     def _assign(self, request: Assign) -> Assigned:
         dilation, active = _dilation(request), set(request["active"])
+        self._context = self._context._replace(node=request.get("node", self._context.node))
         routes: dict[int, LocalRoute] = {}
         for spec in request["routes"]:
             known = self._datapath.dispatcher.routes.get(spec["id"])
@@ -116,9 +140,11 @@ class Agent:
         live = [(route, route.match) for route in routes.values() if route.match]
         starting = [(route, match) for route, match in live if 0 in route.leaving]
         # Traffic is diverted only once a route takes it, or adding a chain would drop some.
-        matches = [match for route, match in starting if route.id in active]
-        addresses = [match.source for _, match in starting] + [
-            socket.inet_ntoa(match.destination) for r, match in live if r.last_hop in r.ending
+        matches = [match for route, match in starting if route.id in active and route.diverted]
+        addresses = [match.source for route, match in starting if route.diverted] + [
+            socket.inet_ntoa(match.destination)
+            for r, match in live
+            if r.last_hop in r.ending and not r.hands_back
         ]
         engine = self._datapath.engine
 
@@ -138,6 +164,10 @@ class Agent:
             return {"marks": marks}
 
         try:
+            for route, _ in starting:
+                if not all(map(route.is_local, range(route.last_hop + 1))):
+                    route.mtu = self._mtu_for([route])
+                self._steered = self._steered or SteeredSocket(self._wire.interface)
             self._tunnel.prepare(addresses, self._mtu_for([route for route, _ in starting]))
             if set(matches) != before:
                 # The rules change first, and the packets of new ones wait for the commit.
@@ -185,6 +215,8 @@ class Agent:
     def _stats(self, request: Stats) -> Counters:
         def read() -> Counters:
             self._wire.count_overflow()
+            if self._steered and (drops := self._steered.overflow()):
+                self._dropped["socket_full"] += drops
             self._dropped["tunnel_full"] = overflow
             if self._wire.is_gone():
                 self._loop.stop()

@@ -5,7 +5,7 @@ import os
 import signal
 from contextlib import closing
 
-from vnf_agent.agent import Agent, AgentOptions
+from vnf_agent.agent import PACKETS_PER_MS, Agent, AgentOptions
 from vnf_agent.control.connection import parse_address
 
 TOKEN_VARIABLE = "CHAINLANE_AGENT_TOKEN"
@@ -14,15 +14,18 @@ _SHORTEST_KEY, _LONGEST_SECRET = 16, 4096
 
 
 def read_options(
-    node: str,
+    node: str | None,
     interface: str,
     controller: str,
     token_file: str | None,
     key_file: str | None,
     allow_commands: bool,
+    packets_per_ms: float = PACKETS_PER_MS,
 ) -> AgentOptions:
     """Check the options and read the secrets, or raise ValueError."""
     address = parse_address(controller)
+    if not 0 < packets_per_ms < float("inf"):
+        raise ValueError(f"--packets-per-ms must be above 0, not {packets_per_ms}")
     if token_file:
         token = _read(token_file).decode(errors="replace").strip()
     else:
@@ -34,12 +37,14 @@ def read_options(
     key_file = key_file or os.environ.get(KEY_FILE_VARIABLE)
     if key_file and len(secret := _read(key_file)) < _SHORTEST_KEY:
         raise ValueError(f"{key_file}: a key needs at least {_SHORTEST_KEY} bytes")
-    return AgentOptions(node, interface, address, token, secret, allow_commands)
+    return AgentOptions(
+        node or "", interface, address, token, secret, allow_commands, packets_per_ms
+    )
 
 
 def serve(options: AgentOptions) -> None:
     """Run an agent in this process until a signal ends it."""
-    name = options.node.replace("%", "%%")
+    name = (options.node or options.interface).replace("%", "%%")
     logging.basicConfig(level=logging.INFO, format=f"agent {name}: %(message)s")
     with closing(Agent(options)) as agent:
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):

@@ -16,9 +16,14 @@ def register(app: typer.Typer) -> None:
 
 
 def agent(
-    node: Annotated[str, typer.Option(help="This host's node in the scenario.")],
     interface: Annotated[str, typer.Option(help="The interface that faces its switch.")],
     controller: Annotated[str, typer.Option(help="HOST:PORT or unix:PATH.")],
+    node: Annotated[
+        str | None, typer.Option(help="This host's node.  [default: the controller finds it]")
+    ] = None,
+    packets_per_ms: Annotated[
+        float, typer.Option(help="Its speed, in a discovered network that declares none.")
+    ] = 100,
     token_file: Annotated[
         str | None, typer.Option(help="Holds the token, in place of CHAINLANE_AGENT_TOKEN.")
     ] = None,
@@ -35,7 +40,9 @@ def agent(
     from vnf_agent.launch import read_options, serve
 
     try:
-        options = read_options(node, interface, controller, token_file, key_file, allow_commands)
+        options = read_options(
+            node, interface, controller, token_file, key_file, allow_commands, packets_per_ms
+        )
     except ValueError as error:
         raise InputError(str(error)) from error
     try:

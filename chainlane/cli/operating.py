@@ -13,7 +13,7 @@ from chainlane.cli.options import Repeat, SettleTies, State, read, with_planning
 from chainlane.files.atomic import require_writable, write_text
 from optimizer.interface import SolverName
 from optimizer.scenario import Chain, Scenario
-from topologies.errors import ChainlaneError, InputError
+from topologies.errors import ChainlaneError, InputError, in_file
 from topologies.network import Network
 from topologies.normalize import counted
 
@@ -52,6 +52,13 @@ def _show_change(answer: dict[str, Any], as_json: bool, output: Path | None = No
     for warning in answer["change"].get("warnings", ()):
         note(f"warning: {warning}")
     emit(answer, as_json, output)
+
+
+def _mapping(flag: str, text: str) -> object:
+    from topologies.parsing.document import parse
+
+    with in_file(Path(flag)):
+        return parse(text).data
 
 
 def _read_chains(client: "Client", file: Path) -> list[Chain]:
@@ -103,6 +110,10 @@ def add_chains(
         list[str] | None, typer.Option(help="With a name: a function's type. Repeatable.")
     ] = None,
     rate_mbps: Annotated[float, typer.Option(help="With a name: the rate to reserve.")] = 0,
+    match: Annotated[
+        str | None,
+        typer.Option(help="With a name: its traffic, as in '{protocol: tcp, port: 80}'."),
+    ] = None,
     api: Api = None,
     state: State = None,
     as_json: Json = False,
@@ -117,9 +128,10 @@ def add_chains(
             "functions": function or [],
             "packets": packets,
             "rate_mbps": rate_mbps,
+            "match": _mapping("--match", match) if match else None,
         }
         chains = [Chain.model_validate(fields)]
-    elif source or destination or function:
+    elif source or destination or function or match:
         raise InputError("a chain needs both --source and --destination")
     else:
         chains = _read_chains(client, Path(name))

@@ -15,7 +15,7 @@ def assignments(
 ) -> dict[str, Assign]:
     """Return the whole assignment of every node."""
     assigned = {
-        node: Assign(op="assign", dilation=dilation, routes=[], active=[])
+        node: Assign(op="assign", node=node, dilation=dilation, routes=[], active=[])
         for node in addresses.dpid
     }
     paced: dict[str, set[Arc]] = {node: set() for node in assigned}
@@ -53,8 +53,8 @@ def _route(addresses: Addresses, version: Version, labels: Mapping[str, int]) ->
             protocol=fields.protocol,
             source=addresses.address[stops[0]],
             destination=addresses.address[stops[-1]],
-            port=fields.port,
-            source_port=fields.source_port,
+            port=fields.port if isinstance(fields.port, int) else None,
+            source_port=fields.source_port if isinstance(fields.source_port, int) else None,
         )
     return RouteSpec(
         id=version.route_id,
@@ -88,5 +88,8 @@ def _route(addresses: Addresses, version: Version, labels: Mapping[str, int]) ->
             for h, lanes in enumerate(version.lanes)
         ],
         match=match,
+        door=labels[version.door_key] if match else 0,
+        diverted=version.diverted,
+        hands_back=version.hands_back,
         spread=chain.spread or "packet",
     )

@@ -29,6 +29,8 @@ from topologies.errors import ChainlaneError
 
 log = logging.getLogger(__name__)
 _DRAIN_LIMIT_S, _DRAIN_BLIND_S = 30.0, 2.0
+_STEERED_S = 1.0
+"""How long packets may still be on their way from a switch to a version's first agent."""
 _LEAP = 2**16
 Failures = dict[tuple[str, str], ChainlaneError]
 """By "switch" or "agent", and node."""
@@ -43,6 +45,8 @@ class Deployer:
         self.state = state
         self.plan = store.plan(state.plan_id) if state.plan_id else None
         self.dilation = 1.0
+        self.served = frozenset(state.served).union(*(v.stops for v in state.rollout.versions))
+        """The nodes that have had an agent, to be stored."""
         self._lock = RLock()
         self._pins: Counter[int] = Counter()
         self.failing: Failures = {}
@@ -66,13 +70,13 @@ class Deployer:
         """Say whether old versions are still installed."""
         return not all(version.active for version in self.state.rollout.versions)
 
-    def layout(self) -> Layout:
-        """Return what versions depend on, beside the plan."""
-        return Layout({arc: len(ports) for arc, ports in self._discovery.wiring().cables.items()})
+    def _layout(self, served: frozenset[str] | None) -> Layout:
+        cables = self._discovery.wiring().cables
+        return Layout({arc: len(ports) for arc, ports in cables.items()}, served)
 
-    def is_outdated(self) -> bool:
+    def is_outdated(self, served: frozenset[str] | None) -> bool:
         """Say whether the plan in force would be laid out in another way now."""
-        layout = self.layout()
+        layout = self._layout(served)
         return any(not layout.fits(version) for version in self.state.rollout.active())
 
     def measuring(self) -> bool:
@@ -92,15 +96,21 @@ class Deployer:
             return changed
 
     def switch_to(
-        self, plan: Plan, intent: Intent, reason: str, parent: int | None, durable: bool = True
+        self,
+        plan: Plan,
+        intent: Intent,
+        reason: str,
+        parent: int | None,
+        durable: bool = True,
+        served: frozenset[str] | None = None,
     ) -> int:
         """Put a plan in force and return its id. On a failure the old one stays, whole.
 
-        Unless `durable`, that goes ahead even if it cannot be stored.
+        Unless `durable`, that goes ahead even if it cannot be stored. `served` is as planned for.
         """
         with self._lock:
-            before, guarded = self.state.rollout, guards_of(self.state.intent.scenario.chains)
-            coming = self._numbered(plan, intent)
+            before, guarded = self.state.rollout, guards_of(self.state.intent.scenario)
+            coming = self._numbered(plan, intent, served)
             try:
                 self._prepare(before, coming)
                 state = self.state.replace(intent=intent, rollout=coming)
@@ -112,8 +122,8 @@ class Deployer:
             self.plan = plan
             self._discovery.declare(intent.scenario.topology)
             try:
-                guards = guards_of(intent.scenario.chains)
-                if set(guarded) - set(guards):
+                guards = guards_of(intent.scenario)
+                if {guard.traffic for guard in guarded} - {guard.traffic for guard in guards}:
                     # A guard goes before the source lets go of its traffic, or it would drop some.
                     tables = self._compile(coming, common_guards(guarded, guards))
                     self.installer.converge(self._discovery.switches(), tables)
@@ -157,21 +167,21 @@ class Deployer:
             self._store.save(state)
             self.state = state
 
-    def _numbered(self, plan: Plan, intent: Intent) -> Rollout:
+    def _numbered(self, plan: Plan, intent: Intent, served: frozenset[str] | None) -> Rollout:
         """Return the coming rollout. A crash must not lead to a serial being given out twice."""
-        before, chains = self.state.rollout, intent.scenario.chains
-        layout = self.layout()
-        coming = before.moved_to(plan, chains, layout)
+        before = self.state.rollout
+        layout = self._layout(served)
+        coming = before.moved_to(plan, intent.scenario, layout)
         self._save(self.state.replace(rollout=before.replace(serial=coming.serial)))
         if self._store.trouble:
             # A restart would count on from the serial that is on disk, so go far from there.
             far = before.serial + _LEAP + secrets.randbelow(_LEAP)
-            coming = before.replace(serial=far).moved_to(plan, chains, layout)
+            coming = before.replace(serial=far).moved_to(plan, intent.scenario, layout)
             self._save(self.state.replace(rollout=before.replace(serial=coming.serial)))
         return coming
 
     def _push(self, rollout: Rollout, senders_first: bool = False) -> Failures:
-        tables = self._compile(rollout, guards_of(self.state.intent.scenario.chains))
+        tables = self._compile(rollout, guards_of(self.state.intent.scenario))
         addresses = self._discovery.addresses
         wanted = assignments(addresses, rollout.versions, self.state.numbers, self.dilation)
         steps: dict[str, Callable[[], Mapping[str, ChainlaneError]]] = {
@@ -201,8 +211,8 @@ class Deployer:
         stored = {(a, b): port for a, b, port in self.state.ports if (a, b) in known}
         wiring = replace(wiring, ports=stored | dict(wiring.ports))
         ground = list(network.node), network.links, scenario.packet_bytes
-        serials = sorted(version.serial for version in rollout.versions)
-        inputs = ground, wiring, wiring.edge, serials, guards
+        serials = sorted((version.serial, version.active) for version in rollout.versions)
+        inputs = ground, wiring, wiring.edge, serials, guards, self.served
         if self._compiled and self._compiled[0] == inputs:
             return self._compiled[1]
         if not self._paths or self._paths[0] != ground:
@@ -219,6 +229,7 @@ class Deployer:
             ports=tuple(sorted((*arc, port) for arc, port in wiring.ports.items())),
             survey=self._discovery.survey(),
             tree=tuple(sorted(tree)),
+            served=tuple(sorted(self.served)),
         )
         self._save(state)
         self._compiled = inputs, tables
@@ -242,6 +253,8 @@ class Deployer:
             return waited > _DRAIN_BLIND_S * self.dilation
         if waited > _DRAIN_LIMIT_S * self.dilation:
             return True
+        if not version.diverted and waited < _STEERED_S * self.dilation:
+            return False
         if str(version.route_id) not in source.marks:
             return False
         mark = source.marks[str(version.route_id)]

@@ -45,6 +45,7 @@ class Health:
             version = next(filter(self._is_sent_on, versions), versions[0])
             for node in dict.fromkeys(version.stops):
                 yield self.world.fault(node) or self._agent_fault(node, version)
+            yield self._switch_fault(chain.source) or self._switch_fault(chain.destination)
             for lane in (lane for hop in version.lanes for lane in hop):
                 yield from self._lane_faults(lane.path)
 

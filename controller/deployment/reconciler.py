@@ -59,7 +59,10 @@ class Reconciler:
         if (fresh := self._is_fresh()) or self.settled:
             self._discovery.forget(0 if fresh else _FORGET_S)
         agents = self._damper.steady(self._agents.connected().keys(), now)
-        self.world = World(self._discovery.wiring(), agents)
+        self._deployer.served |= agents
+        # In a declared network, an agent that has gone is a fault. Switches do not stand in for it.
+        served = agents if self._discovery.addresses.declared.discover else self._deployer.served
+        self.world = World(self._discovery.wiring(), agents, served)
         changed = self.world != before
         if changed:
             self._changed_at = now

@@ -1,11 +1,12 @@
 """Versions of chains: what the switches and agents hold of a plan, and of those before it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import pairwise
 
 from optimizer.plan import Lane, Plan
-from optimizer.scenario import Chain, Forward
+from optimizer.scenario import Chain, Forward, Scenario, claims_of
+from optimizer.traffic import standings
 from topologies.network import Arc, Frozen
 
 _REMEMBERED_STREAMS = 1000
@@ -29,12 +30,25 @@ class Version(Frozen):
     window: int
     forward: Forward
     packet_bytes: int
+    agentless: tuple[bool, bool] = (False, False)
+    """For its start and its end: switches carry that hop, from or to the next stop's agent."""
+    diverted: bool = True
+    """Its first agent takes its host's traffic from the IP stack. Else only switches classify."""
 
     @property
     def stops(self) -> tuple[str, ...]:
         """The nodes that packets stop at, in the order that they reach them."""
         ends = self.chain.source, self.chain.destination
-        return (ends[self.reverse], *self.nodes, ends[not self.reverse])
+        stops = [ends[self.reverse], *self.nodes, ends[not self.reverse]]
+        first, last = self.agentless
+        return (stops[first], *self.nodes, stops[-1 - last])
+
+    @property
+    def hands_back(self) -> bool:
+        """Whether its last agent gives the packets to the network, and not to its own host."""
+        match = self.chain.match
+        prefix = match and (match.source if self.reverse else match.destination)
+        return bool(prefix) or self.agentless[1]
 
     @property
     def switches(self) -> set[str]:
@@ -45,6 +59,11 @@ class Version(Frozen):
     def route_id(self) -> int:
         """The number that frames carry."""
         return self.serial % 2**32
+
+    @property
+    def door_key(self) -> str:
+        """The name of the number that steered traffic is marked with. Most updates keep it."""
+        return f"door {self.stream} {self.reverse:d} {self.stops[0]}"
 
     def lane_key(self, hop: int, lane: int) -> str:
         """Return the name that a lane's label is kept under."""
@@ -57,7 +76,11 @@ class Version(Frozen):
             for hop in self.lanes[::-1]
         )
         return self.replace(
-            reverse=True, nodes=self.nodes[::-1], packet_ms=self.packet_ms[::-1], lanes=lanes
+            reverse=True,
+            nodes=self.nodes[::-1],
+            packet_ms=self.packet_ms[::-1],
+            lanes=lanes,
+            agentless=self.agentless[::-1],
         )
 
 
@@ -67,6 +90,14 @@ class Layout:
 
     cables: Mapping[Arc, int] = field(default_factory=dict)
     """The number of cables of each arc that has several."""
+    served: frozenset[str] | None = None
+    """The nodes whose agent is a chain's end there, or None for all."""
+
+    def agentless(self, chain: Chain) -> tuple[bool, bool]:
+        """Say of a chain's two ends whether switches stand in for an agent."""
+        if not chain.match or self.served is None:
+            return False, False
+        return chain.source not in self.served, chain.destination not in self.served
 
     def striped(self, lanes: tuple[Lane, ...]) -> tuple[Lane, ...]:
         """Deal each lane's packets out to as many lanes as its widest link has cables."""
@@ -77,7 +108,9 @@ class Layout:
         return tuple(stripes) if len(lanes) < len(stripes) <= _MOST_STRIPES else lanes
 
     def fits(self, version: Version) -> bool:
-        """Say whether a version uses all cables. One that has lost some needs no change."""
+        """Say whether a version uses the right agents, and all cables. Lost ones need no change."""
+        if version.agentless != self.agentless(version.chain):
+            return False
         for lanes in version.lanes if self.cables else ():
             packets: dict[tuple[str, ...], list[int]] = {}
             for lane in lanes:
@@ -103,13 +136,13 @@ class Rollout(Frozen):
         """Return the forward versions that senders use, in the plan's order."""
         return [version for version in self.versions if version.active and not version.reverse]
 
-    def moved_to(self, plan: Plan, chains: Sequence[Chain], layout: Layout) -> "Rollout":
+    def moved_to(self, plan: Plan, asked: Scenario, layout: Layout) -> "Rollout":
         """Return the rollout with the plan active. A chain that is unchanged keeps its version.
 
-        `chains` includes those that are down, which keep their stream for their return.
+        `asked` has the chains that are down too, which keep their stream for their return.
         """
         serial, streams, last = self.serial, {}, 0
-        for chain in chains:
+        for chain in asked.chains:
             if self.streams.get(chain.name, 0) <= last:
                 serial += 1
                 last = serial
@@ -121,7 +154,7 @@ class Rollout(Frozen):
         streams = dict(removed[-_REMEMBERED_STREAMS:]) | streams
         current = {(v.chain.name, v.reverse): v for v in self.versions if v.active}
         active = []
-        for wanted in _versions_of(plan, streams, layout):
+        for wanted in _versions_of(plan, streams, layout, _divertible(asked)):
             kept = current.get((wanted.chain.name, wanted.reverse))
             if not kept or kept.replace(serial=0) != wanted:
                 serial += 1
@@ -141,10 +174,29 @@ class Rollout(Frozen):
         return self.replace(versions=tuple(v for v in self.versions if v.serial not in serials))
 
 
-def _versions_of(plan: Plan, streams: Mapping[str, int], layout: Layout) -> list[Version]:
+def _divertible(scenario: Scenario) -> set[tuple[str, bool]]:
+    """Return the directions of chains whose traffic one routing rule on their host can take."""
+    simple = {
+        chain.name
+        for chain in scenario.chains
+        if (match := chain.match) and match.protocol != "any"
+        if not any(isinstance(value, str) for name, value in match if name != "protocol")
+    }
+    claims = claims_of(scenario.chains, scenario.topology)
+    ranked = zip(claims, standings(claims), strict=True)
+    return {x[:2] for x, standing in ranked if x.chain in simple and not standing.is_beaten}
+
+
+def _versions_of(
+    plan: Plan, streams: Mapping[str, int], layout: Layout, divertible: set[tuple[str, bool]]
+) -> list[Version]:
     scenario, versions = plan.scenario, []
     for chain, planned in zip(scenario.chains, plan.chains, strict=True):
         nodes = tuple(placed.node for placed in planned.functions)
+        agentless = layout.agentless(chain)
+        lanes = [layout.striped(hop.lanes) for hop in planned.hops]
+        for hop in (0, -1):
+            lanes[hop] = () if agentless[hop] else lanes[hop]
         version = Version(
             serial=0,
             stream=streams[chain.name] % 2**32,
@@ -154,10 +206,13 @@ def _versions_of(plan: Plan, streams: Mapping[str, int], layout: Layout) -> list
                 chain.processing_ms(f, scenario.topology.node[node], 1)
                 for f, node in enumerate(nodes)
             ),
-            lanes=tuple(layout.striped(hop.lanes) for hop in planned.hops),
+            lanes=tuple(lanes),
+            agentless=agentless,
             window=scenario.window,
             forward=scenario.forward,
             packet_bytes=scenario.packet_bytes,
         )
-        versions += [version, version.reversed()] if chain.symmetric else [version]
+        for each in [version, version.reversed()] if chain.symmetric else [version]:
+            diverted = (chain.name, each.reverse) in divertible and not any(agentless)
+            versions.append(each if diverted or not chain.match else each.replace(diverted=False))
     return versions

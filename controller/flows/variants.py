@@ -6,7 +6,7 @@ from itertools import count
 from controller.flows.traffic import Direction, FlowTraffic, VariantName
 from optimizer.errors import NoPlan
 from optimizer.plan import Plan
-from optimizer.scenario import Chain, Match, Scenario
+from optimizer.scenario import Chain, Match, Scenario, port_span
 from topologies.errors import InputError
 
 _FIRST_PORT = 5001
@@ -29,7 +29,8 @@ Plans = dict[VariantName, Plan | None]
 def matched_ports(scenario: Scenario) -> set[int]:
     """Return each port that a chain's match names."""
     matches = (chain.match for chain in scenario.chains if chain.match)
-    return {port for match in matches for port in (match.port, match.source_port) if port}
+    spans = [port_span(x) for match in matches for x in (match.port, match.source_port) if x]
+    return {port for low, high in spans for port in range(low, high + 1)}
 
 
 def _free_ports(scenario: Scenario) -> Iterator[int]:
@@ -50,11 +51,15 @@ def opened_to_flows(scenario: Scenario, direction: Direction) -> Scenario:
     return scenario.replace(chains=tuple(chains))
 
 
+def _takes_flows(match: Match) -> bool:
+    return match.protocol == "tcp" and not (match.source_port or match.source or match.destination)
+
+
 def carriers(scenario: Scenario, direction: Direction) -> tuple[list[Chain], list[str]]:
     """Return the chains that can carry flows, and a warning if there are others."""
     chains, others = [], []
     for chain in scenario.chains:
-        if not chain.match or chain.match.protocol != "tcp" or chain.match.source_port:
+        if not chain.match or not _takes_flows(chain.match):
             others.append(chain.name)
         elif direction == "download" and not chain.symmetric:
             raise InputError(
@@ -63,21 +68,26 @@ def carriers(scenario: Scenario, direction: Direction) -> tuple[list[Chain], lis
             )
         else:
             chains.append(chain)
-    need = "a match for TCP from any source port"
+    need = "a match for their hosts' TCP from any source port"
     if not chains:
         raise InputError(f"no chain can carry flows: that takes {need}")
     names = ", ".join(others[:8]) + ", ..." * (len(others) > 8)
     return chains, [f"no flows for the chains that lack {need}: {names}"] if others else []
 
 
+def _is_from_any_port(chain: Chain) -> bool:
+    return not (chain.match and chain.match.source_port)
+
+
 def server_ports(scenario: Scenario, chains: Sequence[Chain], plain: bool) -> dict[str, int]:
     """Return the port that each chain's flows go to: one that it matches, or that none does."""
     free = next(_free_ports(scenario))
     if not plain:
-        return {chain.name: (chain.match and chain.match.port) or free for chain in chains}
+        return {x.name: port_span(x.match.port)[0] or free for x in chains if x.match}
     pairs = {frozenset((chain.source, chain.destination)) for chain in chains}
     for chain in scenario.chains:
-        if chain.match == Match(protocol="tcp") and {chain.source, chain.destination} in pairs:
+        takes_all = chain.match and chain.match.protocol in ("tcp", "any") and not chain.match.port
+        if takes_all and _is_from_any_port(chain) and {chain.source, chain.destination} in pairs:
             raise InputError(
                 f"chain {chain.name!r} takes all TCP between its hosts, so none can be forwarded "
                 "plainly. Give its match a port, or leave the variant `plain` out"

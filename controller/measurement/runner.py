@@ -64,6 +64,8 @@ class MeasurementRunner:
         with self._lock, self._deployer.pinned() as (plan_id, plan, versions):
             if not versions:
                 raise ChainlaneError("no chain is up, so there is nothing to measure")
+            if name := next((v.chain.name for v in versions if any(v.agentless)), None):
+                raise ChainlaneError(f"chain {name!r} needs an agent at each end to be measured")
             played, dilation = replay(plan), self._deployer.dilation
             arms = _arms(played, versions, dilation)
             repeats, noises, limits, drops = [], [], [], self._link_drops()

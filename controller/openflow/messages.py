@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable
 from ipaddress import ip_address
+from itertools import pairwise
 from typing import Any
 
 from controller.openflow.framework import ofp, parser
@@ -24,6 +25,7 @@ from controller.rules.table import (
 COOKIE = 0xC4A1_71A2_0000_0000
 """Marks our flows. Flows with another cookie, and groups outside our ids, are left alone."""
 _COOKIE_MASK = 0xFFFF_FFFF_0000_0000
+_SETTERS = {"eth_dst": "relabel", "eth_src": "mark", "vlan_vid": "tag"}
 _GROUP_TYPES = {"failover": ofp.OFPGT_FF, "select": ofp.OFPGT_SELECT}
 
 
@@ -135,9 +137,15 @@ def _actions(actions: Iterable[Action]) -> list[Any]:
         "output": lambda port: parser.OFPActionOutput(port, ofp.OFPCML_NO_BUFFER),
         "group": parser.OFPActionGroup,
         "relabel": lambda address: parser.OFPActionSetField(eth_dst=address),
+        "mark": lambda address: parser.OFPActionSetField(eth_src=address),
+        "tag": lambda tag: parser.OFPActionSetField(vlan_vid=tag),
         "dec_ttl": lambda _: parser.OFPActionDecNwTtl(),
     }
-    return [makers[action.kind](action.value) for action in actions]
+    made = []
+    for kind, value in actions:
+        made += [parser.OFPActionPushVlan()] if kind == "tag" else []
+        made.append(makers[kind](value))
+    return made
 
 
 def _read(actions: Iterable[Any]) -> tuple[Action, ...]:
@@ -146,12 +154,18 @@ def _read(actions: Iterable[Any]) -> tuple[Action, ...]:
             return Action("output", action.port)
         if isinstance(action, parser.OFPActionGroup):
             return Action("group", action.group_id)
-        if isinstance(action, parser.OFPActionSetField) and action.key == "eth_dst":
-            return Action("relabel", action.value)
+        if isinstance(action, parser.OFPActionSetField) and action.key in _SETTERS:
+            return Action(_SETTERS[action.key], action.value)
         if isinstance(action, parser.OFPInstructionGotoTable):
             return Action("goto", action.table_id)
         if isinstance(action, parser.OFPActionDecNwTtl):
             return Action("dec_ttl")
         return Action("other", str(action))
 
-    return tuple(map(read, actions))
+    found: list[Action] = []
+    for before, action in pairwise([None, *actions]):
+        found.append(read(action))
+        if found[-1].kind == "tag":  # It stands for the push too, and without that is another's.
+            pushed = isinstance(before, parser.OFPActionPushVlan)
+            found[-1 - pushed :] = [found[-1] if pushed else Action("other", str(action))]
+    return tuple(found)

@@ -169,7 +169,7 @@ class Coordinator:
     def _is_answered(self, goal: Target) -> bool:
         plan, versions = self._deployer.plan, self._deployer.state.rollout.active()
         installed = tuple(version.chain for version in versions) == goal.scenario.chains
-        if self._deployer.is_outdated():
+        if self._deployer.is_outdated(goal.served):
             return False
         if plan and plan.scenario == goal.scenario and installed:
             self._answered, self.refused = goal.scenario, {}
@@ -300,7 +300,7 @@ class Coordinator:
             raise ChainlaneError(_BLIND)
         self.activity, (plan, goal, refused) = "installing", solved
         before, asked_before = self._deployer.plan, self._deployer.state.intent
-        number = self._deployer.switch_to(plan, intent, reason, parent, durable)
+        number = self._deployer.switch_to(plan, intent, reason, parent, durable, goal.served)
         self._answered, self.refused, self.caution = goal.scenario, refused, None
         log.info("plan %d is in force (%s): %g ms in total", number, reason, plan.total_ms)
         unconfirmed = [str(error) for error in self._deployer.failing.values()]

@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass, field
 
+from controller.deployment.versions import Layout
 from controller.discovery.addresses import Addresses
 from controller.discovery.wiring import Wiring
 from controller.planning.admission import unfit
 from controller.planning.intent import Intent
-from optimizer.scenario import Scenario
+from optimizer.scenario import Chain, Scenario
 from optimizer.validate import obstacle
 
 
@@ -16,6 +17,8 @@ class World:
 
     wiring: Wiring = field(default_factory=Wiring)
     agents: frozenset[str] = frozenset()
+    served: frozenset[str] | None = None
+    """The nodes whose agent is a chain's end there, or None for all."""
 
     def fault(self, node: str) -> str | None:
         """Say why no packet can stop at the node, or return None."""
@@ -26,6 +29,16 @@ class World:
         if node not in self.wiring.live_hosts:
             return f"the host of {node} does not answer"
         return None if node in self.agents else f"no agent is connected on {node}"
+
+    def end_fault(self, chain: Chain) -> str | None:
+        """Say why a chain's traffic cannot enter or leave it, or return None."""
+        agentless = Layout(served=self.served).agentless(chain)
+        if all(agentless) and not chain.functions:
+            return "with no function, it needs an agent on its source or its destination"
+        for node, is_agentless in zip((chain.source, chain.destination), agentless, strict=True):
+            if not (is_agentless and node in self.wiring.switches) and (why := self.fault(node)):
+                return why
+        return None
 
     def faults(self, addresses: Addresses) -> list[str]:
         """Return what is missing of the network. A node with no address needs only its switch."""
@@ -45,6 +58,7 @@ class Target:
 
     scenario: Scenario
     down: dict[str, str]
+    served: frozenset[str] | None = None
 
 
 def target(intent: Intent, world: World) -> Target:
@@ -58,8 +72,8 @@ def target(intent: Intent, world: World) -> Target:
     network = network.replace(nodes=nodes)
     down = {}
     for chain in intent.scenario.chains:
-        why = unfit(chain) or world.fault(chain.source) or world.fault(chain.destination)
+        why = unfit(chain) or world.end_fault(chain)
         if why := why or obstacle(network, chain):
             down[chain.name] = why
     chains = tuple(chain for chain in intent.scenario.chains if chain.name not in down)
-    return Target(intent.scenario.replace(topology=network, chains=chains), down)
+    return Target(intent.scenario.replace(topology=network, chains=chains), down, world.served)

@@ -1,7 +1,7 @@
 """The rules that each switch should hold."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Sequence
 
 from controller.deployment.versions import Version
 from controller.discovery.addresses import Addresses
@@ -9,9 +9,10 @@ from controller.discovery.frames import ARP, CONTROLLER_MAC, LLDP
 from controller.discovery.wiring import Wiring
 from controller.rules import priorities as at
 from controller.rules.forwarding import Forwarding
-from controller.rules.guards import Guard, guard_flows
+from controller.rules.guards import Guard
 from controller.rules.numbers import Numbers
 from controller.rules.paths import Path, Paths
+from controller.rules.steering import add_steering
 from controller.rules.table import (
     CONTROLLER,
     GROUP_IDS,
@@ -48,8 +49,8 @@ def compile_rules(
     addresses: Addresses,
     wiring: Wiring,
     paths: Paths,
-    versions: Iterable[Version],
-    guards: Iterable[Guard],
+    versions: Sequence[Version],
+    guards: Sequence[Guard],
     numbers: Numbers,
     tree: Collection[Arc],
 ) -> Tables:
@@ -59,11 +60,9 @@ def compile_rules(
         for h, lanes in enumerate(version.lanes):
             for i, lane in enumerate(lanes):
                 compiler.add_lane(numbers[version.lane_key(h, i)], lane.path, version.serial + i)
-    for guard in guards:
-        for key, only_on in guard_flows(guard, addresses, wiring.edge.owners):
-            for node in [only_on] if only_on else wiring.switches:
-                compiler.tables[node].flows[key] = ()
-    Forwarding(compiler.tables, wiring, paths, compiler.group).add(tree)
+    forwarding = Forwarding(compiler.tables, wiring, paths, compiler.group)
+    forwarding.add(tree)
+    add_steering(compiler.tables, wiring, forwarding, versions, guards, numbers)
     return compiler.tables
 
 

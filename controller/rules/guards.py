@@ -1,80 +1,84 @@
-"""Guards: the traffic that a switch drops if it comes bare, and not through its chain."""
+"""Guards: the traffic that no switch forwards bare. It goes to its chain, or nowhere."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
-from controller.discovery.addresses import Addresses
 from controller.discovery.frames import IPV4, IPV6
 from controller.discovery.survey import Host
-from controller.rules.priorities import GUARDS
+from controller.rules import fields
+from controller.rules import priorities as at
 from controller.rules.table import GUARDING, FlowKey, Value
-from optimizer.scenario import Chain, Match
+from optimizer.scenario import Scenario, claims_of
+from optimizer.traffic import ALL_PORTS, Traffic, standings
 
 _PROTOCOLS = {"icmp": 1, "tcp": 6, "udp": 17}
-_ICMPV6, _ECHOES = 58, (128, 129)
+ICMPV6 = 58
+Fields = dict[str, Value]
 
 
 class Guard(NamedTuple):
     """One direction of one chain's traffic."""
 
-    source: str
-    destination: str
-    match: Match
+    chain: str
+    reverse: bool
+    traffic: Traffic
+    rank: int
+    hosts: tuple[str, str] | None
+    """The two nodes, if the match means their hosts and names no address."""
 
 
-def guards_of(chains: Iterable[Chain]) -> list[Guard]:
-    """Return the guards of chains, whether they are up or down."""
-    guards = []
-    for chain in chains:
-        if chain.match:
-            guards.append(Guard(chain.source, chain.destination, chain.match))
-            if chain.symmetric:
-                guards.append(Guard(chain.destination, chain.source, chain.match.reversed()))
-    return guards
-
-
-def common_guards(before: Iterable[Guard], after: Iterable[Guard]) -> list[Guard]:
-    """Return guards for just the traffic that is chained both before and after a change."""
-    earlier = defaultdict(list)
-    for source, destination, match in before:
-        earlier[source, destination].append(match)
+def guards_of(scenario: Scenario) -> list[Guard]:
+    """Return the guards of all chains, whether they are up or down."""
+    claims, chains = claims_of(scenario.chains, scenario.topology), {}
+    for chain in scenario.chains:
+        if chain.match and not (chain.match.source or chain.match.destination):
+            chains[chain.name, False] = chain.source, chain.destination
+            chains[chain.name, True] = chain.destination, chain.source
     return [
-        Guard(source, destination, _intersection(match, other))
-        for source, destination, match in after
-        for other in earlier[source, destination]
-        if match.overlaps(other)
+        Guard(claim.chain, claim.reverse, claim.traffic, standing.rank, chains.get(claim[:2]))
+        for claim, standing in zip(claims, standings(claims), strict=True)
     ]
 
 
-def guard_flows(
-    guard: Guard, addresses: Addresses, owners: Mapping[str, Host]
-) -> Iterator[tuple[FlowKey, str | None]]:
-    """Yield a guard's flows, each with the one node that gets it, or None if all do.
+def common_guards(before: Iterable[Guard], after: Iterable[Guard]) -> list[Guard]:
+    """Return the later guards, cut down to the traffic that is chained before the change too."""
+    earlier = {guard.traffic for guard in before}
+    return [
+        guard._replace(traffic=common)
+        for guard in after
+        for traffic in ([guard.traffic] if guard.traffic in earlier else earlier)
+        if (common := guard.traffic.common(traffic))
+    ]
 
-    They are on all switches, since a host can move. Its IPv6 is known by its Ethernet address.
+
+def matching(guard: Guard) -> Iterator[tuple[FlowKey, bool]]:
+    """Yield a guard's flows, each with whether its packets are sure to be the chain's."""
+    traffic, name = guard.traffic, f"ipv{guard.traffic.version}"
+    ends = fields.addresses(f"{name}_src", traffic.version, traffic.sources)
+    ends |= fields.addresses(f"{name}_dst", traffic.version, traffic.destinations)
+    for above, is_sure in _above_ip(traffic, traffic.version):
+        yield FlowKey.of(at.GUARDS + guard.rank, GUARDING, **ends, **above), is_sure
+
+
+def hosts_ipv6(guard: Guard, owners: Mapping[str, Host]) -> Iterator[tuple[FlowKey, str | None]]:
+    """Yield flows for the like IPv6 between two hosts, with the one node that gets each, if any.
+
+    It would go round a chain that knows the hosts only by their IPv4 addresses.
     """
-    source, destination, match = guard
-    address, protocol = addresses.address, _PROTOCOLS[match.protocol]
-    ends = (("dst", match.port), ("src", match.source_port))
-    ports: list[dict[str, Value]] = [{f"{match.protocol}_{end}": x for end, x in ends if x}]
-    if ports[0]:
-        ports.append({f"{match.protocol}_dst": 0})  # A switch reads a fragment's ports as 0.
-    for fields in ports if {source, destination} <= address.keys() else ():
-        fields = fields | {"ipv4_src": address[source], "ipv4_dst": address[destination]}
-        yield FlowKey.of(GUARDS, GUARDING, eth_type=IPV4, ip_proto=protocol, **fields), None
-    if match.protocol == "icmp":
-        protocol, ports = _ICMPV6, [{"icmpv6_type": kind} for kind in _ECHOES]
-    sides = {"eth_src": source, "eth_dst": destination}
+    sides = dict(zip(("eth_src", "eth_dst"), guard.hosts or (), strict=False))
     macs = {field: owners[node].mac for field, node in sides.items() if node in owners}
     # Until a host has been seen, any on its switch may be the one.
     unseen = next((node for node in sides.values() if node not in owners), None)
-    for fields in ports:
-        yield (
-            FlowKey.of(GUARDS, GUARDING, eth_type=IPV6, ip_proto=protocol, **fields, **macs),
-            unseen,
-        )
+    for above, _ in _above_ip(guard.traffic, 6) if sides else ():
+        yield FlowKey.of(at.HOSTS_IPV6, GUARDING, **macs, **above), unseen
 
 
-def _intersection(a: Match, b: Match) -> Match:
-    return a.replace(port=a.port or b.port, source_port=a.source_port or b.source_port)
+def _above_ip(traffic: Traffic, version: int) -> Iterator[tuple[Fields, bool]]:
+    name, kind = traffic.protocol, dict[str, Value](eth_type=IPV4 if version == 4 else IPV6)
+    if name != "any":
+        kind["ip_proto"] = ICMPV6 if (name, version) == ("icmp", 6) else _PROTOCOLS[name]
+    for source in fields.ports(f"{name}_src", traffic.source_ports):
+        for destination in fields.ports(f"{name}_dst", traffic.ports):
+            yield kind | source | destination, True
+    if (traffic.source_ports, traffic.ports) != (ALL_PORTS, ALL_PORTS):
+        yield kind | {f"{name}_dst": 0}, False  # A switch reads a fragment's ports as 0.

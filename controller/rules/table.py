@@ -13,7 +13,10 @@ Value = int | str | tuple[int, int] | tuple[str, str]
 
 
 class Action(NamedTuple):
-    """`output` to a port, `group`, `relabel` to a destination address, `dec_ttl` or `goto`."""
+    """`output`, `group`, `goto`, `dec_ttl`, or what sets a field.
+
+    `relabel` sets the destination address, `mark` the source address, and `tag` adds a VLAN tag.
+    """
 
     kind: str
     value: int | str = 0

@@ -43,6 +43,8 @@ class State(Frozen):
     survey: Survey = Survey()
     tree: tuple[Arc, ...] = ()
     """The arcs that broadcast and multicast follow."""
+    served: tuple[str, ...] = ()
+    """The nodes that have had an agent."""
 
 
 class _PlanRow(NamedTuple):

@@ -1,6 +1,8 @@
 """Denied traffic on real switches, through edits and accidents."""
 
 import json
+import socket
+import subprocess
 
 import pytest
 
@@ -16,7 +18,11 @@ CHAIN = drills.firewalled(SMALL.chains[0])
 
 @pytest.fixture(scope="module")
 def network():
-    with chainlane.emulate(SMALL.replace(chains=(CHAIN,)), dilation=1) as network:
+    first, *rest = SMALL.topology.nodes
+    topology = SMALL.topology.replace(nodes=(first.replace(other_hosts=["10.0.0.77"]), *rest))
+    with chainlane.emulate(
+        SMALL.replace(topology=topology, chains=(CHAIN,)), dilation=1
+    ) as network:
         yield network
 
 
@@ -45,6 +51,19 @@ def test_wiped_tables_come_back_by_themselves(network):
         )
         drills.wait_for(lambda: drills.rules(network) == before, 20)
     assert (traffic.leaked, network.status()["plan_id"]) == (0, plan_id)
+
+
+@pytest.mark.emulation
+def test_a_further_host_talks_and_a_bound_socket_takes_its_chain(network):
+    there = network.scenario.topology.addresses[CHAIN.destination]
+    subprocess.run(network.command("10.0.0.77", "ping", "-qc1", "-W5", there), check=True)
+    place = 1 + list(SMALL.topology.node).index(CHAIN.source)
+    with network.socket(CHAIN.source) as sender, network.socket(CHAIN.destination) as receiver:
+        receiver.bind(("", 7100))
+        receiver.settimeout(5)
+        sender.setsockopt(socket.SOL_SOCKET, socket.SO_BINDTODEVICE, f"h{place}-eth0".encode())
+        sender.sendto(b"bound", (there, 7100))
+        assert receiver.recv(9) == b"bound"
 
 
 @pytest.mark.emulation

@@ -57,3 +57,67 @@ def test_ryu_manager_runs_it(tmp_path):
     assert "0% dropped (2/2" in output, output
     assert "{a: s1, b: s2, mbps: 7," in output
     assert "switch 2 has sent" in output
+
+
+CHAINS = """
+- name: web{version}
+  source: s1
+  destination: s3
+  packets: 4
+  symmetric: true
+  match: {{protocol: tcp, port: 8000-8001, source: "{prefix}1", destination: "{prefix}3"}}
+  functions:
+    - {{type: firewall, settings: {{rules: [{{action: deny, port: 8001}}]}}}}
+    - monitor
+"""
+AGENT = "chainlane agent --controller unix:agents.sock --token-file agent-token --interface"
+FETCH = """
+for host in 10.0.0.3 [fd00::3]; do for port in 8000 8001; do
+    curl -gs --noproxy '*' --connect-timeout 1 -m 20 -o /dev/null \\
+        -w "$1 $host:$port %{size_download}\\n" http://$host:$port/file
+done; done
+"""
+
+
+def test_untouched_hosts_are_steered_through_a_firewall_over_ipv4_and_ipv6(tmp_path):
+    families = {4: "10.0.0.", 6: "fd00::"}
+    chains = "".join(CHAINS.format(version=v, prefix=prefix) for v, prefix in families.items())
+    (tmp_path / "chains.yaml").write_text(chains)
+    apart = "topology: discover\nnodes: {s2: {functions: [firewall]}, s4: {functions: [monitor]}}"
+    (tmp_path / "apart.yaml").write_text(f"{apart}\nchains:{chains}")
+    (tmp_path / "fetch").write_text(FETCH)
+    (tmp_path / "file").write_bytes(bytes(200_000))
+    (tmp_path / "agents").write_text(
+        'for i in $(seq 60); do [ $(chainlane status | grep -c " up  *up ") = $1 ] && break; done'
+    )
+    prepare = "\n".join(
+        f"h{n} ethtool -K h{n}-eth0 tx off; ip address add fd00::{n}/64 dev h{n}-eth0 nodad"
+        for n in range(1, 5)
+    )
+    output = in_private_machine(
+        tmp_path,
+        "chainlane controller --agents unix:agents.sock --time-limit 0.2 &\n"
+        + mn(
+            "--topo linear,4 --controller remote",
+            f"""
+            {prepare}
+            h2 {AGENT} h2-eth0 &
+            h4 {AGENT} h4-eth0 &
+            h3 busybox httpd -p 8000; busybox httpd -p 8001
+            sh sh agents 2; sh ready; chainlane drain s4
+            h1 sh fetch plain
+            sh chainlane chains add chains.yaml
+            h1 sh fetch one
+            sh chainlane drain s4 --undo; chainlane apply apart.yaml
+            h1 sh fetch two
+            sh chainlane status --json > status.json
+            """,
+        ),
+    )
+    for stage in ("plain", "one", "two"):
+        for host in ("10.0.0.3", "[fd00::3]"):
+            assert f"{stage} {host}:8000 200000" in output, output
+            assert f"{stage} {host}:8001 {200000 * (stage == 'plain')}" in output, output
+    status = json.loads((tmp_path / "status.json").read_text())
+    assert [chain["nodes"] for chain in status["chains"]] == [["s2", "s4"]] * 2
+    assert "wrong or missing rules" not in output

@@ -1,11 +1,7 @@
-from itertools import combinations
-
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from pydantic import ValidationError
 
-from optimizer.scenario import Chain, Match, Scenario
+from optimizer.scenario import Chain, Scenario
 from topologies.builtin import small
 from topologies.network import Network
 
@@ -54,22 +50,9 @@ def test_a_node_whose_default_address_is_anothers_has_no_host():
     assert network.addresses == {"b": "10.0.0.1"}
 
 
-PORTS = st.sampled_from([None, 1, 2, 3])
-MATCHES = st.builds(Match, protocol=st.sampled_from(["tcp", "udp"]), port=PORTS, source_port=PORTS)
-
-
-@given(st.lists(MATCHES, min_size=2, max_size=4))
-def test_matches_are_refused_exactly_when_two_overlap(matches):
-    chains = [CHAIN | {"name": f"c{i}", "match": match} for i, match in enumerate(matches)]
-    if any(a.overlaps(b) for a, b in combinations(matches, 2)):
-        with pytest.raises(ValidationError, match="overlap"):
-            Scenario(topology=small(), chains=chains)
-    else:
-        assert len(Scenario(topology=small(), chains=chains).chains) == len(matches)
-
-
 def test_replies_claim_the_reverse_match():
     there = CHAIN | {"match": {"protocol": "tcp", "port": 80}, "symmetric": True}
-    back = CHAIN | {"name": "d", "source": "n6", "destination": "n1", "match": {"protocol": "tcp"}}
+    back = CHAIN | {"name": "d", "source": "n6", "destination": "n1"}
+    back |= {"match": {"protocol": "tcp", "port": 99}}
     with pytest.raises(ValidationError, match="the replies of 'c' and 'd' overlap"):
         Scenario(topology=small(), chains=[there, back])

@@ -133,7 +133,8 @@ struct Network {
             auto route = std::make_shared<Route>();
             route->id = versions, route->starts_here = !here, route->by_flow = by_flow;
             Range all{0, UINT32_MAX};
-            route->match = {all, all, all, all, {0, uint32_t(below(4) ? 0xFFFF : 1)}};
+            AddressRange anywhere{{0, 0}, {UINT64_MAX, UINT64_MAX}};
+            route->match = {all, anywhere, anywhere, all, {0, uint32_t(below(4) ? 0xFFFF : 1)}};
             route->counts = &nodes[here]->counts["chain"];
             for (size_t h = 0; h + 1 < std::size(stops); h++) {
                 Hop& hop = route->hops.emplace_back();
@@ -174,7 +175,19 @@ struct Network {
         if (!below(300)) add_version();
         for (size_t left = below(2000) ? below(3) : 1000; left; left--) {
             Bytes read = with_offload(ip_packet());
-            nodes[0]->enter_offloaded(read.data(), read.size(), now);
+            if (below(8) || read.size() <= sizeof(Offload)) {
+                nodes[0]->enter_offloaded(read.data(), read.size(), now);
+                continue;
+            }
+            // The same bytes from a switch, and half of them read as IPv6.
+            bool six = below(2) && read.size() >= sizeof(Offload) + IPV6_BYTES;
+            uint8_t head[ETHERNET_BYTES] = {}, *ip = &read[sizeof(Offload)];
+            if (six) ip[0] = 0x60, ip[6] = "\0\6\x2c\x33\x3c"[below(5)], read[1] *= 4;
+            if (six) store<2>(ip + 4, read.size() - sizeof(Offload) - IPV6_BYTES);
+            store<2>(head + 6, STEERED_PREFIX), store<4>(head + 8, !below(20));
+            store<2>(head + 12, six ? IPV6_TYPE : IPV4_TYPE);
+            read.insert(read.begin() + sizeof(Offload), head, head + ETHERNET_BYTES);
+            nodes[0]->enter_steered(read.data(), read.size(), now);
         }
         for (; !flying.empty() && flying.begin()->first <= now; flying.erase(flying.begin())) {
             auto& [to, frame] = flying.begin()->second;

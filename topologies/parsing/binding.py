@@ -170,7 +170,7 @@ def _read_scalar(value: Any, forms: dict[Any, Any], place: Place, decimal: str) 
             return Literal, word
         if bool in forms and word in _BOOLEANS:
             return bool, _BOOLEANS[word]
-        if str in forms:
+        if str in forms and (int not in forms or re.search(r"\d-", word)):  # A range is no number.
             return str, tidy(value) if isinstance(value, Bare) else normalize("NFC", value)
         if choices and not (int in forms and word[:1].isdigit()):
             raise _misfit(unknown("value", value, choices), place)

@@ -1,7 +1,6 @@
 """The agent's end of its connection to the controller."""
 
 import logging
-import os
 import socket
 import threading
 import time
@@ -38,11 +37,11 @@ class Control:
         self,
         address: Address,
         token: str,
-        node: str,
+        hello: Callable[[], Hello],
         handlers: Mapping[str, Callable[[Any], Any]],
     ) -> None:
         self._address, self._token, self._handlers = address, token, handlers
-        self._hello: Hello = {"node": node, "boot": os.urandom(8).hex()}
+        self._hello = hello
         self._channel: Channel | None = None
         self._jobs: SimpleQueue[Callable[[], None]] = SimpleQueue()
 
@@ -64,7 +63,7 @@ class Control:
         while True:
             try:
                 self._channel = channel = connect(self._open(), self._token)
-                channel.send(self._hello)
+                channel.send(self._hello())
                 log.info("connected to the controller")
                 told = None
                 while True:

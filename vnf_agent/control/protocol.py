@@ -16,12 +16,24 @@ LABEL_PREFIX = b"\x06\xc1"
 HOST = ""
 """In a `LinkSpec`, it stands for the host of the switch at the other end."""
 
+STEERED_VLAN, STEERED_PREFIX = 4094, b"\x06\xc2"
+"""A frame that a switch steers has this tag, and as its source this prefix and a route's door."""
+
+HANDED_BACK = b"\x06\xc3\0\0\0\1"
+"""The source address of a frame that has passed its chain, and goes on as plain traffic."""
+
 
 class Hello(TypedDict):
     """The agent's first message. `boot` differs each time that its process starts."""
 
     node: str
+    """Empty if the controller is to find it."""
     boot: str
+    mac: str
+    address: str
+    packets_per_ms: float
+    functions: NotRequired[list[str]]
+    """The types that it has code for."""
 
 
 class LaneSpec(TypedDict):
@@ -55,7 +67,7 @@ class FunctionSpec(TypedDict):
 class MatchSpec(TypedDict):
     """The IP traffic that enters a route, as seen in that route's own direction."""
 
-    protocol: Literal["tcp", "udp", "icmp"]
+    protocol: Literal["tcp", "udp", "icmp", "any"]
     source: str
     destination: str
     port: int | None
@@ -83,6 +95,12 @@ class RouteSpec(TypedDict):
     hops: list[list[LaneSpec]]
     """A hop within one node has no lanes."""
     match: MatchSpec | None
+    door: NotRequired[int]
+    """Marks what switches steer to it. A chain's versions with one first stop share it."""
+    diverted: NotRequired[bool]
+    """If false, the first stop takes nothing from its own host, and only switches classify."""
+    hands_back: NotRequired[bool]
+    """If true, the last stop gives the packets to the network, and not to its own host."""
     spread: NotRequired[Literal["packet", "flow"]]
     """Whether applications' packets take all lanes, or each flow one. `packet` unless given."""
 
@@ -94,6 +112,8 @@ class Assign(TypedDict):
     """
 
     op: Literal["assign"]
+    node: NotRequired[str]
+    """The agent's own."""
     dilation: float
     routes: list[RouteSpec]
     """Each live route with a stop on this node."""

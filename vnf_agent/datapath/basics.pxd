@@ -34,24 +34,39 @@ cdef extern from "vnf_agent/datapath/core/ip.hpp" namespace "datapath" nogil:
     uint16_t ones_sum(const uint8_t* data, size_t size)
     void set_ip_checksum(uint8_t* packet)
 
+    struct Address:
+        uint64_t upper, lower
+
+    struct AddressRange:
+        Address low, high
+
     struct Flow:
-        uint32_t protocol, source, destination
+        Address source, destination
+        uint32_t protocol
         uint16_t source_port, port
 
     struct Range:
         uint32_t low, high
 
     struct Selector:
-        Range protocols, sources, destinations, source_ports, ports
+        Range protocols
+        AddressRange sources, destinations
+        Range source_ports, ports
 
 cdef inline Range range_of(numbers) except *:
     return Range(numbers.start, numbers.stop - 1)
 
+cdef inline Address address_of(number) except *:
+    return Address(number >> 64, number & 0xFFFFFFFFFFFFFFFF)
+
+cdef inline AddressRange addresses_of(numbers) except *:
+    return AddressRange(address_of(numbers.start), address_of(numbers.stop - 1))
+
 cdef inline Selector selector_of(given) except *:
     return Selector(
         range_of(given.protocols),
-        range_of(given.sources),
-        range_of(given.destinations),
+        addresses_of(given.sources),
+        addresses_of(given.destinations),
         range_of(given.source_ports),
         range_of(given.ports),
     )

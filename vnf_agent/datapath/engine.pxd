@@ -44,7 +44,9 @@ cdef extern from "vnf_agent/datapath/core/pump.hpp" namespace "datapath" nogil:
     cppclass Route:
         uint32_t id
         uint64_t sequence
-        bool starts_here, reverse, by_flow
+        bool starts_here, reverse, by_flow, diverted, hands_back
+        uint32_t door
+        size_t mtu
         size_t batch_packets
         Selector match
         vector[Hop] hops
@@ -56,7 +58,7 @@ cdef extern from "vnf_agent/datapath/core/pump.hpp" namespace "datapath" nogil:
 
     cppclass Outbox:
         Drops drops
-        vector[Packet] frames, packets
+        vector[Packet] frames, packets, handed_back
         vector[Addressed] reports
 
     cppclass Generated:
@@ -69,6 +71,7 @@ cdef extern from "vnf_agent/datapath/core/pump.hpp" namespace "datapath" nogil:
         Node(const Codec& codec, RunCode run, uint32_t seed) except +
         Outbox out
         vector[Generated] generated
+        vector[Addressed] oversized
         map[string, Counts] counts
         map[string, shared_ptr[Link]] links
         void assign(vector[shared_ptr[Route]]&, vector[uint32_t]&, double, uint64_t, Time) except +
@@ -76,12 +79,13 @@ cdef extern from "vnf_agent/datapath/core/pump.hpp" namespace "datapath" nogil:
         optional[uint64_t] mark(uint32_t route)
         bool drained(uint32_t route, uint64_t mark, Time now) except +
         size_t enter_offloaded(const uint8_t* data, size_t size, Time now) except +
+        void enter_steered(uint8_t* data, size_t size, Time now) except +
         void receive(const uint8_t* data, size_t size, Time arrival, Time now) except +
         Time advance(Time now) except +
 
     cppclass Pump:
         Pump(Node& node) except +
-        int wire, tunnel, reports, bell, tunnel_error
+        int wire, tunnel, reports, bell, steered, tunnel_error
         void run(Time deadline) except +
         void read_tunnel(size_t most) except +
 
@@ -92,5 +96,8 @@ cdef extern from "vnf_agent/datapath/core/pump.hpp" namespace "datapath" nogil:
         vector[Packet*] packets
         size_t headers
         Offload finish()
+
+    const size_t ETHERNET_BYTES
+    const uint8_t* wrap_for_network(Packet& packet)
 
     vector[Train] coalesce(vector[Packet]& packets) except +

@@ -40,6 +40,10 @@ class Engine:
 
     # With descriptors:
     def attach(self, wire: int, tunnel: int, reports: int, bell: int) -> None: ...
+    def attach_steered(self, descriptor: int) -> None:
+        """Give it the socket for what switches steer here."""
+    def take_oversized(self) -> list[tuple[bytes, int]]:
+        """Return steered packets that did not fit, each with the MTU."""
     def run(self, wait_ns: int | None) -> int:
         """Move packets until the wait ends or Python has work. Return the tunnel's errno, or 0."""
 
@@ -49,6 +53,10 @@ class Engine:
     def enter(self, data: bytes, now: int) -> None:
         """Take one read from the tunnel: an offload header and a packet."""
 
+    def enter_steered(self, data: bytearray, now: int) -> None:
+        """Take an offload header and a frame that a switch has steered."""
+    def take_handed_back(self) -> list[bytes]:
+        """Return the frames that would go back to the network."""
     def receive(self, data: bytes, arrival: int, now: int) -> None: ...
     def advance(self, now: int) -> int | None:
         """Do what is due. Return when to call again, or None if only a packet can help."""

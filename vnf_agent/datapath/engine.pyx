@@ -152,7 +152,9 @@ cdef class Engine:
         route.id, route.reverse, route.by_flow = source.id, source.reverse, source.by_flow
         route.sequence = self.sequences.setdefault(source.sequence, len(self.sequences))
         route.starts_here, route.batch_packets = 0 in source.leaving, source.packets
+        route.door = source.door
         route.match = selector_of(source.match.selector())
+        route.diverted, route.hands_back, route.mtu = source.diverted, source.hands_back, source.mtu
         cdef string chain = self.chains.setdefault(source.chain, ascii(source.chain).encode())
         route.counts = &self.node.counts[chain]
         route.hops.resize(source.last_hop + 1)
@@ -212,6 +214,19 @@ cdef class Engine:
         self.pump.wire, self.pump.tunnel = wire, tunnel
         self.pump.reports, self.pump.bell = reports, bell
 
+    def attach_steered(self, int descriptor):
+        self.pump.steered = descriptor
+
+    def take_oversized(self):
+        cdef Packet* packet
+        cdef size_t i
+        taken = []
+        for i in range(self.node.oversized.size()):
+            packet = &self.node.oversized[i].packet
+            taken.append((bytes_of(packet.data(), packet.size()), self.node.oversized[i].address))
+        self.node.oversized.clear()
+        return taken
+
     def run(self, wait_ns):
         cdef Time deadline = NEVER if wait_ns is None else clock_now() + <Time>wait_ns
         with nogil:
@@ -223,6 +238,19 @@ cdef class Engine:
 
     def enter(self, bytes data not None, Time now):
         self.node.enter_offloaded(data, len(data), now)
+
+    def enter_steered(self, bytearray data not None, Time now):
+        self.node.enter_steered(data, len(data), now)
+
+    def take_handed_back(self):
+        cdef Packet* packet
+        cdef size_t i
+        frames = []
+        for i in range(self.node.out.handed_back.size()):
+            packet = &self.node.out.handed_back[i]
+            frames.append(bytes_of(wrap_for_network(packet[0]), ETHERNET_BYTES + packet.size()))
+        self.node.out.handed_back.clear()
+        return frames
 
     def receive(self, bytes data not None, Time arrival, Time now):
         self.node.receive(data, len(data), arrival, now)

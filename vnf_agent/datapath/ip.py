@@ -1,7 +1,8 @@
-"""Just enough IPv4 to describe flows and build packets. core/ip.hpp reads them."""
+"""Just enough IP to describe flows and build IPv4 packets. core/ip.hpp reads them."""
 
 import socket
 import struct
+from ipaddress import IPv6Address, ip_network
 from typing import NamedTuple
 
 from vnf_agent.datapath.packets import build, checksum
@@ -15,7 +16,9 @@ REPORTS = 254
 """The protocol in which a hop's end reports queues to its start, from the same RFC."""
 PROTOCOLS = {"icmp": ICMP, "tcp": TCP, "udp": UDP}
 HEADER_BYTES = 20
-ALL_PROTOCOLS, ALL_PORTS, ALL_ADDRESSES = range(1 << 8), range(1 << 16), range(1 << 32)
+ALL_PROTOCOLS, ALL_PORTS, ALL_ADDRESSES = range(1 << 8), range(1 << 16), range(1 << 128)
+_MAPPED = 0xFFFF << 32
+"""Flows hold an IPv4 address as ::ffff:a.b.c.d."""
 
 
 class Selector(NamedTuple):
@@ -31,6 +34,19 @@ class Selector(NamedTuple):
 def just(number: int) -> range:
     """Return the range of one number."""
     return range(number, number + 1)
+
+
+def addresses(prefix: str) -> range:
+    """Return the numbers that flows have for a prefix's addresses, or raise ValueError."""
+    network = ip_network(prefix, strict=False)
+    first = int(network.network_address) + (_MAPPED if network.version == 4 else 0)
+    return range(first, first + network.num_addresses)
+
+
+def address_text(address: dict[str, int]) -> str:
+    """Return a flow's address as it is written."""
+    whole = IPv6Address(address["upper"] << 64 | address["lower"])
+    return str(whole.ipv4_mapped or whole)
 
 
 _SAMPLE_ENDS = socket.inet_aton("192.0.2.1"), socket.inet_aton("192.0.2.2")

@@ -14,7 +14,7 @@ RECEIVE_BUFFER_BYTES = 8 << 20
 
 _SOL_PACKET, _ADD_MEMBERSHIP, _PROMISCUOUS, _STATISTICS = 263, 1, 1, 6
 _SO_SNDBUFFORCE, _SO_RCVBUFFORCE, _SO_TIMESTAMPNS = 32, 33, 35
-_SIOCGIFMTU = 0x8921
+_SIOCGIFADDR, _SIOCGIFMTU = 0x8915, 0x8921
 
 
 class PacketSocket:
@@ -56,6 +56,14 @@ class PacketSocket:
         request = struct.pack("16s24x", self.interface.encode())
         return int(struct.unpack_from("16xi", fcntl.ioctl(self._sock, _SIOCGIFMTU, request))[0])
 
+    def ipv4_address(self) -> str:
+        """Return the interface's first IPv4 address, or nothing."""
+        request = struct.pack("16s24x", self.interface.encode())
+        try:
+            return socket.inet_ntoa(fcntl.ioctl(self._sock, _SIOCGIFADDR, request)[20:24])
+        except OSError:
+            return ""
+
     def is_gone(self) -> bool:
         """Say whether the interface was removed, which unbinds the socket for good."""
         return not self._sock.getsockname()[0]
@@ -69,13 +77,17 @@ class PacketSocket:
 
     def count_overflow(self) -> None:
         """Count the frames that the kernel has dropped since the last call."""
-        _, drops = struct.unpack("II", self._sock.getsockopt(_SOL_PACKET, _STATISTICS, 8))
-        if drops:
+        if drops := drops_of(self._sock):
             self._dropped["socket_full"] += drops
 
     def close(self) -> None:
         """Close the socket, which also ends promiscuous mode."""
         self._sock.close()
+
+
+def drops_of(sock: socket.socket) -> int:
+    """Return how many frames the kernel has dropped for a packet socket since the last call."""
+    return int(struct.unpack("II", sock.getsockopt(_SOL_PACKET, _STATISTICS, 8))[1])
 
 
 def report_socket() -> socket.socket:

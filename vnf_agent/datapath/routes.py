@@ -5,7 +5,7 @@ from itertools import pairwise
 from typing import NamedTuple, Protocol
 
 from vnf_agent.control.protocol import HOST, LaneSpec, MatchSpec, RouteSpec
-from vnf_agent.datapath.ip import ALL_ADDRESSES, ALL_PORTS, PROTOCOLS, Selector, just
+from vnf_agent.datapath.ip import ALL_ADDRESSES, ALL_PORTS, PROTOCOLS, Selector, addresses, just
 
 SequenceKey = tuple[str, bool, str, str]
 """Versions with the same chain, direction and ends deliver their packets as one sequence."""
@@ -39,7 +39,7 @@ class Classifier(NamedTuple):
     def parse(cls, spec: MatchSpec) -> "Classifier":
         """Read the controller's form."""
         return cls(
-            PROTOCOLS[spec["protocol"]],
+            0 if spec["protocol"] == "any" else PROTOCOLS[spec["protocol"]],
             socket.inet_ntoa(socket.inet_aton(spec["source"])),
             socket.inet_aton(spec["destination"]),
             int(spec["source_port"] or 0),
@@ -51,7 +51,7 @@ class Classifier(NamedTuple):
         return Selector(
             just(self.protocol),
             ALL_ADDRESSES,
-            just(int.from_bytes(self.destination)),
+            addresses(socket.inet_ntoa(self.destination)),
             just(self.source_port) if self.source_port else ALL_PORTS,
             just(self.port) if self.port else ALL_PORTS,
         )
@@ -71,6 +71,10 @@ class LocalRoute:
         self.functions = spec["functions"]
         self.last_hop = len(self.functions)
         self.match = Classifier.parse(spec["match"]) if spec["match"] else None
+        self.diverted, self.hands_back = spec.get("diverted", True), spec.get("hands_back", False)
+        self.door = spec.get("door", 0) % 2**32
+        self.mtu = 0xFFFF
+        """The largest packet that it takes from a switch."""
         self._hops = spec["hops"]
         self._addresses = [int.from_bytes(socket.inet_aton(a)) for a in spec.get("addresses", ())]
         self.leaving = [h for h, stop in enumerate(self.stops[:-1]) if stop == node]

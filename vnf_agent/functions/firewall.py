@@ -1,9 +1,8 @@
 """`firewall`: allow and deny rules on protocols, addresses and ports."""
 
 import re
-from ipaddress import IPv4Network
 
-from vnf_agent.datapath.ip import ALL_PORTS, ALL_PROTOCOLS, PROTOCOLS, Selector, just
+from vnf_agent.datapath.ip import ALL_PORTS, ALL_PROTOCOLS, PROTOCOLS, Selector, addresses, just
 from vnf_agent.datapath.packets import RuleList
 from vnf_agent.functions.base import Context, Function, Settings
 from vnf_agent.functions.settings import choice, only, text
@@ -59,12 +58,11 @@ def _rule(rule: Settings) -> _Rule:
 
 
 def _addresses(rule: Settings, key: str) -> range:
-    value = text(rule, key, "0.0.0.0/0")
+    value = text(rule, key, "::/0")
     try:
-        network = IPv4Network(value, strict=False)
+        return addresses(value)
     except ValueError:
-        raise ValueError(f"{key} must be an IPv4 address or prefix, not {value!r}") from None
-    return range(int(network.network_address), int(network.broadcast_address) + 1)
+        raise ValueError(f"{key} must be an IP address or prefix, not {value!r}") from None
 
 
 def _ports(rule: Settings, key: str) -> range:

@@ -1,9 +1,8 @@
 """`monitor`: counts packets and bytes by flow."""
 
-from ipaddress import IPv4Address
 from typing import Any
 
-from vnf_agent.datapath.ip import PROTOCOLS
+from vnf_agent.datapath.ip import PROTOCOLS, address_text
 from vnf_agent.datapath.packets import FlowTotals
 from vnf_agent.functions.base import Context, Function, Settings
 from vnf_agent.functions.settings import only, whole
@@ -38,12 +37,12 @@ class Monitor(Function):
         ]
 
 
-def _described(flow: dict[str, int]) -> dict[str, Any]:
+def _described(flow: dict[str, Any]) -> dict[str, Any]:
     return {
         "protocol": _NAMES.get(flow["protocol"], str(flow["protocol"])),
-        "source": str(IPv4Address(flow["source"])),
+        "source": address_text(flow["source"]),
         "source_port": flow["source_port"] or None,
-        "destination": str(IPv4Address(flow["destination"])),
+        "destination": address_text(flow["destination"]),
         "port": flow["port"] or None,
     }
 

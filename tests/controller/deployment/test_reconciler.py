@@ -30,7 +30,7 @@ def test_what_is_missing_counts_as_down_once_discovery_is_quiet(make_rig):
     rig.run(8)
     assert not rig.service.ready
     rig.run(4)
-    assert (rig.service.ready, rig.chain()["reason"]) == (True, "no agent is connected on n6")
+    assert (rig.service.ready, rig.status()["warnings"]) == (True, ["no agent is connected on n6"])
 
 
 def test_with_no_switch_at_all_it_waits_for_ever(make_rig):

@@ -185,11 +185,26 @@ class Rig:
         for number in agent.active if agent and not agent.closed else ():
             match = (route := agent.routes[number])["match"]
             ours = match and (match["protocol"], match["destination"])
-            if ours == ("udp", address[destination]) and match["port"] in (None, port):
+            if (
+                ours == ("udp", address[destination])
+                and match["port"] in (None, port)
+                and route["diverted"]
+            ):
                 return route["functions"] if self.carries(route) else "dropped"
         packet = {"ipv4_src": address[source], "ipv4_dst": address[destination], "ip_proto": 17}
-        _, end = self.network.trace(source, eth_type=0x0800, udp_src=9, udp_dst=port, **packet)
+        path, end = self.network.trace(source, eth_type=0x0800, udp_src=9, udp_dst=port, **packet)
+        if end == "steered":
+            route = self.steered_route(path[-1], self.network.traced["eth_src"])
+            return route["functions"] if route else "dropped"
         return "bare" if end == "host" else end
+
+    def steered_route(self, node, mark):
+        """Return the route that takes a steered frame from this node to its end, if one does."""
+        agent = self.agents.get(node)
+        routes = agent.routes if agent and not agent.closed else {}
+        marked = [x for x in routes.values() if x["door"] == int(mark[6:].replace(":", ""), 16)]
+        marked.sort(key=lambda route: route["id"] not in agent.active)
+        return marked[0] if marked and self.carries(marked[0]) else None
 
     def carries(self, route):
         """Say whether the switches and agents would take each lane of a route to its end."""

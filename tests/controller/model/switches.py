@@ -191,7 +191,7 @@ class ModelNetwork:
         return {node: switch.read_table() for node, switch in self.by_node.items()}
 
     def trace(self, source, dead=(), choice=0, **packet):
-        """Return the switches that a packet passes, and then "host", "controller" or "dropped"."""
+        """Return the switches that a packet passes, and then its end: "host", "dropped" or so."""
         node, packet["in_port"], path = source, HOST_PORT, []
         own, to = self.addresses.address[source], packet.get("ipv4_dst") or packet.get("arp_tpa")
         packet = {"eth_src": mac_of(own), "eth_dst": to and mac_of(to), "arp_spa": own} | packet
@@ -203,5 +203,6 @@ class ModelNetwork:
             port = self.by_node[node].forward(packet, dead_ports, choice)
             if port not in far:
                 ends = {HOST_PORT: "host", ofp.OFPP_CONTROLLER: "controller", None: "dropped"}
-                return tuple(path), ends[port]
+                self.traced = packet
+                return tuple(path), "steered" if port and "vlan_vid" in packet else ends[port]
             node, packet["in_port"] = far[port], self.ports[far[port], node]

@@ -8,8 +8,10 @@ from ipaddress import ip_address
 from controller.discovery.frames import ARP, IPV4, IPV6, LLDP
 from controller.rules.table import CONTROLLER, FORWARDING
 from tests.controller.model.switches import HOST_PORT, mac_of
+from vnf_agent.control.protocol import HANDED_BACK
 
 BROADCAST = "ff:ff:ff:ff:ff:ff"
+VLAN = b"\x81\x00"
 _NAMES = {6: "tcp", 17: "udp"}
 
 
@@ -18,6 +20,10 @@ def ethernet(source, destination, kind, payload=bytes(46)):
 
 
 def fields_of(frame):
+    if frame[12:14] == VLAN:
+        return fields_of(frame[:12] + frame[16:]) | {
+            "vlan_vid": 0x1000 | int.from_bytes(frame[14:16])
+        }
     kind, body = int.from_bytes(frame[12:14]), frame[14:]
     fields = {"eth_dst": frame[:6].hex(":"), "eth_src": frame[6:12].hex(":"), "eth_type": kind}
     places = {
@@ -67,6 +73,10 @@ class ModelHost:
         ends = ip_address(here).packed + there.packed
         return ethernet(self.mac, mac or to.mac, kind, head + ends + rest)
 
+    def way_to(self, other, **packet):
+        """Return the chains that a packet passes to the other host, or None if it is lost."""
+        return self.wire.last_chains if self.reaches(other, **packet) else None
+
     def reaches(self, other, **packet):
         """Say whether a packet gets to the other host's port, once and addressed to it."""
         return self.send(self.packet(other, **packet))[other] == 1 and (
@@ -74,10 +84,13 @@ class ModelHost:
         )
 
     def take(self, frame):
+        if frame[12:14] == VLAN:
+            return self.wire.run_chain(self, frame[:12] + frame[16:])
         self.got.append(frame)
         fields = fields_of(frame)
         if fields.get("arp_tpa") == self.address and frame[21] == 1:
             self.wire.enter(self.end, self.arp(fields["arp_spa"], fields["eth_src"], operation=2))
+        return None
 
 
 class Wire:
@@ -86,7 +99,7 @@ class Wire:
         self.cables = {
             (a, port): (b, network.ports[b, a]) for (a, b), port in network.ports.items()
         }
-        self.hosts = []
+        self.hosts, self.chained = [], []
         self.own = {
             node: self.add_host(node, HOST_PORT, address)
             for node, address in network.addresses.address.items()
@@ -123,7 +136,8 @@ class Wire:
         before, self._hops = {host: len(host.got) for host in self.hosts}, 0
         self.enter(end, frame)
         self.rig.service.discovery.send_posted(0)
-        arrived = {x: sum(got[6:] == frame[6:] for got in x.got[n:]) for x, n in before.items()}
+        self.chained, self.last_chains = [], self.chained
+        arrived = {x: sum(got[12:] == frame[12:] for got in x.got[n:]) for x, n in before.items()}
         return +Counter(arrived)
 
     def enter(self, end, frame):
@@ -133,12 +147,21 @@ class Wire:
         fields = fields_of(frame) | {"in_port": end[1]}
         for port, table in switch.emit(fields):
             if port != CONTROLLER:
-                head = ethernet(fields["eth_src"], fields["eth_dst"], fields["eth_type"], b"")
-                self._leave((end[0], port), head + frame[14:])
+                head = ethernet(fields["eth_src"], fields["eth_dst"], 0)[:12]
+                if "vlan_vid" in fields and frame[12:14] != VLAN:
+                    head += VLAN + (fields["vlan_vid"] & 0xFFF).to_bytes(2)
+                self._leave((end[0], port), head + frame[12:])
             elif discovery.switches().get(end[0]) is switch:
                 self.packet_ins += fields["eth_type"] != LLDP and frame[:2] != b"\6\xc0"
                 take = discovery.frame_strayed if table == FORWARDING else discovery.frame_came
                 take(switch, end[1], frame)
+
+    def run_chain(self, host, frame):
+        """Do what agents do with a steered frame, and note its chain."""
+        if route := self.rig.steered_route(host.end[0], frame[6:12].hex(":")):
+            self.chained.append(route["chain"])
+            last, frame = self.own[route["stops"][-1]], frame[:6] + HANDED_BACK + frame[12:]
+            self.enter(last.end, frame) if route["hands_back"] else last.take(frame)
 
     def _packet_out(self, node, port, frame):
         """A timed probe takes its link's delay, and a millisecond on the control channel."""

@@ -57,6 +57,8 @@ enum Flag : uint8_t {
     FOLLOWS = 1,
     // The flow is TCP, which repairs a loss the sooner it sees it.
     RETRANSMITS = 2,
+    // The last stop hands it back to the network, and not to its own host.
+    HANDS_BACK = 4,
 };
 
 struct Leg;
@@ -81,6 +83,8 @@ public:
     uint32_t flow = 0;
     uint8_t flags = 0;
     bool filtered = false;
+    // With HANDS_BACK: the Ethernet address that its sender meant it for.
+    uint64_t bound_for = 0;
     // Kept while the bytes stay the same, so that a node hashes them once.
     std::optional<uint64_t> digest;
     // Since when it has waited in its present queue.

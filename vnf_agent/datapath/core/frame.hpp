@@ -59,6 +59,7 @@ public:
         store<2>(at, LABEL_PREFIX);
         store<4>(at + 2, label);
         memcpy(at + 6, address_, ADDRESS_BYTES);
+        if (packet.flags & HANDS_BACK && header.kind == PACKET) store<6>(at + 6, packet.bound_for);
         store<2>(at + 12, ETHERTYPE);
         at[22] = VERSION;
         at[23] = header.kind;
@@ -100,6 +101,7 @@ public:
         packet.digest = digest;
         packet.flow = header.flow;
         packet.flags = header.flags;
+        packet.bound_for = load<6>(at + 6);
         return std::nullopt;
     }
 

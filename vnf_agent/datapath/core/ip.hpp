@@ -1,4 +1,4 @@
-// Just enough IPv4 to classify, inspect and mark packets.
+// Just enough IP to classify, inspect and mark packets.
 #pragma once
 
 #include <arpa/inet.h>
@@ -8,8 +8,8 @@
 
 namespace datapath {
 
-enum Protocol : uint8_t { ICMP = 1, TCP = 6, UDP = 17, SEALED = 253 };
-constexpr size_t IP_BYTES = 20, TCP_BYTES = 20, UDP_BYTES = 8;
+enum Protocol : uint8_t { ICMP = 1, TCP = 6, UDP = 17, ICMPV6 = 58, SEALED = 253 };
+constexpr size_t IP_BYTES = 20, IPV6_BYTES = 40, TCP_BYTES = 20, UDP_BYTES = 8;
 constexpr uint16_t MORE_FRAGMENTS = 0x2000, FRAGMENT_OFFSET = 0x1FFF;
 
 // The one's-complement sum of the bytes' 16-bit words, and of `start`.
@@ -39,6 +39,10 @@ inline bool is_ipv4(const uint8_t* packet, size_t size) {
            ip_header_bytes(packet) <= size && load<2>(packet + 2) == size;
 }
 
+inline bool is_ipv6(const uint8_t* packet, size_t size) {
+    return size >= IPV6_BYTES && packet[0] >> 4 == 6 && IPV6_BYTES + load<2>(packet + 4) == size;
+}
+
 inline void set_ip_checksum(uint8_t* packet) {
     store<2>(packet + 10, 0);
     store<2>(packet + 10, ~ones_sum(packet, ip_header_bytes(packet)));
@@ -53,38 +57,78 @@ inline bool mark_congestion(Packet& packet) {
     return true;
 }
 
-// A packet's protocol and ends. Ports are 0 where there are none.
+// An IPv6 address, or an IPv4 one as ::ffff:a.b.c.d.
+struct Address {
+    uint64_t upper, lower;
+
+    static Address of_ipv4(const uint8_t* at) { return {0, uint64_t(0xFFFF) << 32 | load<4>(at)}; }
+    static Address of_ipv6(const uint8_t* at) { return {load<8>(at), load<8>(at + 8)}; }
+    bool operator<=(const Address& other) const {
+        return upper < other.upper || (upper == other.upper && lower <= other.lower);
+    }
+};
+
+// A packet's protocol and ends. Ports are 0 where there are none, and ICMPv6 counts as ICMP.
 struct Flow {
-    uint32_t protocol, source, destination;
+    Address source, destination;
+    uint32_t protocol;
     uint16_t source_port, port;
 
-    Flow reversed() const { return {protocol, destination, source, port, source_port}; }
+    Flow reversed() const { return {destination, source, protocol, port, source_port}; }
 };
 
 // Finds packets' flows. Only a datagram's first fragment has ports, so it remembers them.
 class FlowReader {
 public:
+    // Of the latest packet: where its IP headers end, and whether it continues a datagram.
+    size_t start = 0;
+    bool continues = false;
+
     // There is none for a malformed packet, or for a fragment with no first one.
     std::optional<Flow> of(const uint8_t* packet, size_t size) {
-        if (!is_ipv4(packet, size)) return std::nullopt;
-        Flow flow{packet[9], uint32_t(load<4>(packet + 12)), uint32_t(load<4>(packet + 16)), 0, 0};
+        Flow flow;
+        uint32_t identification = 0;
+        bool more = false;
+        if (is_ipv4(packet, size)) {
+            flow = {Address::of_ipv4(packet + 12), Address::of_ipv4(packet + 16), packet[9], 0, 0};
+            start = ip_header_bytes(packet), identification = load<2>(packet + 4);
+            more = load<2>(packet + 6) & MORE_FRAGMENTS, continues = load<2>(packet + 6) & FRAGMENT_OFFSET;
+        } else if (is_ipv6(packet, size)) {
+            flow = {Address::of_ipv6(packet + 8), Address::of_ipv6(packet + 24), packet[6], 0, 0};
+            for (start = IPV6_BYTES, continues = false; is_extension(flow.protocol) && !continues;) {
+                const uint8_t* header = packet + start;
+                if (start + 8 > size) return std::nullopt;
+                if (flow.protocol == FRAGMENT)
+                    continues = load<2>(header + 2) >> 3, more = header[3] & 1, identification = load<4>(header + 4);
+                start += flow.protocol == FRAGMENT ? 8 : flow.protocol == AUTHENTICATION ? 8 + 4 * header[1] : 8 + 8 * header[1];
+                flow.protocol = header[0];
+            }
+            if (start > size || is_extension(flow.protocol)) return std::nullopt;
+            if (flow.protocol == ICMPV6) flow.protocol = ICMP;
+        } else {
+            return std::nullopt;
+        }
         if (flow.protocol != TCP && flow.protocol != UDP) return flow;
         Flow datagram = flow;
-        datagram.port = load<2>(packet + 4);
-        size_t fragment = load<2>(packet + 6), start = ip_header_bytes(packet);
-        if (fragment & FRAGMENT_OFFSET) {
+        datagram.source_port = identification >> 16, datagram.port = identification;
+        if (continues) {
             const Flow* first = fragmented_.find(datagram);
             return first ? std::optional(*first) : std::nullopt;
         }
         if (size < start + (flow.protocol == TCP ? TCP_BYTES : UDP_BYTES)) return std::nullopt;
         flow.source_port = load<2>(packet + start);
         flow.port = load<2>(packet + start + 2);
-        if (fragment & MORE_FRAGMENTS) fragmented_.touch(datagram) = flow;
+        if (more) fragmented_.touch(datagram) = flow;
         return flow;
     }
 
 private:
-    // The key has the datagram's identification in the place of a port.
+    enum Extension { HOP_BY_HOP = 0, ROUTING = 43, FRAGMENT = 44, AUTHENTICATION = 51, OPTIONS = 60 };
+    static bool is_extension(uint32_t next) {
+        return next == HOP_BY_HOP || next == ROUTING || next == FRAGMENT || next == AUTHENTICATION || next == OPTIONS;
+    }
+
+    // The key has the datagram's identification in the place of the ports.
     Recent<Flow, Flow> fragmented_{1024};
 };
 
@@ -95,9 +139,17 @@ struct Range {
     bool has(uint32_t value) const { return low <= value && value <= high; }
 };
 
+struct AddressRange {
+    Address low, high;
+
+    bool has(const Address& value) const { return low <= value && value <= high; }
+};
+
 // A set of flows: a chain's match, or a firewall's rule.
 struct Selector {
-    Range protocols, sources, destinations, source_ports, ports;
+    Range protocols;
+    AddressRange sources, destinations;
+    Range source_ports, ports;
 
     bool covers(const Flow& flow) const {
         return ports.has(flow.port) && protocols.has(flow.protocol) &&

@@ -6,6 +6,7 @@
 #include "offload.hpp"
 #include "processor.hpp"
 #include "sink.hpp"
+#include "steered.hpp"
 
 namespace datapath {
 
@@ -25,6 +26,8 @@ public:
 
     Outbox out;
     std::vector<Generated> generated;
+    // Steered packets that did not fit, each with the MTU that the caller tells its sender.
+    std::vector<Addressed> oversized;
     // By chain. No entry is ever removed, so pointers to them last.
     std::map<std::string, Counts> counts;
     std::map<std::string, std::shared_ptr<Link>> links;
@@ -81,7 +84,7 @@ public:
     void enter(Packet packet, Time now) {
         auto flow = flows_.of(packet.data(), packet.size());
         if (!flow) return out.drops.count(UNMATCHED);
-        auto covers = [&](const RoutePointer& route) { return route->match.covers(*flow); };
+        auto covers = [&](const RoutePointer& route) { return route->diverted && route->match.covers(*flow); };
         if (auto route = std::find_if(entries_.begin(), entries_.end(), covers); route != entries_.end())
             return admit(*route, *flow, std::move(packet), now);
         // The kernel may have routed it just before its match went.
@@ -96,6 +99,29 @@ public:
         }
         if (!expecting_ || early_.size() >= QUEUE_PACKETS) return out.drops.count(UNMATCHED);
         early_.push_back(std::move(packet));
+    }
+
+    // Takes a frame that a switch has steered here, after its offload header. The switch has
+    // classified it, and has put the route's door in its source address.
+    void enter_steered(uint8_t* bytes, size_t size, Time now) {
+        auto steered = unwrap(bytes, size);
+        segments_.clear();
+        if (!steered || !segment(steered->bytes, steered->size, segments_)) return out.drops.count(MALFORMED);
+        auto found = doors_.find(steered->door);
+        if (found == doors_.end()) return out.drops.count(STALE);
+        const RoutePointer& route = found->second;
+        Source& source = sources_.at(route->sequence);
+        for (Packet& packet : segments_) {
+            auto flow = flows_.of(packet.data(), packet.size());
+            packet.bound_for = steered->destination;
+            if (flow && packet.size() <= route->mtu) {
+                admit(route, *flow, std::move(packet), now);
+                continue;
+            }
+            out.drops.count(flow ? TOO_BIG : UNMATCHED);
+            if (flow && oversized.empty()) oversized.push_back({uint32_t(route->mtu), std::move(packet)});
+        }
+        if (!source.route) close_epoch(source, now);
     }
 
     // Takes any bytes from the network. `arrival` is the kernel's time for them.
@@ -171,10 +197,13 @@ private:
                         uint64_t series, Time now) {
         std::sort(active.begin(), active.end());
         std::map<uint64_t, RoutePointer> sending;
+        doors_.clear();
         for (const RoutePointer& route : routes) {
             if (!route->starts_here) continue;
             RoutePointer& chosen = sending[route->sequence];
             if (std::binary_search(active.begin(), active.end(), route->id)) chosen = route;
+            // The switches follow an update a moment after the agents, so an inactive route may serve.
+            if (chosen == route || !doors_.count(route->door)) doors_[route->door] = route;
             sources_.try_emplace(route->sequence, Source{{}, {}, {}, series << TURN_BITS});
         }
         entries_.clear(), former_.clear();
@@ -225,7 +254,7 @@ private:
         uint8_t key[sizeof flow];
         memcpy(key, &flow, sizeof flow);
         packet.flow = out.codec.flow_hash(key);
-        packet.flags = source.flags() | (flow.protocol == TCP ? RETRANSMITS : 0);
+        packet.flags = source.flags() | (flow.protocol == TCP ? RETRANSMITS : 0) | (route->hands_back ? HANDS_BACK : 0);
         packet.ready = now;
         packet.counts = route->counts;
         packet.counts->entered++;
@@ -391,6 +420,7 @@ private:
     std::map<uint64_t, std::shared_ptr<Sink>> sinks_;
     // The routes that take packets, and those that did until the latest assignment.
     std::vector<RoutePointer> entries_, former_;
+    std::unordered_map<uint32_t, RoutePointer> doors_;
     bool expecting_ = false;
     std::vector<Packet> early_, segments_, released_;
     std::list<LegPointer> sending_, receiving_;

@@ -9,7 +9,7 @@ namespace datapath {
 
 // Linux's `virtio_net_hdr`, whose own header file is not valid C++. It precedes each packet.
 struct Offload {
-    static constexpr uint8_t NEEDS_CHECKSUM = 1, TCP_SEGMENTS = 1, WITH_ECN = 0x80;
+    static constexpr uint8_t NEEDS_CHECKSUM = 1, TCP_SEGMENTS = 1, TCPV6_SEGMENTS = 4, WITH_ECN = 0x80;
 
     uint8_t flags, type;
     uint16_t header_bytes, segment_bytes, checksum_start, checksum_offset;
@@ -36,6 +36,14 @@ inline uint16_t tcp_sum(const uint8_t* packet, size_t size) {
     return ones_sum(packet + start, size - start, pseudo_header_sum(packet, size));
 }
 
+// Finishes one segment of a large IPv6 packet whose TCP header follows at once.
+inline void finish_ipv6_segment(Packet& packet) {
+    uint8_t *ip = packet.data(), *tcp = ip + IPV6_BYTES;
+    size_t bytes = packet.size() - IPV6_BYTES;
+    store<2>(ip + 4, bytes);
+    store<2>(tcp + TCP_CHECKSUM_AT, ~ones_sum(ip + 8, packet.size() - 8, TCP + bytes));
+}
+
 // Turns what the device gave into complete packets. Returns false if it makes no sense.
 inline bool segment(const uint8_t* bytes, size_t size, std::vector<Packet>& packets) {
     Offload offload;
@@ -55,21 +63,31 @@ inline bool segment(const uint8_t* bytes, size_t size, std::vector<Packet>& pack
         return true;
     }
     size_t headers = tcp_headers_bytes(bytes, size), step = offload.segment_bytes;
-    bool is_tcp = (offload.type & ~Offload::WITH_ECN) == Offload::TCP_SEGMENTS;
+    uint8_t type = offload.type & ~Offload::WITH_ECN;
+    bool six = type == Offload::TCPV6_SEGMENTS, is_tcp = six || type == Offload::TCP_SEGMENTS;
+    if (six) {
+        if (!is_ipv6(bytes, size) || bytes[6] != TCP || size < IPV6_BYTES + TCP_BYTES) return false;
+        headers = IPV6_BYTES + (bytes[IPV6_BYTES + 12] >> 4) * 4;
+        if (headers < IPV6_BYTES + TCP_BYTES || headers > size) return false;
+    }
     if (!is_tcp || !headers || headers == size || !step) return false;
     for (size_t at = headers, index = 0; at < size; at += step, index++) {
         size_t payload = std::min(step, size - at);
         Packet& packet = packets.emplace_back(headers + payload);
-        uint8_t *ip = packet.data(), *tcp = ip + ip_header_bytes(bytes);
+        uint8_t *ip = packet.data(), *tcp = ip + (six ? IPV6_BYTES : ip_header_bytes(bytes));
         memcpy(ip, bytes, headers);
         memcpy(ip + headers, bytes + at, payload);
-        store<2>(ip + 2, packet.size());
-        store<2>(ip + 4, load<2>(ip + 4) + index);
-        set_ip_checksum(ip);
         store<4>(tcp + TCP_SEQUENCE_AT, load<4>(tcp + TCP_SEQUENCE_AT) + at - headers);
         if (index) tcp[TCP_FLAGS_AT] &= ~TCP_CWR;
         if (at + payload < size) tcp[TCP_FLAGS_AT] &= ~(TCP_FIN | TCP_PSH);
         store<2>(tcp + TCP_CHECKSUM_AT, 0);
+        if (six) {
+            finish_ipv6_segment(packet);
+            continue;
+        }
+        store<2>(ip + 2, packet.size());
+        store<2>(ip + 4, load<2>(ip + 4) + index);
+        set_ip_checksum(ip);
         store<2>(tcp + TCP_CHECKSUM_AT, ~tcp_sum(ip, packet.size()));
     }
     return true;

@@ -33,7 +33,7 @@ public:
     }
 
     // None may block, and -1 stands for one that is absent.
-    int wire = -1, tunnel = -1, reports = -1, bell = -1;
+    int wire = -1, tunnel = -1, reports = -1, bell = -1, steered = -1;
     // Why the tunnel could not be read.
     int tunnel_error = 0;
 
@@ -43,8 +43,9 @@ public:
         for (bool called = false;;) {
             Time due = node_.advance(clock_now());
             flush();
-            if (called || tunnel_error || !node_.generated.empty()) return;
-            pollfd polled[] = {{wire, POLLIN, 0}, {tunnel, POLLIN, 0}, {reports, POLLIN, 0}, {bell, POLLIN, 0}};
+            if (called || tunnel_error || !node_.generated.empty() || !node_.oversized.empty()) return;
+            pollfd polled[] = {{wire, POLLIN, 0}, {tunnel, POLLIN, 0}, {reports, POLLIN, 0}, {bell, POLLIN, 0},
+                               {steered, POLLIN, 0}};
             due = std::min(due, deadline);
             Time wait = due == NEVER ? 0 : std::max<Time>(0, due - clock_now());
             timespec timeout{time_t(wait / SECOND), long(wait % SECOND)};
@@ -52,6 +53,7 @@ public:
             if (polled[0].revents) read_wire();
             if (polled[1].revents) read_tunnel(BATCH);
             if (polled[2].revents) read_reports();
+            if (polled[4].revents) read_steered();
             bool rung = polled[3].revents && read(bell, space_.get(), BUFFER_BYTES) > 0;
             called = rung || (deadline != NEVER && clock_now() >= deadline);
         }
@@ -96,6 +98,14 @@ private:
         }
     }
 
+    void read_steered() {
+        for (size_t count = 0; count < BATCH; count++) {
+            ssize_t size = recv(steered, space_.get(), BUFFER_BYTES, MSG_DONTWAIT);
+            if (size < 0) return;
+            node_.enter_steered(space_.get(), size, clock_now());
+        }
+    }
+
     void read_reports() {
         uint8_t* packet = space_.get();
         for (size_t count = 0; count < BATCH; count++) {
@@ -118,6 +128,11 @@ private:
         out.frames.clear();
         for (Train& train : coalesce(out.packets)) deliver(train);
         out.packets.clear();
+        for (Packet& packet : out.handed_back) {
+            bool sent = send(wire, wrap_for_network(packet), ETHERNET_BYTES + packet.size(), MSG_DONTWAIT) > 0;
+            sent ? void(packet.counts->delivered++) : out.drops.lose(packet, UNDELIVERABLE);
+        }
+        out.handed_back.clear();
         for (auto& [address, report] : out.reports) {
             sockaddr_in to{AF_INET, 0, {htonl(address)}, {}};
             // A lane whose reports are lost keeps the pace of its links.

@@ -60,7 +60,13 @@ struct Route {
     uint64_t sequence = 0;
     bool starts_here = false, reverse = false, by_flow = false;
     size_t batch_packets = 1;
+    // What it takes from this host's tunnel, if it is diverted there.
     Selector match{};
+    bool diverted = true, hands_back = false;
+    // What switches mark its traffic with. Versions with the same first stop share it.
+    uint32_t door = 0;
+    // The largest steered packet that its hops can carry.
+    size_t mtu = MOST_PAYLOAD_BYTES;
     std::vector<Hop> hops;
     Counts* counts = nullptr;
 
@@ -89,6 +95,8 @@ struct Outbox {
     // For the wire, for this host's applications, and for other agents over IP.
     std::vector<Packet> frames, packets;
     std::vector<Addressed> reports;
+    // For the network, at the end of their chain.
+    std::vector<Packet> handed_back;
 };
 
 }  // namespace datapath

@@ -105,8 +105,9 @@ private:
     }
 
     void deliver(Packet packet) {
-        if (packet.size() > 9 && packet.data()[9] == SEALED) return out_.drops.lose(packet, NOT_DECRYPTED);
-        out_.packets.push_back(std::move(packet));
+        bool sealed = packet.size() > 9 && packet.data()[9] == SEALED && packet.data()[0] >> 4 == 4;
+        if (sealed) return out_.drops.lose(packet, NOT_DECRYPTED);
+        (packet.flags & HANDS_BACK ? out_.handed_back : out_.packets).push_back(std::move(packet));
     }
 
     Outbox& out_;

@@ -65,9 +65,9 @@ public:
     bool read(const uint8_t* packet, size_t size) {
         auto flow = flows_.of(packet, size);
         if (!flow) return false;
-        size_t start = ip_header_bytes(packet);
+        size_t start = flows_.start;
         std::optional<uint32_t> sequence;
-        if (!(load<2>(packet + 6) & FRAGMENT_OFFSET)) {
+        if (!flows_.continues) {
             if (flow->protocol == TCP) sequence = load<4>(packet + start + 4);
             bool short_header = flow->protocol == UDP || flow->protocol == ICMP;
             start += sequence ? (packet[start + 12] >> 4) * 4 : short_header ? UDP_BYTES : 0;
@@ -93,7 +93,7 @@ private:
     // Keyed by the next sequence number, so that a retransmission meets the same tail.
     struct Place {
         Flow flow;
-        uint32_t sequence;
+        uint64_t sequence;
     };
 
     static void lower(std::string& text) {
