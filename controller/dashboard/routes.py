@@ -19,6 +19,7 @@ from optimizer.plan import Plan
 from optimizer.run import Run
 from optimizer.validate import validate
 from topologies.network import Frozen, Network
+from topologies.parsing.binding import explain
 
 blueprint = Blueprint("dashboard", __name__)
 
@@ -90,8 +91,8 @@ def draw_run() -> Response:
 
 @blueprint.errorhandler(ValidationError)
 def _bad_shape(error: ValidationError) -> Response:
-    first = error.errors()[0]
-    return _refusal(f"{'.'.join(map(str, first['loc'])) or 'body'}: {first['msg']}")
+    misfit = explain(error)
+    return _refusal(f"{'.'.join(map(str, misfit.place)) or 'body'}: {misfit}")
 
 
 @blueprint.errorhandler(InvalidPlan)

@@ -111,7 +111,8 @@ def test_functions_leave_a_dead_node_and_all_comes_back(network, program):
 
 def test_a_switch_that_refuses_a_rule_leaves_the_plan_in_force(network):
     plan, before = network.plan(), drills.rules(network)
-    flows = sum(rule.startswith("s8 ") and "priority" in rule for rule in before)
+    first_table = [rule for rule in before if "priority" in rule and " table=" not in rule]
+    flows = sum(rule.startswith("s8 ") for rule in first_table)
     vsctl = "ovs-vsctl --db=unix:$OVS_RUNDIR/s8.db.sock"
     table = f"-- --id=@t create Flow_Table flow_limit={flows} overflow_policy=refuse"
     drills.shell(

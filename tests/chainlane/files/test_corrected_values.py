@@ -78,7 +78,8 @@ def test_stored_state_opens_beside_corrected_values(tmp_path, monkeypatch, unit,
     rig.boot(corrected)
     rig.connect().run(3)
     if reserved > mbps:
-        assert "the reservations of chain 'app' do not fit" in rig.status()["error"]
+        assert "the reservations of chain 'app' do not fit" in rig.chain()["reason"]
+        assert (rig.status()["ready"], rig.fate()) == (True, "dropped")
         mbps = 100
         rig.boot(corrected.replace(topology=with_rules(corrected.topology, LinkRules(mbps=mbps))))
         rig.connect().run(3)

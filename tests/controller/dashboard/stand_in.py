@@ -86,7 +86,7 @@ class StandIn:
             for node in self.network.nodes
         ]
         links = [
-            link.model_dump()
+            link.model_dump(include={"a", "b", "mbps", "delay_ms"})
             | {"up": (link.a, link.b) not in self.down}
             | {"load_ab": self.load.get((link.a, link.b), 0), "load_ba": 0}
             for link in self.network.links
