@@ -2,6 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
+PYTEST := $(SUDO) env CI="$(CI)" $(BIN)/pytest -q -p no:cacheprovider --durations=5
 SOURCES := $(shell find optimizer vnf_agent mininet_scripts \
 	-name '*.pyx' -o -name '*.pxd' -o -name '*.pxi' -o -name '*.h' -o -name '*.hpp')
 
@@ -70,9 +71,11 @@ build/fuzz-$(SANITIZE): tests/vnf_agent/fuzz.cpp $(wildcard vnf_agent/datapath/c
 	@mkdir -p build
 	$(CXX) -std=c++17 -g1 -I. -fsanitize=$(SANITIZE) -fno-sanitize-recover=all $< -o $@
 
+# Emulations run one at a time, with the machine to themselves.
 test: lint fuzz ryu
 	$(call apt,$(TEST_PACKAGES))
-	$(SUDO) env CI="$(CI)" $(BIN)/pytest -q -p no:cacheprovider --durations=10
+	$(PYTEST) -m "not emulation" -n logical --maxprocesses 4 --dist worksteal
+	$(PYTEST) -m emulation
 
 build/guest/.fetched: | $(VENV)/.installed
 	$(call apt,$(GUEST_PACKAGES))
