@@ -50,3 +50,16 @@ def test_the_controllers_state(tmp_path):
         totals = [store.plan(row["id"]).total_ms for row in store.plans(10)]
         assert totals == [106, 107, 106, 108, 106, 85]
         assert (store.intent(5).drained, store.run(1).predicted_total_ms) == (("N8",), 106)
+
+
+def test_state_with_an_applied_scenario_and_measured_rates(tmp_path):
+    with closing(sqlite3.connect(tmp_path / "state.db")) as database:
+        database.executescript((FIRST.with_name("2") / "state.sql").read_text())
+        stored = json.loads(database.execute("SELECT json FROM state").fetchone()[0])
+    with closing(Store(tmp_path / "state.db")) as store:
+        state = opening_state(store, store.state().intent.file, tmp_path)
+        assert holds(state.to_json(), stored)
+        assert [chain.name for chain in state.intent.applied.chains] == ["app", "web"]
+        assert state.intent.measured["app"].mbps == 2
+        assert [len(store.plan(row["id"]).chains) for row in store.plans(10)] == [2, 2, 1]
+        assert len(store.run(1).chains) == 1
