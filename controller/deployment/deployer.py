@@ -49,6 +49,8 @@ class Deployer:
         """The nodes that have had an agent, to be stored."""
         self._lock = RLock()
         self._pins: Counter[int] = Counter()
+        self.restored: Counter[str] = Counter()
+        """How many rules were found wrong or missing on each node, since the start."""
         self.failing: Failures = {}
         self._left_at: dict[int, float] = {}
         self._paths: tuple[object, Paths] | None = None
@@ -90,6 +92,7 @@ class Deployer:
             changed = self.installer.audit({n: s for n, s in switches if not nodes or n in nodes})
             for node, count in changed.items():
                 log.warning("switch %s had %d wrong or missing rules", node, count)
+            self.restored += Counter(changed)
             if changed:
                 with suppress(ChainlaneError):
                     self._push(self.state.rollout)

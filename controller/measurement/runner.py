@@ -69,6 +69,7 @@ class MeasurementRunner:
             played, dilation = replay(plan), self._deployer.dilation
             arms = _arms(played, versions, dilation)
             repeats, noises, limits, drops = [], [], [], self._link_drops()
+            restored = self._deployer.restored.copy()
             try:
                 for i in range(repeat):
                     self.activity = f"measuring {i + 1} of {repeat}"
@@ -79,7 +80,7 @@ class MeasurementRunner:
                     limits.append(sent.limits)
                     repeats.append(traces(versions, sent.reports, sent.epoch_ns, dilation))
             except PacketsLost as error:
-                raise PacketsLost(f"{error}{self._causes(drops, limits[-1])}") from None
+                raise PacketsLost(f"{error}{self._causes(restored, drops, limits[-1])}") from None
             finally:
                 self.activity = None
             typical = {name: median(noise[name] for noise in noises) for name in noises[0]}
@@ -89,8 +90,13 @@ class MeasurementRunner:
             self.latest = with_verdict(run, played, sorted(limits, key=len)[repeat // 2])
             return self._store.add_run(self.latest, plan_id), self.latest
 
-    def _causes(self, drops_before: Counter[str], limits: list[str]) -> str:
-        rules = [f"{n} on {node}" for node, n in self._deployer.audit().items()]
+    def _causes(
+        self, restored_before: Counter[str], drops_before: Counter[str], limits: list[str]
+    ) -> str:
+        self._deployer.audit()
+        rules = [
+            f"{n} on {node}" for node, n in (self._deployer.restored - restored_before).items()
+        ]
         drops = [f"{n} for {why}" for why, n in (self._link_drops() - drops_before).most_common(3)]
         causes = {
             "Rules were missing or wrong, and are restored": rules,

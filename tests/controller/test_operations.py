@@ -96,6 +96,8 @@ def test_functions_leave_a_dead_node_and_all_comes_back(network, program):
         network.kill(program, node)
     drills.wait_for(lambda: "N8" not in nodes_in_use(network))
     drills.wait_for(lambda: len(network.plan().chains) == 10)
+    # The plan shows once it is stored, and a chain is up once its source has moved to it.
+    drills.wait_for(lambda: network.status()["activity"] == "idle")
     down = [chain for chain in network.status()["chains"] if chain["state"] == "down"]
     assert [(chain["name"], program in chain["reason"]) for chain in down] == [
         ("s1", True),

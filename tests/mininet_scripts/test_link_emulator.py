@@ -54,20 +54,24 @@ def test_switches_and_captures_count_each_lanes_planned_packets(network, capture
         assert text.count(b"length 1250") == sum(len(lane.packets) for lane in on_link)
 
 
-def test_a_missing_rule_fails_the_run_with_its_chain_and_hop(network):
+def test_a_blocked_lane_fails_the_run_with_its_chain_and_hop(network):
     lane = network.plan().chains[0].hops[0].lanes[0]
     assert lane.path[0] == "n5"
     entering = (r for r in drills.rules(network) if re.match(r"s5 .*in_port=1,.*0x88b5", r))
     label = min(re.search(r"dl_dst=[\w:]+", rule)[0] for rule in entering)
-    drills.shell(network, f"ovs-ofctl -O OpenFlow13 del-flows s5 {label}")
+    # A rule of someone else's, since one of ours that was deleted might be back too soon.
+    drills.shell(
+        network, f"ovs-ofctl -O OpenFlow13 add-flow s5 priority=50000,{label},actions=drop"
+    )
     time.sleep(0.2)
     with pytest.raises(chainlane.ChainlaneError) as failure:
         network.measure(1)
     assert str(failure.value) == (
         f"chain 's1' timed out on hop 1 (n5 → {lane.path[-1]}): {len(lane.packets)} of 6 packets "
-        f"were lost on lane {'–'.join(lane.path)}. Rules were missing or wrong, and are restored: "
-        "1 on n5"
+        f"were lost on lane {'–'.join(lane.path)}"
     )
+    drills.shell(network, f"ovs-ofctl -O OpenFlow13 --strict del-flows s5 priority=50000,{label}")
+    time.sleep(0.2)
     assert network.measure(1).chains[0].packets_delivered == 6
 
 

@@ -84,3 +84,16 @@ def test_a_start_that_slow_agents_miss_is_made_again_later(rig):
     agent._arm = slow_arm
     assert len(rig.ask("POST", "/v1/runs")["total_samples_ms"]) == 1
     assert [lead_s > 0 for lead_s in leads_s] == [False, True]
+
+
+@pytest.mark.parametrize("restored_meanwhile", [False, True])
+def test_a_run_that_lost_packets_names_the_rules_that_were_missing(rig, restored_meanwhile):
+    def spoil(chain, report):
+        if "1" in report["arrivals"]:
+            rig.network.by_node["n1"].flows.popitem()
+            rig.run(1.2 * restored_meanwhile, plan=False)
+        lose_one(chain, report)
+
+    rig.spoil = spoil
+    error = rig.ask("POST", "/v1/runs", status=409)["error"]
+    assert error.endswith(". Rules were missing or wrong, and are restored: 1 on n1")
