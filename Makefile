@@ -27,7 +27,7 @@ define apt
 	fi
 endef
 
-.PHONY: demo install packages test test-kernel fuzz lint ryu lowest bench
+.PHONY: demo install packages test test-packaging test-kernel fuzz lint ryu lowest bench
 
 demo: install
 	$(SUDO) $(BIN)/chainlane run examples/atlanta.yaml
@@ -75,7 +75,12 @@ build/fuzz-$(SANITIZE): tests/vnf_agent/fuzz.cpp $(wildcard vnf_agent/datapath/c
 test: lint fuzz ryu
 	$(call apt,$(TEST_PACKAGES))
 	$(PYTEST) -m "not emulation" -n logical --maxprocesses 4 --dist worksteal
-	$(PYTEST) -m emulation
+	$(PYTEST) -m emulation --ignore tests/test_packaging.py
+
+# Each of these compiles everything once more.
+test-packaging: $(VENV)/.dev
+	$(call apt,git)
+	$(PYTEST) tests/test_packaging.py
 
 build/guest/.fetched: | $(VENV)/.installed
 	$(call apt,$(GUEST_PACKAGES))

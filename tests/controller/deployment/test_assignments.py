@@ -25,7 +25,9 @@ def test_both_ends_of_a_hop_learn_its_links_and_its_hosts_rates():
         forward="batch",
         packet_bytes=1250,
     )
-    assigned = assignments(Addresses(network), [version], {version.lane_key(0, 0): 7}, 1)
+    assigned = assignments(
+        Addresses(network), [version], {version.lane_key(0, 0): 7, version.door_key: 8}, 1
+    )
     links = {node: [tuple(x.values()) for x in assigned[node]["links"]] for node in "abc"}
     known = [("", "a", 5, 0), ("a", "b", 10, 1), ("b", "c", 20, 2)]
     assert links == {"a": known, "b": [], "c": known}
