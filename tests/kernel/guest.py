@@ -54,7 +54,11 @@ export PATH={path} PYTHONPATH={root} TERM=dumb HOME=/run LANG=C.UTF-8
     cd {root}
     # In a machine's first 10 s, Open vSwitch 3.1.0 counts no cores, and starts no upcall handler.
     sleep 8
-    {command} </dev/null 2>&1 | cat
+    # A pipeline would also wait for whatever the command leaves running.
+    mkfifo /run/output
+    cat /run/output &
+    {command} </dev/null >/run/output 2>&1 || true
+    sleep 0.1
 )
 /busybox poweroff -f
 """
