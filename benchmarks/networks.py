@@ -1,21 +1,16 @@
-"""Plain `mn` against a controller that is told nothing: pings, a fat tree, and measured delays.
+"""Plain `mn` against a controller that is told nothing: pings, and a fat tree.
 
-Needs root. Name parts to run only those: stock, running, fat-tree, atlanta.
+Needs root. Name parts to run only those: stock, running, fat-tree.
 """
 
 import json
-import random
 import re
-import subprocess
 import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-import chainlane
-from benchmarks.stock import EXAMPLES, in_private_machine, mn
-from optimizer.timing import choices_of, timed
+from benchmarks.stock import in_private_machine, mn
 from topologies.generators import fat_tree
-from topologies.network import Network
 from topologies.normalize import LinkRules
 
 _TOPOLOGY = """
@@ -95,54 +90,7 @@ def large() -> None:
     print("fat tree:", *re.findall(r"ready after.*|\d+ packets transmitted, \d+ received", output))
 
 
-def atlanta() -> None:
-    """Discover an emulated Atlanta with unequal delays, and plan its chains on both versions."""
-    declared, draw = chainlane.load_scenario(EXAMPLES / "atlanta.yaml"), random.Random(1)
-    links = [x.replace(delay_ms=round(draw.uniform(1, 20), 1)) for x in declared.topology.links]
-    declared = declared.replace(topology=declared.topology.replace(links=links), timing="batch")
-    found = _discovered(declared.topology)
-    pairs = [(link.delay_ms, found.arcs[link.a, link.b].delay_ms) for link in links]
-    within = sum(abs(got - true) <= max(0.5, 0.1 * true) for true, got in pairs)
-    worst = max(abs(got - true) for true, got in pairs)
-    print(f"Atlanta: {within} of {len(pairs)} delays within 10% or 0.5 ms; worst {worst:.2f} ms")
-    measured = [x.replace(delay_ms=got) for x, (_, got) in zip(links, pairs, strict=True)]
-    plan = chainlane.plan(declared.replace(topology=declared.topology.replace(links=measured)))
-    total, best = (
-        timed(declared, choices_of(plan), "cg").total_ms,
-        chainlane.plan(declared).total_ms,
-    )
-    print(f"its plan takes {total:g} ms on the true network, and the declared one's {best:g} ms")
-
-
-def _discovered(network: Network) -> Network:
-    """Hand an emulation's switches to a second controller. Its links delay frames with no netem."""
-    nothing = chainlane.Scenario(topology=network, chains=())
-    with TemporaryDirectory() as folder, chainlane.emulate(nothing, dilation=1) as emulation:
-        emulation.kill("controller")
-        own, python = next(iter(network.node)), f"{sys.executable} -m chainlane"
-        script = f"""
-        export CHAINLANE_STATE={folder}
-        for n in $(seq {len(network.nodes)}); do
-            ovs-ofctl -O OpenFlow13 del-flows s$n
-            ovs-vsctl --db=unix:/run/openvswitch/s$n.db.sock set-controller s$n tcp:172.31.0.1:6699
-        done
-        nsenter -n -t 1 {python} controller --openflow 172.31.0.1:6699 --api 127.0.0.1:0 \\
-            --agents unix:{folder}/agents.sock & controller=$!
-        for i in $(seq 60); do
-            nsenter -n -t 1 {python} status --json > {folder}/status.json &&
-                [ $(grep -o '"up": true' {folder}/status.json | wc -l) = {len(network.links)} ] &&
-                grep -q '"ready": true' {folder}/status.json && break
-            sleep 2
-        done
-        nsenter -n -t 1 {python} discovered -o {folder}/found.yaml; kill $controller
-        """
-        subprocess.run(emulation.command(own, "sh", "-c", script), check=True, capture_output=True)
-        found = chainlane.load_scenario(Path(folder, "found.yaml")).topology
-    name = {f"s{n}": node for n, node in enumerate(network.node, 1)}
-    return network.replace(links=[x.replace(a=name[x.a], b=name[x.b]) for x in found.links])
-
-
 if __name__ == "__main__":
-    parts = {"stock": stock, "running": running, "fat-tree": large, "atlanta": atlanta}
+    parts = {"stock": stock, "running": running, "fat-tree": large}
     for part in sys.argv[1:] or parts:
         parts[part]()
