@@ -18,7 +18,7 @@ from controller.deployment.health import Health
 from controller.planning.admission import cautions
 from controller.planning.target import target
 from controller.runtime import emulator
-from optimizer.load.usage import loads_of, shortfalls
+from optimizer.load.usage import Demands, demands_of, node_loads, placements_of, shortfalls
 from optimizer.plan import ChainPlan, Plan
 from optimizer.timing import replay
 from topologies.errors import ChainlaneError
@@ -61,10 +61,8 @@ def status(service: Service) -> Status:
     health, state, plan = deployer.health(), deployer.state, deployer.plan
     agents, wiring, dilation = service.agents.connected(), health.world.wiring, deployer.dilation
     network = service.addresses.network
-    planned, measured = (
-        loads_of(plan, demands).nodes if plan else {}
-        for demands in (state.intent.measured, service.measured())
-    )
+    planned = _node_loads(plan, state.intent.measured)
+    measured = _node_loads(plan, service.measured())
     nodes = tuple(
         NodeStatus(
             **node.model_dump(include={"name", "x", "y", "packets_per_ms"}),
@@ -116,6 +114,12 @@ def status(service: Service) -> Status:
             *(shortfalls(plan.scenario, planned) if plan else ()),
         ),
     )
+
+
+def _node_loads(plan: Plan | None, measured: Demands | None) -> dict[str, float]:
+    if not plan:
+        return {}
+    return node_loads(plan.scenario, placements_of(plan), demands_of(plan.scenario, measured))
 
 
 def _warnings(service: Service, links: Iterable[LinkStatus]) -> list[str]:
