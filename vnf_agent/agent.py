@@ -32,6 +32,7 @@ from vnf_agent.datapath.tunnel import QUEUE_PACKETS, Tunnel
 from vnf_agent.errors import HostError
 from vnf_agent.functions import Context, instances
 from vnf_agent.measurement.batches import Measurement
+from vnf_agent.measurement.news import News
 
 APPLICATION_MTU = 1500
 _SMALLEST_MTU = 576
@@ -61,6 +62,7 @@ class Agent:
         self._instances: dict[instances.Key, instances.Instance] = {}
         self._loop, self._options, self._boot = Loop(), options, os.urandom(8).hex()
         self._steered: SteeredSocket | None = None
+        self._news = News(self._boot)
         with ExitStack() as stack:
             self._wire = stack.enter_context(
                 closing(PacketSocket(options.interface, self._dropped))
@@ -160,6 +162,7 @@ class Agent:
             marks = self._datapath.assign(
                 routes, active, links, dilation, clock_ms, time.monotonic_ns()
             )
+            self._news.ended.extend(x.report() for key, x in running.items() if key not in used)
             self._instances = used
             return {"marks": marks}
 
@@ -224,6 +227,7 @@ class Agent:
                 "dropped": self._datapath.dropped(),
                 "chains": self._datapath.engine.counts(),
                 "functions": [instance.report() for instance in self._instances.values()],
+                "recent": self._news.take(self._datapath.engine.take_samples()),
             }
 
         overflow = self._tunnel.overflow()

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from contextlib import suppress
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from controller.api.schemas import (
     ChainStatus,
@@ -23,6 +23,7 @@ from optimizer.plan import ChainPlan, Plan
 from optimizer.timing import replay
 from topologies.errors import ChainlaneError
 from topologies.network import Network
+from vnf_agent.control.protocol import Counters
 
 if TYPE_CHECKING:
     from controller.service import Service
@@ -70,7 +71,7 @@ def status(service: Service) -> Status:
             switch=node.name in wiring.switches,
             agent=node.name in agents,
             drained=node.name in state.intent.drained,
-            counters=dict(agents[node.name].counters or {}) if node.name in agents else None,
+            counters=_lasting(agents[node.name].counters) if node.name in agents else None,
             planned_load=planned.get(node.name, 0),
             measured_load=measured.get(node.name, 0),
         )
@@ -180,3 +181,7 @@ def _chains(service: Service, health: Health) -> list[ChainStatus]:
             )
         )
     return found
+
+
+def _lasting(counters: Counters | None) -> dict[str, Any]:
+    return {name: value for name, value in (counters or {}).items() if name != "recent"}

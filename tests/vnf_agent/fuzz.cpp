@@ -197,6 +197,7 @@ struct Network {
             require(node->advance(now) >= now - SECOND, "no timer is stuck in the past");
             for (Packet& frame : node->out.frames) fly(load<4>(frame.frame() + 2), frame);
             for (auto& [address, report] : node->out.reports) fly(address - 1, report), reports++;
+            node->time_leaving(now);
             for (Train& train : coalesce(node->out.packets)) {
                 joined += train.finish().type;
                 delivered += train.packets.size();

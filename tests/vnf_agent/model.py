@@ -164,7 +164,7 @@ class Network:
         )
 
     def _take_output(self, host):
-        frames, reports, writes = host.engine.take_output()
+        frames, reports, writes = host.engine.take_output(self.now_ns)
         for data in frames:
             self.send(data)
         for address, data in reports:

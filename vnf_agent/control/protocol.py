@@ -199,13 +199,38 @@ class Stats(TypedDict):
     op: Literal["stats"]
 
 
+class Samples(TypedDict):
+    """A chain's timed packets: each one's fingerprint, and the monotonic clock in nanoseconds."""
+
+    requests: list[tuple[int, int]]
+    """As they entered the chain here."""
+    replies: list[tuple[int, int]]
+    left: list[tuple[int, int]]
+    """Of either direction, as they were delivered here."""
+
+
+class Recent(TypedDict):
+    """What has happened since the last `Stats`. It is told once."""
+
+    boot: str
+    """As in `Hello`."""
+    clock: str
+    """The same for agents that read one monotonic clock, and empty if that is not known."""
+    now_ns: int
+    samples: dict[str, Samples]
+    ended: list[dict[str, Any]]
+    """The last entry in `functions` of each instance that has been removed."""
+
+
 class Counters(TypedDict):
     """Counts since the agent started."""
 
     dropped: dict[str, int]
     """Frames and packets, by reason."""
     chains: dict[str, dict[str, int]]
-    """By chain: application packets `entered`, `delivered`, `filtered` and `lost` here, and
-    `entered_bytes`."""
+    """By chain: application packets `entered`, `delivered`, `filtered` and `lost` here, the
+    `replies` among those that entered, and `entered_bytes`, `reply_bytes` and `delivered_bytes`."""
     functions: list[dict[str, Any]]
-    """For each function instance: `chain`, `index`, `type`, `counters` and maybe `details`."""
+    """For each function instance: `chain`, `index`, `type`, `counters`, maybe `details`, and
+    `instance`, which no other has."""
+    recent: NotRequired[Recent]

@@ -2,6 +2,7 @@
 
 from libc.stdint cimport int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 from libcpp cimport bool
+from libcpp.vector cimport vector
 
 ctypedef int64_t Time
 
@@ -16,6 +17,19 @@ cdef extern from "vnf_agent/datapath/core/basics.hpp" namespace "datapath" nogil
 
     struct Counts:
         uint64_t entered, entered_bytes, delivered, filtered, lost
+        uint64_t replies, reply_bytes, delivered_bytes
+
+    struct Sample:
+        uint64_t fingerprint
+        Time time
+
+    cppclass Sampler:
+        vector[Sample] take() except +
+
+    # The rest of `Counts`, which does not go into its dictionary.
+    cppclass Sampling "datapath::Counts":
+        Sampler requests_in, replies_in, leaving
+        void deliver(size_t size)
 
     cppclass Drops:
         uint64_t* by_reason

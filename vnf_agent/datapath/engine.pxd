@@ -82,6 +82,7 @@ cdef extern from "vnf_agent/datapath/core/pump.hpp" namespace "datapath" nogil:
         void enter_steered(uint8_t* data, size_t size, Time now) except +
         void receive(const uint8_t* data, size_t size, Time arrival, Time now) except +
         Time advance(Time now) except +
+        void time_leaving(Time now) except +
 
     cppclass Pump:
         Pump(Node& node) except +

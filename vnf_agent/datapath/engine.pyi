@@ -1,6 +1,6 @@
 from collections.abc import Collection, Iterable
 
-from vnf_agent.control.protocol import LinkSpec
+from vnf_agent.control.protocol import LinkSpec, Samples
 from vnf_agent.datapath.routes import LocalRoute
 
 _Fields = tuple[int, int, int, int, int, int, int, bytes]
@@ -34,6 +34,9 @@ class Engine:
         """Say whether all up to the source's mark is delivered or given up."""
 
     def counts(self) -> dict[str, dict[str, int]]: ...
+    def take_samples(self) -> dict[str, Samples]:
+        """Return, by chain, the packets that were timed since the last call."""
+
     def dropped(self) -> dict[str, int]: ...
     def take_generated(self) -> list[tuple[_Fields, int]]:
         """Return the frames of measurements that have come, each with its time of arrival."""
@@ -61,5 +64,5 @@ class Engine:
     def advance(self, now: int) -> int | None:
         """Do what is due. Return when to call again, or None if only a packet can help."""
 
-    def take_output(self) -> tuple[list[bytes], list[tuple[int, bytes]], list[bytes]]:
+    def take_output(self, now: int = 0) -> tuple[list[bytes], list[tuple[int, bytes]], list[bytes]]:
         """Return the frames, the reports with their addresses, and the writes to the tunnel."""

@@ -6,7 +6,8 @@ from cython.operator cimport dereference
 from libcpp.memory cimport make_shared
 
 from vnf_agent.datapath.basics cimport (
-    DROP_NAMES, DROP_REASONS, MOST_PAYLOAD_BYTES, NEVER, selector_of, to_time
+    DROP_NAMES, DROP_REASONS, MOST_PAYLOAD_BYTES, NEVER, Sample, Sampler, Sampling, selector_of,
+    to_time
 )
 
 
@@ -22,6 +23,15 @@ cdef tuple fields_of(const Header& header, Packet& packet):
     )
     payload = bytes_of(packet.data(), packet.size())
     return header.kind, header.hop, header.route, stream, header.epoch, order, header.number, payload
+
+
+cdef list samples_of(Sampler& sampler):
+    cdef vector[Sample] taken = sampler.take()
+    cdef size_t i
+    samples = []
+    for i in range(taken.size()):
+        samples.append((taken[i].fingerprint, taken[i].time))
+    return samples
 
 
 @cython.auto_pickle(False)
@@ -191,6 +201,21 @@ cdef class Engine:
             counts[chain] = self.node.counts[name]
         return counts
 
+    def take_samples(self):
+        cdef string name
+        cdef Sampling* ends
+        samples = {}
+        for chain, name in self.chains.items():
+            ends = <Sampling*>&self.node.counts[name]
+            found = {
+                "requests": samples_of(ends.requests_in),
+                "replies": samples_of(ends.replies_in),
+                "left": samples_of(ends.leaving),
+            }
+            if any(found.values()):
+                samples[chain] = found
+        return samples
+
     def dropped(self):
         cdef uint64_t* counts = self.node.out.drops.by_reason
         cdef int i
@@ -259,8 +284,9 @@ cdef class Engine:
         cdef Time due = self.node.advance(now)
         return None if due == NEVER else due
 
-    def take_output(self):
+    def take_output(self, Time now=0):
         cdef Outbox* out = &self.node.out
+        self.node.time_leaving(now)
         cdef vector[Train] trains = coalesce(out.packets)
         cdef Offload offload
         cdef Packet* packet
@@ -277,7 +303,7 @@ cdef class Engine:
             for j in range(trains[i].packets.size()):
                 packet, skipped = trains[i].packets[j], trains[i].headers if j else 0
                 parts.append(bytes_of(packet.data() + skipped, packet.size() - skipped))
-                packet.counts.delivered += 1
+                (<Sampling*>packet.counts).deliver(packet.size())
             writes.append(b"".join(parts))
         out.frames.clear()
         out.reports.clear()

@@ -2,6 +2,7 @@
 
 import json
 import logging
+import os
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -21,7 +22,7 @@ class Instance:
 
     def __init__(self, spec: FunctionSpec, index: int, context: Context) -> None:
         self._name = {"chain": context.chain, "index": index, "type": spec["type"]}
-        self._errors = 0
+        self._errors, self._id = 0, os.urandom(6).hex()
         settings = spec["settings"] or {}
         functions.check(spec["type"], settings)
         code = functions.find(spec["type"])
@@ -56,7 +57,7 @@ class Instance:
 
     def report(self) -> dict[str, Any]:
         """Return its entry in the agent's counters."""
-        entry: dict[str, Any] = {**self._name, "counters": {}}
+        entry: dict[str, Any] = {**self._name, "instance": self._id, "counters": {}}
         try:
             counters = getattr(self._code, "counters", {})
             entry["counters"] = {str(name): int(value) for name, value in counters.items()}

@@ -7,6 +7,8 @@
 #include <memory>
 #include <optional>
 
+#include "sampler.hpp"
+
 namespace datapath {
 
 // Nanoseconds, on a clock that never goes back.
@@ -50,6 +52,17 @@ constexpr const char* DROP_NAMES[DROP_REASONS] = {
 // One chain's packets on this node.
 struct Counts {
     uint64_t entered = 0, entered_bytes = 0, delivered = 0, filtered = 0, lost = 0;
+    // Replies are part of what has entered.
+    uint64_t replies = 0, reply_bytes = 0, delivered_bytes = 0;
+    // The packets that are timed: as they enter, forward and in reverse, and as they leave.
+    Sampler requests_in, replies_in, leaving;
+
+    void enter(const uint8_t* packet, size_t size, bool reverse, Time now) {
+        entered++, entered_bytes += size;
+        if (reverse) replies++, reply_bytes += size;
+        (reverse ? replies_in : requests_in).offer(packet, size, now);
+    }
+    void deliver(size_t size) { delivered++, delivered_bytes += size; }
 };
 
 enum Flag : uint8_t {

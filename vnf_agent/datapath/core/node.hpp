@@ -167,6 +167,12 @@ public:
         return due;
     }
 
+    // Call it once for the packets that are about to leave their chains.
+    void time_leaving(Time now) {
+        for (auto* list : {&out.packets, &out.handed_back})
+            for (Packet& packet : *list) packet.counts->leaving.offer(packet.data(), packet.size(), now);
+    }
+
 private:
     using LegPointer = std::shared_ptr<Leg>;
     // A hop gets a new leg each time that its source restarts or comes back to the route, and a leg
@@ -257,8 +263,7 @@ private:
         packet.flags = source.flags() | (flow.protocol == TCP ? RETRANSMITS : 0) | (route->hands_back ? HANDS_BACK : 0);
         packet.ready = now;
         packet.counts = route->counts;
-        packet.counts->entered++;
-        packet.counts->entered_bytes += packet.size();
+        packet.counts->enter(packet.data(), packet.size(), route->reverse, now);
         depart(source.leg, std::move(packet), now);
     }
 

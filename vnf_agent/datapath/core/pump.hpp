@@ -126,11 +126,12 @@ private:
         Outbox& out = node_.out;
         for (size_t sent = 0; sent < out.frames.size();) sent += send_frames(sent);
         out.frames.clear();
+        if (!out.packets.empty() || !out.handed_back.empty()) node_.time_leaving(clock_now());
         for (Train& train : coalesce(out.packets)) deliver(train);
         out.packets.clear();
         for (Packet& packet : out.handed_back) {
             bool sent = send(wire, wrap_for_network(packet), ETHERNET_BYTES + packet.size(), MSG_DONTWAIT) > 0;
-            sent ? void(packet.counts->delivered++) : out.drops.lose(packet, UNDELIVERABLE);
+            sent ? packet.counts->deliver(packet.size()) : out.drops.lose(packet, UNDELIVERABLE);
         }
         out.handed_back.clear();
         for (auto& [address, report] : out.reports) {
@@ -171,7 +172,7 @@ private:
         }
         bool taken = writev(tunnel, parts, count) > 0;
         for (Packet* packet : train.packets)
-            taken ? void(packet->counts->delivered++) : node_.out.drops.lose(*packet, UNDELIVERABLE);
+            taken ? packet->counts->deliver(packet->size()) : node_.out.drops.lose(*packet, UNDELIVERABLE);
     }
 
     Node& node_;
