@@ -68,7 +68,7 @@ class Service:
         )
         self.load = LoadMeter(self.discovery)
         self.rates = RateMeter()
-        self.agents.on_counted = lambda node, x: self.rates.note(
+        self.agents.on_counted = lambda node, x, _: self.rates.note(
             node, x["chains"], time.monotonic()
         )
         self.overload = OverloadWatch(self.rates, self.deployer, self.coordinator)

@@ -19,6 +19,8 @@ from vnf_agent.control.protocol import Assign, Counters
 
 _TIMEOUT_S = 10.0
 _HEARTBEAT_S, _MISSED_HEARTBEATS = 1.0, 4
+Counted = Callable[[str, Counters, float], None]
+"""Takes a node, its agent's counters, and when they were asked for."""
 
 
 class AgentConnection:
@@ -35,6 +37,8 @@ class AgentConnection:
         self.counters: Counters | None = None
         self.finished_run = 0
         self.closed = False
+        self.fell_silent = False
+        """It was closed for missing its heartbeats."""
         self._missed = 0
         self._ids, self._lock = count(1), Lock()
         self._waiting: dict[int, Future[Any]] = {}
@@ -60,19 +64,21 @@ class AgentConnection:
                 f"the agent on {self.node} gave no answer in {_TIMEOUT_S:g} s"
             ) from None
 
-    def beat(self, counted: Callable[[str, Counters], None]) -> None:
+    def beat(self, counted: Counted) -> None:
         """Fetch its counters, and give up on an agent that has stopped answering."""
         self._missed += 1
-        self.close() if self._missed > _MISSED_HEARTBEATS else self.count(counted)
+        self.fell_silent = self._missed > _MISSED_HEARTBEATS
+        self.close() if self.fell_silent else self.count(counted)
 
-    def count(self, counted: Callable[[str, Counters], None]) -> None:
+    def count(self, counted: Counted) -> None:
         """Fetch its counters, without waiting."""
 
         def heard(future: Future[Any]) -> None:
             if not future.exception():
                 self.counters, self._missed = future.result(), 0
-                counted(self.node, future.result())
+                counted(self.node, future.result(), asked_at)
 
+        asked_at = time.monotonic()
         self.ask({"op": "stats"}).add_done_callback(heard)
 
     def listen(self) -> None:
@@ -108,7 +114,7 @@ class Agents:
     def __init__(self, discovery: Discovery, token: str, changed: Callable[[], None]) -> None:
         self._discovery, self._token, self._changed = discovery, token, changed
         self._connected: dict[str, AgentConnection] = {}
-        self.on_counted: Callable[[str, Counters], None] = lambda *_: None
+        self.on_counted: Counted = lambda *_: None
 
     def serve(self, listener: socket.socket) -> None:
         """Accept agents from now on, in the background."""
@@ -125,6 +131,10 @@ class Agents:
     def connected(self) -> dict[str, AgentConnection]:
         """Return the agents by node."""
         return {node: agent for node, agent in dict(self._connected).items() if not agent.closed}
+
+    def fell_silent(self, node: str) -> bool:
+        """Say whether the node's latest connection was given up for missing its heartbeats."""
+        return node in self._connected and self._connected[node].fell_silent
 
     def ask_all(self, requests: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
         """Ask several agents at once, and return their answers by node."""

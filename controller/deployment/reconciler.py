@@ -50,6 +50,10 @@ class Reconciler:
         """Whether it has been settled at some time."""
         return self._settled_at is not None
 
+    def held_agents(self) -> dict[str, float]:
+        """Return the agents that are back, and count once they have stayed for so many seconds."""
+        return self._damper.held(time.monotonic())
+
     def step(self, tell: Callable[[], None]) -> None:
         """Wait a moment for news and act on it. `tell` is called when there is a new world."""
         woken = self._news.wait(0.03 if self._deployer.draining() else 0.1)

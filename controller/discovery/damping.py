@@ -24,6 +24,11 @@ class Damper(Generic[T]):
             self._up_since.setdefault(thing, now)
         return frozenset(t for t in up if now - self._up_since[t] >= self._hold_s.get(t, 0))
 
+    def held(self, now: float) -> dict[T, float]:
+        """Return what is up but does not count yet, each with how long it must stay up in all."""
+        holds = ((t, since, self._hold_s.get(t, 0)) for t, since in dict(self._up_since).items())
+        return {thing: hold_s for thing, since, hold_s in holds if now - since < hold_s}
+
     def forgive(self) -> None:
         """Forget all failures so far."""
         self._hold_s.clear()

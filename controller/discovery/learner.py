@@ -195,6 +195,7 @@ class Learner:
             undeclared=frozenset(a for a in steady if a not in known and a[0] < a[1]),
             dark=frozenset(a for a, port in self._ports.items() if (a[0], port) not in self._up),
             cables={arc: tuple(numbers) for arc, numbers in cables.items() if len(numbers) > 1},
+            held=self._damper.held(now),
             findings=self._addresses.findings,
             edge=Edge(
                 ports=ports,

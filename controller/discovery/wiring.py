@@ -41,6 +41,8 @@ class Wiring:
     """The arcs whose switch has lost the carrier, and so takes detours by itself."""
     cables: Mapping[Arc, tuple[int, ...]] = field(default_factory=dict)
     """All ports of each arc that has several cables."""
+    held: Mapping[Arc, float] = field(default_factory=dict, compare=False)
+    """The arcs that are back, and count once they have stayed for so many seconds."""
     findings: Findings = field(default_factory=Findings)
     edge: Edge = field(default_factory=Edge, compare=False)
 

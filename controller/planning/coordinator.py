@@ -9,6 +9,7 @@ from threading import Event
 from controller.deployment.deployer import Deployer
 from controller.deployment.reconciler import Reconciler
 from controller.errors import Cancelled, SolverFailed
+from controller.planning.causes import causes
 from controller.planning.changes import change, fitted
 from controller.planning.intent import SETTINGS, Intent
 from controller.planning.replan import stopgap
@@ -66,6 +67,9 @@ class Coordinator:
         self.caution: str | None = None
         """What is wrong with the plan in force, although it follows the network."""
         self.on_solved: Callable[[Plan], None] = lambda _: None
+        self.on_installed: Callable[[Result, str], None] = lambda *_: None
+        """Hears of each plan that comes into force, with its reason."""
+        self._planned_for: World | None = None
 
     @property
     def has_planned(self) -> bool:
@@ -107,7 +111,7 @@ class Coordinator:
         intent = intent.with_spread_of(plan.scenario.chains)
         return self._enforce(self._fit(plan, intent), intent, reason, state.plan_id)
 
-    def roll_back(self) -> Result:
+    def roll_back(self, dry_run: bool = False) -> Result:
         """Return to the plan before the last change, with the chains and drained nodes of then."""
         state = self._deployer.state
         earlier = self._store.parent(state.plan_id) if state.plan_id else None
@@ -121,8 +125,31 @@ class Coordinator:
         except ChainlaneError:
             # The network has changed since, so that plan needs the same repair as any other.
             solved = self._solve(intent, self.repair_options(), plan)
-        reason, self.rolled_back_at = f"rollback to plan {earlier}", time.monotonic()
-        return self._enforce(solved, intent, reason, self._store.parent(earlier))
+
+        def enforce(solved: Solved) -> Result:
+            reason, self.rolled_back_at = f"rollback to plan {earlier}", time.monotonic()
+            return self._enforce(solved, intent, reason, self._store.parent(earlier))
+
+        if not dry_run:
+            return enforce(solved)
+        preview = change(self._deployer.plan, solved[0], state.intent, intent, [])
+        return Result(None, solved[0], preview, self._unless_outdated(solved, intent, enforce))
+
+    def _unless_outdated(
+        self, solved: Solved, intent: Intent, enforce: Callable[[Solved], Result]
+    ) -> Callable[[], Result]:
+        """Return what installs a dry run's plan, for as long as its preview is true."""
+        shown_for = self._deployer.state.plan_id
+
+        def confirm() -> Result:
+            goal, now = target(intent, self._reconciler.world), self._deployer.state.plan_id
+            if now != shown_for:
+                raise ChainlaneError(f"plan {now} has come into force since: preview it again")
+            if goal.scenario != solved[1].scenario:
+                raise ChainlaneError("the network has changed since: preview it again")
+            return enforce((solved[0], goal, solved[2]))
+
+        return confirm
 
     def _fit(self, plan: Plan, intent: Intent) -> Solved:
         goal = target(intent, self._reconciler.world)
@@ -163,7 +190,8 @@ class Coordinator:
             caution = f"{error}. The plan in force is a greedy repair: `reoptimize` improves it"
             goal = target(intent, self._reconciler.world)
             solved = stopgap(goal.scenario, before), goal, {}
-        self._enforce(solved, intent, "network changed", self._undone_to(), durable=False)
+        reason = causes(self._planned_for, self._reconciler.world)
+        self._enforce(solved, intent, reason, self._undone_to(), durable=False)
         self.caution = caution
 
     def _is_answered(self, goal: Target) -> bool:
@@ -173,6 +201,7 @@ class Coordinator:
             return False
         if plan and plan.scenario == goal.scenario and installed:
             self._answered, self.refused = goal.scenario, {}
+            self._planned_for = self._reconciler.world
         return goal.scenario == self._answered
 
     def _undone_to(self) -> int | None:
@@ -241,13 +270,19 @@ class Coordinator:
             if not batch[0].dry_run:
                 raise
             warnings = [f"it would be {error}"]
+        same = before and before.chains == plan.chains and intent == state.intent
+        reason = ", ".join(dict.fromkeys(request.reason for request in batch))
+        parent = self._undone_to() if same else state.plan_id
+
+        def enforce(solved: Solved) -> Result:
+            self._require_no_new_outage(intent, refused)
+            return self._enforce(solved, intent, reason, parent)
+
         if batch[0].dry_run or batch[0].only_if:
             preview = change(before, plan, state.intent, intent, warnings)
             if not (batch[0].only_if and batch[0].only_if(preview)):
-                return Result(None, plan, preview)
-        same = before and before.chains == plan.chains and intent == state.intent
-        reason = ", ".join(dict.fromkeys(request.reason for request in batch))
-        return self._enforce(solved, intent, reason, self._undone_to() if same else state.plan_id)
+                return Result(None, plan, preview, self._unless_outdated(solved, intent, enforce))
+        return self._enforce(solved, intent, reason, parent)
 
     def _require_no_new_outage(self, intent: Intent, refused: dict[str, str]) -> None:
         world = self._reconciler.world
@@ -300,8 +335,12 @@ class Coordinator:
             raise ChainlaneError(_BLIND)
         self.activity, (plan, goal, refused) = "installing", solved
         before, asked_before = self._deployer.plan, self._deployer.state.intent
+        world = self._reconciler.world
         number = self._deployer.switch_to(plan, intent, reason, parent, durable, goal.served)
         self._answered, self.refused, self.caution = goal.scenario, refused, None
+        self._planned_for = world
         log.info("plan %d is in force (%s): %g ms in total", number, reason, plan.total_ms)
         unconfirmed = [str(error) for error in self._deployer.failing.values()]
-        return Result(number, plan, change(before, plan, asked_before, intent, unconfirmed))
+        result = Result(number, plan, change(before, plan, asked_before, intent, unconfirmed))
+        self.on_installed(result, reason)
+        return result

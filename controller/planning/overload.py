@@ -2,6 +2,7 @@
 
 import logging
 import time
+from collections.abc import Callable
 from concurrent.futures import Future
 
 from controller.deployment.deployer import Deployer
@@ -32,6 +33,7 @@ class OverloadWatch:
         """When planning last failed to help each node or link."""
         self._changed_at = float("-inf")
         self._asked: tuple[Future[Result], list[str]] | None = None
+        self.on_hopeless: Callable[[str], None] = lambda _: None
 
     def step(self) -> None:
         """Look at the load, and ask for a new plan if that is called for."""
@@ -62,7 +64,8 @@ class OverloadWatch:
                 self._changed_at = now
             else:
                 why = answer.exception() or "no plan would relieve that"
-                log.warning("overloaded: %s, but %s", ", ".join(names), why)
+                log.warning("%s", text := f"overloaded: {', '.join(names)}, but {why}")
+                self.on_hopeless(text)
                 self._hopeless |= dict.fromkeys(names, now)
         return not self._asked
 

@@ -20,6 +20,8 @@ class Result(NamedTuple):
     id: int | None
     plan: Plan
     change: Change
+    confirm: "Callable[[], Result] | None" = None
+    """Of a dry run: does exactly what it has shown. It is work for a request's `alone`."""
 
 
 @dataclass(eq=False)
