@@ -44,6 +44,16 @@ class ChainResult(Frozen):
     measured: Breakdown = Field(description="Of the median sample")
 
 
+class ChainTimeline(Frozen):
+    """When everything happened to one chain in one repeat."""
+
+    departures: tuple[tuple[float, ...], ...] = Field(description="By hop and packet")
+    arrivals: tuple[tuple[float, ...], ...] = Field(description="By hop and packet")
+    windows: tuple[tuple[tuple[float, float], ...], ...] = Field(
+        description="Start and end, by function and window"
+    )
+
+
 class Run(Frozen):
     """A measurement of a plan. Predictions use packet timing, whatever the plan's own."""
 
@@ -63,4 +73,7 @@ class Run(Frozen):
     )
     warnings: tuple[str, ...] = ()
     chains: tuple[ChainResult, ...]
+    timeline: tuple[ChainTimeline, ...] | None = Field(
+        default=None, description="By chain, of the repeat with the median total. Absent if large"
+    )
     plan: Plan

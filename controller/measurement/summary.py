@@ -1,14 +1,17 @@
 """Set measured traces beside the prediction."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict
-from statistics import median
+from statistics import median, median_low
 
 from optimizer.breakdown import breakdown
 from optimizer.plan import Plan, lateness_ms
-from optimizer.run import Breakdown, ChainResult, Run
+from optimizer.run import Breakdown, ChainResult, ChainTimeline, Run
 from optimizer.simulator import Trace, simulate
 from optimizer.timing import choices_of, replay, traces_of
+
+_MOST_TIMED = 20_000
+"""Packets times hops. A larger timeline would add over 0.4 MB to each stored run."""
 
 
 def summarize(
@@ -19,7 +22,7 @@ def summarize(
     choices, predictions = choices_of(played), traces_of(played)
 
     def parts(c: int, trace: Trace) -> Breakdown:
-        split = asdict(breakdown(played.scenario, c, choices.routes[c], trace))
+        split = asdict(breakdown(played.scenario, c, choices.routes[c], trace, predictions[c]))
         return Breakdown(**{name: round(ms, 4) + 0.0 for name, ms in split.items()})
 
     chains = []
@@ -48,6 +51,8 @@ def summarize(
     totals = tuple(
         round(total_ms(trace.completion_ms for trace in repeat), 4) for repeat in repeats
     )
+    typical = repeats[totals.index(median_low(totals))]
+    is_small = sum(len(hop) for trace in typical for hop in trace.arrivals) <= _MOST_TIMED
     flipped = simulate(played.scenario, choices, reverse_ties=True)
     return Run(
         dilation=dilation,
@@ -57,5 +62,19 @@ def summarize(
         reversed_ties_total_ms=round(total_ms(trace.completion_ms for trace in flipped), 9),
         noise={name: round(value, 4) for name, value in noise.items()},
         chains=tuple(chains),
+        timeline=tuple(map(_timeline, typical)) if is_small else None,
         plan=plan,
+    )
+
+
+def _timeline(trace: Trace) -> ChainTimeline:
+    def rounded(times: Iterable[float]) -> list[float]:
+        return [round(ms, 4) for ms in times]
+
+    return ChainTimeline.model_validate(
+        {
+            "departures": [*map(rounded, trace.departures)],
+            "arrivals": [*map(rounded, trace.arrivals)],
+            "windows": [[*map(rounded, spans)] for spans in trace.windows],
+        }
     )
