@@ -23,7 +23,8 @@ from mininet_scripts.prompt import Prompt
 from mininet_scripts.testbed import Testbed
 from topologies.errors import ChainlaneError, InputError
 
-_REQUESTS = ("link", "calibrate", "begin", "end", "kill", "start", "pause", "usage", "drops")
+_REQUESTS = ("link", "calibrate", "begin", "end", "usage", "drops")
+_PROGRAM_REQUESTS = ("kill", "start", "restart", "pause")
 
 
 def main() -> None:
@@ -114,7 +115,7 @@ def _answer(sock: socket.socket, testbed: Testbed, prompt: Event) -> None:
             ]
         elif op == "prompt":
             prompt.set()
-        elif op in _REQUESTS:
+        elif op in _REQUESTS + _PROGRAM_REQUESTS:
             reply["result"] = getattr(testbed, op)(**request)
         else:
             raise InputError(f"unknown request {op!r}")

@@ -10,6 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from math import inf
 from statistics import median
+from threading import Lock
 from typing import Any
 
 from controller.discovery.addresses import Addresses
@@ -46,6 +47,7 @@ class Testbed:
         self._addresses = Addresses(launch.scenario.topology)
         self.network = EmulatedNetwork(self._addresses, launch.scenario.packet_bytes)
         self.programs: dict[Program, subprocess.Popen[bytes]] = {}
+        self._restarting = Lock()
         self._down: set[frozenset[str]] = set()
         self._overhead: calibration.Overhead | None = None
         self._dilation: float | None = None
@@ -106,6 +108,12 @@ class Testbed:
             process.wait()
             if kind == "switch":
                 self.network.switches[node].halt()
+
+    def restart(self, kind: str, node: str) -> None:
+        """Replace a node's switch or agent, whether it is dead, frozen or well."""
+        with self._restarting:
+            self.kill(kind, node)
+            self.start(kind, node)
 
     def pause(self, kind: str, node: str, paused: bool) -> None:
         """Freeze a program, or let it go on."""

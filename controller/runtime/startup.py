@@ -10,7 +10,7 @@ from controller.discovery.survey import merged
 from controller.planning.admission import check_chain, check_settings
 from controller.planning.intent import Intent
 from controller.state.database import State, Store
-from controller.state.paths import DATABASE, claim
+from controller.state.paths import DATABASE, EVENTS, claim
 from optimizer.scenario import Scenario
 from optimizer.solve import require_routable
 from topologies.errors import InputError
@@ -72,7 +72,7 @@ def set_aside_misfit(folder: Path, scenario: Scenario) -> Path | None:
         check_state(folder, scenario)
     except StateMisfit:
         aside = Path(mkdtemp(prefix=time.strftime("earlier-%Y-%m-%d-"), dir=folder))
-        for file in folder.glob(f"{DATABASE}*"):
+        for file in (*folder.glob(f"{DATABASE}*"), *folder.glob(EVENTS)):
             file.rename(aside / file.name)
         return aside
     finally:

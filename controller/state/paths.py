@@ -8,7 +8,7 @@ from pathlib import Path
 
 from topologies.errors import ChainlaneError, InputError
 
-DATABASE, ADDRESS = "state.db", "api.url"
+DATABASE, EVENTS, ADDRESS = "state.db", "events.jsonl", "api.url"
 API_TOKEN = "CHAINLANE_TOKEN", "token"
 AGENT_TOKEN = "CHAINLANE_AGENT_TOKEN", "agent-token"
 
