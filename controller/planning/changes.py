@@ -6,6 +6,7 @@ from typing import Literal
 from pydantic import Field
 
 from controller.planning.admission import cautions
+from controller.planning.differences import difference
 from controller.planning.intent import SETTINGS, Intent
 from optimizer.errors import InvalidPlan
 from optimizer.load.usage import loads_of, shortfalls
@@ -26,6 +27,7 @@ class ChainChange(Frozen):
     kind: Kind
     before: tuple[str, ...] = Field(description="The nodes of its functions")
     after: tuple[str, ...]
+    detail: str = Field(default="", description="What differs, for a person to read")
 
 
 class LoadChange(Frozen):
@@ -42,6 +44,9 @@ class Change(Frozen):
     before_ms: float
     after_ms: float
     gain_ms: float
+    comparable: bool = Field(
+        default=True, description="Both totals are for the same chains, so the gain means something"
+    )
     chains: tuple[ChainChange, ...]
     edits: tuple[str, ...] = Field(default=(), description="Of chains, settings and the network")
     loads: tuple[LoadChange, ...] = Field(default=(), description="The busiest first")
@@ -54,9 +59,16 @@ def change(
     """Compare two plans, and what was asked for with each."""
     old = {chain.name: chain for chain in before.chains} if before else {}
     new = {chain.name: chain for chain in after.chains}
+    wanted = {chain.name: chain for chain in after.scenario.chains}
     pairs = ((name, old.get(name), new.get(name)) for name in new | old)
     chains = tuple(
-        ChainChange(name=name, kind=_kind(was, now), before=_nodes(was), after=_nodes(now))
+        ChainChange(
+            name=name,
+            kind=_kind(was, now),
+            before=_nodes(was),
+            after=_nodes(now),
+            detail=difference(was, now, wanted.get(name)),
+        )
         for name, was, now in pairs
         if was != now
     )
@@ -72,6 +84,7 @@ def change(
         before_ms=total,
         after_ms=after.total_ms,
         gain_ms=gain,
+        comparable=before is not None and _work(before) == _work(after),
         chains=chains,
         edits=tuple(_edits(asked_before.scenario, asked.scenario)),
         loads=tuple(
@@ -79,6 +92,10 @@ def change(
         ),
         warnings=(*warnings, *cautions(edited), *shortfalls(after.scenario, loads.nodes)),
     )
+
+
+def _work(plan: Plan) -> object:
+    return plan.scenario.chains, plan.timing, plan.scenario.packet_bytes
 
 
 def _edits(before: Scenario, after: Scenario) -> Iterator[str]:
