@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import pairwise
 
+from optimizer.load.spares import Spares
 from optimizer.plan import Lane, Plan
 from optimizer.scenario import Chain, Forward, Scenario, claims_of
 from optimizer.traffic import standings
@@ -27,6 +28,7 @@ class Version(Frozen):
     nodes: tuple[str, ...]
     packet_ms: tuple[float, ...]
     lanes: tuple[tuple[Lane, ...], ...]
+    """By hop. Spare lanes come last, and have no packets."""
     window: int
     forward: Forward
     packet_bytes: int
@@ -111,7 +113,8 @@ class Layout:
         """Say whether a version uses the right agents, and all cables. Lost ones need no change."""
         if version.agentless != self.agentless(version.chain):
             return False
-        for lanes in version.lanes if self.cables else ():
+        for hop in version.lanes if self.cables else ():
+            lanes = [lane for lane in hop if lane.packets]
             packets: dict[tuple[str, ...], list[int]] = {}
             for lane in lanes:
                 packets.setdefault(lane.path, []).extend(lane.packets)
@@ -187,14 +190,22 @@ def _divertible(scenario: Scenario) -> set[tuple[str, bool]]:
     return {x[:2] for x, standing in ranked if x.chain in simple and not standing.is_beaten}
 
 
+def _with_spares(lanes: tuple[Lane, ...], paths: list[tuple[str, ...]]) -> tuple[Lane, ...]:
+    fitting = paths[: max(0, _MOST_STRIPES - len(lanes))]
+    return *lanes, *(Lane(path=path, packets=()) for path in fitting)
+
+
 def _versions_of(
     plan: Plan, streams: Mapping[str, int], layout: Layout, divertible: set[tuple[str, bool]]
 ) -> list[Version]:
-    scenario, versions = plan.scenario, []
+    scenario, spares, versions = plan.scenario, Spares(plan), []
     for chain, planned in zip(scenario.chains, plan.chains, strict=True):
         nodes = tuple(placed.node for placed in planned.functions)
         agentless = layout.agentless(chain)
-        lanes = [layout.striped(hop.lanes) for hop in planned.hops]
+        lanes = [
+            _with_spares(layout.striped(hop.lanes), paths)
+            for hop, paths in zip(planned.hops, spares.of(chain, planned), strict=True)
+        ]
         for hop in (0, -1):
             lanes[hop] = () if agentless[hop] else lanes[hop]
         version = Version(

@@ -30,6 +30,13 @@ class LoadParams:
     """If none can, the busiest link is brought down to this share of its load."""
     link_share: float = 0.12
     """For each of those tries."""
+    spare_gain: float = 0.1
+    """A spare lane adds at least this share to what its chain carries."""
+    spare_detour_ms: float = 10
+    """It may take twice as long as its hop's slowest lane, and this much more. A flow waits for
+    its slowest lane, so a longer one would cost more than it carries."""
+    spare_reserved: float = 0.5
+    """It keeps off links of which other chains have reserved more than this share."""
 
 
 PARAMS = LoadParams()

@@ -181,3 +181,40 @@ def test_lanes_with_no_other_traffic_send_no_reports():
     network, _ = paced_network(10, 3, stops="ABC")
     network.offer(range(500), size=SIZE)
     assert network["C"].numbers and not network.reports
+
+
+def test_even_one_sparse_flow_takes_turns_on_parallel_cables():
+    network, spec = Network("AC"), route(1, "AC", match=UDP)
+    links = paced(spec, 20)
+    spec["hops"][0][1]["path"] = spec["hops"][0][0]["path"]
+    network.assign([spec], links=links)
+    network.offer(range(20), gap=0.5)
+    assert lanes_used(network) == {0: 10, 1: 10}
+
+
+def with_a_spare_lane(match=UDP):
+    network, spec = Network("AC"), route(1, "AC", match=match)
+    planned, spare = spec["hops"][0]
+    planned["packets"], spare["packets"] = list(range(6)), []
+    links = paced(spec, 10)
+    links[1]["delay_ms"] = 8
+    network.assign([spec], links=links)
+    network.delay = lambda label, _: 0.009 if label & 255 else 0.002
+    return network
+
+
+@pytest.mark.parametrize("burst", [1, 8])
+def test_a_spare_lane_stays_idle_while_the_planned_one_is_as_quick(burst):
+    network = with_a_spare_lane()
+    for first in range(0, 400, burst):
+        network.offer(range(first, first + burst), gap=0, size=SIZE)
+        network.run(0.0011 * burst + 0.004 * (burst > 1))
+    assert lanes_used(network) == {0: 400}
+
+
+def test_a_spare_lane_takes_what_the_planned_one_cannot_before_any_drop():
+    network = with_a_spare_lane(TCP)
+    network.offer(range(1800), gap=1 / 1800, size=SIZE - 12, build=tcp)
+    network.run(0.03)
+    assert network["C"].numbers == list(range(1800))
+    assert lanes_used(network)[0] == pytest.approx(990, abs=15)

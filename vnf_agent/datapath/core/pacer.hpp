@@ -36,20 +36,44 @@ public:
     // A later time, at which it takes several.
     Time refill(size_t lane, bool sparse) const { return opens(lane, sparse) + horizon(lane) * 2 / 3; }
 
+    // A spare lane is longer than the planned ones. It helps only once more waits than they would
+    // send in that extra time, but it must do so before CoDel takes the wait for congestion.
+    bool is_of_use(size_t lane, size_t backlog_bytes, Time now) const {
+        if (lanes_[lane].share) return true;
+        double rate = 0;
+        Time planned = 0;
+        for (size_t other = 0; other < lanes_.size(); other++) {
+            if (!lanes_[other].share) continue;
+            if (!lanes_[other].byte_ns()) return false;
+            rate += 1 / (lanes_[other].byte_ns() * slowdown(other, now));
+            planned = std::max(planned, lanes_[other].transit() + delay(other, now));
+        }
+        Time extra = lanes_[lane].transit() + delay(lane, now) - planned;
+        return backlog_bytes >= rate * std::min<double>(extra, SPARE_BACKLOG * route_.dilation);
+    }
+
     // Bulk packets keep the planned ratio, but a lane that is full leaves its turn to the others.
     // A sparse flow takes the lane that gets there first, within that lane's allowance.
-    int choose(size_t bytes, bool sparse, int previous, Time now) {
+    // A spare lane takes only what finds all others full.
+    int choose(size_t bytes, size_t backlog_bytes, bool sparse, int previous, Time now) {
         forgive(now);
-        int owed = NONE, quickest = NONE;
+        int owed = NONE, quickest = NONE, spare = NONE;
         Time best = NEVER;
         for (int lane = 0; lane < int(lanes_.size()); lane++) {
             if (opens(lane, sparse) > now) continue;
+            if (!lanes_[lane].share) {
+                if (spare == NONE && is_of_use(lane, backlog_bytes, now)) spare = lane;
+                continue;
+            }
             if (owed == NONE || credit_after(lane, bytes) > credit_after(owed, bytes)) owed = lane;
             if (!sparse || states_[lane].credit <= -allowance(lane)) continue;
             Time arrival = std::max(now, free(lane)) + lanes_[lane].transit(bytes) + delay(lane, now);
-            if (lane == previous) arrival -= CHANGE_COST;
-            if (arrival < best) best = arrival, quickest = lane;
+            // Lanes with the same links are their parallel cables, which take turns.
+            if (previous != NONE && lanes_[lane].links == lanes_[previous].links) arrival -= CHANGE_COST;
+            if (arrival < best || (arrival == best && states_[lane].free < states_[quickest].free))
+                best = arrival, quickest = lane;
         }
+        if (owed == NONE) return spare;
         return quickest != NONE && allowance(quickest) > 0 ? quickest : owed;
     }
 
@@ -63,7 +87,7 @@ public:
         State& state = states_[lane];
         double cost = bytes * lanes_[lane].byte_ns() * slowdown(lane, now);
         state.free = std::max(state.free, now) + to_time(cost);
-        for (size_t other = 0; other < lanes_.size(); other++) {
+        for (size_t other = 0; other < lanes_.size() && lanes_[lane].share; other++) {
             double& credit = states_[other].credit;
             // Bulk flows leave half of the allowance to the sparse ones.
             double limit = allowance(other) / (sparse ? 1 : 2) + 2 * FULL_FRAME_BYTES;
@@ -88,6 +112,8 @@ private:
     // A lane may run this much of its time ahead of its share. The lead is forgiven at a rate that
     // lets sparse flows take 5% of a lane beyond the plan.
     static constexpr Time ALLOWANCE = 10 * MILLISECOND, FORGIVEN_IN = 200 * MILLISECOND;
+    // CoDel's target.
+    static constexpr Time SPARE_BACKLOG = 5 * MILLISECOND;
     static constexpr Time REPORT_LIFE = 40 * MILLISECOND;
     // Traffic that heeds only loss must not starve a lane.
     static constexpr double MOST_SLOWDOWN = 8;

@@ -18,7 +18,7 @@ struct Link {
 
 struct Lane {
     uint32_t label = 0;
-    // Its planned part of the hop's traffic.
+    // Its planned part of the hop's traffic. A spare lane has none.
     double share = 1;
     // A lane with no known link is not paced.
     std::vector<std::shared_ptr<Link>> links;

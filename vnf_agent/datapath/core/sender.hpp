@@ -37,7 +37,7 @@ public:
             bool sparse = queue.front_is_sparse();
             int lane = pacer_.opens(index, sparse) <= now ? int(index) : Pacer::NONE;
             if (!route_.by_flow)
-                lane = pacer_.choose(front->frame_size(), sparse, slot_of(*front).lane, now);
+                lane = pacer_.choose(front->frame_size(), queue.bytes(), sparse, slot_of(*front).lane, now);
             if (lane == Pacer::NONE) continue;
             Codel codel(route_.dilation, to_time(FULL_FRAME_BYTES * byte_ns(index)));
             send(queue.pop(now, codel, dropped_), lane, sparse, now);
@@ -53,7 +53,8 @@ public:
         Time due = NEVER;
         for (size_t lane = 0; lane < lanes_.size(); lane++) {
             FairQueue& queue = queues_[route_.by_flow ? lane : 0];
-            if (queue.front()) due = std::min(due, pacer_.refill(lane, queue.front_is_sparse()));
+            if (!queue.front() || !pacer_.is_of_use(lane, queue.bytes(), now)) continue;
+            due = std::min(due, pacer_.refill(lane, queue.front_is_sparse()));
         }
         if (due == NEVER && end_flags_) {
             // If no copy arrives, the next epoch waits for a timeout.
