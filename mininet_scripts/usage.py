@@ -1,5 +1,6 @@
 """Tell when the machine, and not the modelled network, limits the traffic."""
 
+import time
 from contextlib import suppress
 from pathlib import Path
 
@@ -33,13 +34,16 @@ class Usage(Frozen):
 
 
 def core_times(pid: int) -> tuple[float, float]:
-    """Return the seconds that a process's threads have run, and have waited for a core."""
-    running = waiting = 0
+    """Return the seconds that a process has run, and that its first thread has waited for a core.
+
+    That thread moves the frames. Others wait at no cost to them, and take their counts along when
+    they end.
+    """
     with suppress(OSError):
-        for thread in Path(f"/proc/{pid}/task").iterdir():
-            ran, waited, _ = map(int, (thread / "schedstat").read_text().split())
-            running, waiting = running + ran, waiting + waited
-    return running / 1e9, waiting / 1e9
+        waited_ns = int(Path(f"/proc/{pid}/schedstat").read_text().split()[1])
+        clock = ~pid << 3 | 2  # As `clock_getcpuclockid` gives it, which Python lacks.
+        return time.clock_gettime(clock), waited_ns / 1e9
+    return 0, 0
 
 
 def machine_limits(before: Usage, after: Usage) -> list[str]:

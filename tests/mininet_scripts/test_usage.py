@@ -1,10 +1,12 @@
 import os
 import subprocess
+import threading
+import time
 
 import pytest
 
 from mininet_scripts.cores import has_quota, steady_cores
-from mininet_scripts.usage import Usage, machine_limits
+from mininet_scripts.usage import Usage, core_times, machine_limits
 
 IDLE = Usage(
     at_s=100,
@@ -68,3 +70,15 @@ def test_cores_are_given_back():
         with steady_cores([[program.pid]]):
             assert len(os.sched_getaffinity(program.pid)) == 1
         assert (children(), os.sched_getaffinity(program.pid)) == before
+
+
+def test_a_programs_time_on_a_core_keeps_that_of_threads_that_have_ended():
+    def work():
+        while time.thread_time() < 0.05:
+            pass
+
+    before, _ = core_times(os.getpid())
+    thread = threading.Thread(target=work)
+    thread.start()
+    thread.join()
+    assert core_times(os.getpid())[0] - before >= 0.05
