@@ -42,7 +42,14 @@ inline uint64_t ether_type(std::string_view frame) {
     return frame.size() < 14 ? 0 : big_endian(frame, 12, 2);
 }
 
-// Reads the agents' header, which docs/functions.md lays out.
+// LLDP, but for the controller's probes that carry a time, which are there to measure the link.
+inline bool is_discovery(std::string_view frame) {
+    constexpr size_t STAMP = 50, DIGITS = 16;
+    if (ether_type(frame) != 0x88cc) return false;
+    return frame.size() < STAMP + DIGITS || frame.substr(STAMP, DIGITS).find_first_not_of('0') == frame.npos;
+}
+
+// Reads the agents' header, which docs/datapath.md lays out.
 inline std::optional<Rank> rank_of(std::string_view frame) {
     constexpr size_t KIND = 23, HOP = 24, STREAM = 30, NUMBER = 50, GENERATED = 0;
     if (frame.size() < NUMBER + 8 || ether_type(frame) != 0x88b5 || frame[KIND] != GENERATED)
@@ -116,7 +123,7 @@ public:
         Direction& way = found->second;
         auto rank = rank_of(data);
         // Discovery and warm-ups must neither delay measured packets nor starve behind a full queue.
-        if (ether_type(data) == 0x88cc || (rank && std::get<2>(*rank) == WARM_UP))
+        if (is_discovery(data) || (rank && std::get<2>(*rank) == WARM_UP))
             return bypassed_.push_back({&way, port, false, std::string(data)});
         const Shape& shape = way.shape;
         if (shape.loss_percent && way.chance() * 100 < shape.loss_percent) return void(way.tally.loss++);

@@ -4,6 +4,7 @@ from statistics import mean
 
 import pytest
 
+from controller.discovery.frames import lldp
 from mininet_scripts.links import LATE_NS, QUEUE_FRAMES, EmulatedLinks
 from mininet_scripts.pcap import capture_name
 from vnf_agent.datapath.header import GENERATED, HEADER_BYTES, PACKET, Codec, Frame
@@ -128,10 +129,15 @@ def test_jitter_keeps_the_order_and_never_makes_a_delay_negative():
 
 def test_discovery_and_warm_ups_pass_a_lossy_link_at_once():
     links = link(loss_percent=100)
-    frames = bytes(12) + b"\x88\xcc" + bytes(50), measured(0, number=WARM_UP)
+    frames = lldp(b"secret", 1, 2), measured(0, number=WARM_UP)
     for frame in frames:
         links.accept(1, frame, START)
     assert links.take(START) == [(2, frame) for frame in frames]
+
+
+def test_a_probe_that_times_a_link_takes_the_links_time():
+    probe = lldp(b"secret", 1, 2, sent_at=5)
+    assert carried(link(), (0, probe)) == [(carried(link(), (0, bytes(len(probe))))[0][0], probe)]
 
 
 def test_a_frame_of_any_length_is_carried():
