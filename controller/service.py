@@ -2,9 +2,13 @@
 
 import logging
 import time
+from contextlib import suppress
 from statistics import median
 from threading import Event
+from typing import Any
 
+from controller.api.previews import Previews
+from controller.api.status import loads_on_nodes
 from controller.deployment.agents import Agents
 from controller.deployment.deployer import Deployer
 from controller.deployment.reconciler import Reconciler
@@ -12,8 +16,11 @@ from controller.discovery.addresses import Addresses
 from controller.discovery.fail_mode import insecure_bridges, read_bridges
 from controller.discovery.link_load import LoadMeter
 from controller.discovery.switches import Discovery
+from controller.events.log import EventLog
+from controller.events.watch import EventWatch
 from controller.flows.trials import FlowTrials
-from controller.measurement.rates import RateMeter
+from controller.measurement.live import LiveTraffic
+from controller.measurement.rates import as_demands
 from controller.measurement.runner import MeasurementRunner
 from controller.openflow.server import serve_switches
 from controller.planning.coordinator import Coordinator
@@ -29,9 +36,11 @@ from controller.state import paths
 from controller.state.database import Store
 from optimizer.load.usage import Demand
 from optimizer.timing import replay
+from topologies.errors import ChainlaneError
 
 log = logging.getLogger(__name__)
 _MEASURED_S = 5.0
+_OBSERVE_S = 0.2
 
 
 class Service:
@@ -67,11 +76,16 @@ class Service:
             self.coordinator, self.deployer, self.store, self.emulation, settings.datapath
         )
         self.load = LoadMeter(self.discovery)
-        self.rates = RateMeter()
-        self.agents.on_counted = lambda node, x, _: self.rates.note(
-            node, x["chains"], time.monotonic()
-        )
-        self.overload = OverloadWatch(self.rates, self.deployer, self.coordinator)
+        self.traffic = LiveTraffic()
+        self.agents.on_counted = self.traffic.note
+        self.overload = OverloadWatch(self.traffic.rates, self.deployer, self.coordinator)
+        self.previews = Previews(self)
+        self.events = EventLog(settings.state / paths.EVENTS)
+        self.events.add("info", "controller", "started, and discovering the network")
+        self._watch = EventWatch(self, self.events)
+        self.coordinator.on_installed = self._watch.installed
+        self.overload.on_hopeless = lambda text: self.events.add("warning", "controller", text)
+        self._link_drops: tuple[float, list[dict[str, Any]]] = float("-inf"), []
         self.insecure: list[str] = []
         """A warning for each switch that is known to fail open."""
         self.listening = ""
@@ -94,6 +108,7 @@ class Service:
         repeat(self.reconcile)
         repeat(self.plan)
         repeat(self.load.poll, 1)
+        repeat(self.observe, _OBSERVE_S)
         repeat(self.store.flush, 2)
         if settings.auto_reoptimize:
             repeat(self.watch_load, SAMPLE_S)
@@ -124,7 +139,26 @@ class Service:
     def measured(self) -> dict[str, Demand]:
         """Return each chain's traffic over the last seconds."""
         chains, now = self.deployer.state.intent.scenario.chains, time.monotonic()
-        return self.rates.demands(chains, now - _MEASURED_S, now, self.deployer.dilation)
+        return self.traffic.rates.demands(chains, now - _MEASURED_S, now, self.deployer.dilation)
+
+    def observe(self) -> None:
+        """Log what has changed, and note the traffic for the plots."""
+        self._watch.look()
+        traffic, now = self.traffic, time.monotonic()
+        if traffic.is_due(now):
+            plan, dilation = self.deployer.plan, self.deployer.dilation
+            rates = traffic.rates.present(now)
+            demands = as_demands(rates, plan.scenario.chains if plan else (), dilation)
+            links = {arc: self.load.share(arc, dilation) for arc in self.addresses.network.arcs}
+            traffic.add_point(rates, loads_on_nodes(plan, demands), links, now)
+
+    def link_drops(self, age_s: float) -> list[dict[str, Any]]:
+        """Return what an emulation's links have dropped, as of at most about so long ago."""
+        now = time.monotonic()
+        if self.emulation and self.ready and now >= self._link_drops[0] + age_s:
+            with suppress(ChainlaneError):  # The emulation is ending.
+                self._link_drops = now, emulator.call(self.emulation, "drops")
+        return self._link_drops[1]
 
     def watch_load(self) -> None:
         """Re-optimize if a node or link has stayed overloaded."""

@@ -24,7 +24,6 @@ Timing = Annotated[scenario.Timing | None, typer.Option(help="Overrides the scen
 Forward = Annotated[scenario.Forward | None, typer.Option(help="Overrides the scenario.")]
 Lanes = Annotated[int | None, typer.Option(min=1, help="Overrides the scenario.")]
 Window = Annotated[int | None, typer.Option(min=1, help="Overrides the scenario.")]
-TimeLimit = Annotated[float | None, typer.Option(help="Seconds to solve: 10 for cg, else 300.")]
 Seed = Annotated[int, typer.Option(min=0, help="Seeds the search.")]
 FixingWeight = Annotated[float, typer.Option("--lambda", help="λ of ecfcg's column fixing.")]
 FixingTolerance = Annotated[float, typer.Option("--pi", help="π of occg's and ecfcg's fixing.")]

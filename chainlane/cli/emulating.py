@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from chainlane.api import Planning, for_service, resolve
+from chainlane.api import SERVICE_TIME_LIMIT_S, Planning, for_service, resolve
 from chainlane.cli import serving
 from chainlane.cli.common import Json, Output, ScenarioFile, emit, note
 from chainlane.cli.options import Datapath, Dilation, Repeat, SettleTies, State, read, with_planning
@@ -81,7 +81,7 @@ def run(
     emit(result.to_json(), as_json, output)
 
 
-@with_planning()
+@with_planning(cg_seconds=SERVICE_TIME_LIMIT_S)
 def up(
     scenario: ScenarioFile,
     planning: Planning,

@@ -9,10 +9,12 @@ import typer
 from pydantic import ValidationError
 
 from chainlane.cli import (
+    chains,
     emulating,
     flows,
     hosts,
     inputs,
+    observing,
     operating,
     planning,
     reporting,
@@ -29,7 +31,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for _module in (planning, emulating, flows, serving, operating, hosts, inputs, reporting, sweeping):
+_SERVICE = serving, observing, chains, operating, hosts
+for _module in (planning, emulating, flows, *_SERVICE, inputs, reporting, sweeping):
     _module.register(app)
 
 

@@ -1,8 +1,6 @@
-"""The operator's commands: thin clients of the HTTP API."""
+"""The commands that change a running controller: thin clients of the HTTP API."""
 
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
-from urllib.parse import quote
+from typing import Annotated, Literal
 
 import typer
 
@@ -10,69 +8,11 @@ from chainlane.api import Planning, resolve
 from chainlane.cli import tables
 from chainlane.cli.common import Json, Output, ScenarioFile, emit, note
 from chainlane.cli.options import Repeat, SettleTies, State, read, with_planning
+from chainlane.cli.remote import Api, DryRun, connect, in_path, preview, show_change
 from chainlane.files.atomic import require_writable, write_text
 from optimizer.interface import SolverName
-from optimizer.scenario import Chain, Scenario
-from topologies.errors import ChainlaneError, InputError, in_file
-from topologies.network import Network
+from optimizer.scenario import Scenario
 from topologies.normalize import counted
-
-if TYPE_CHECKING:
-    from controller.api.client import Client
-
-Api = Annotated[
-    str | None,
-    typer.Option(
-        metavar="URL", envvar="CHAINLANE_API", help="The API.  [default: from the state folder]"
-    ),
-]
-DryRun = Annotated[
-    bool, typer.Option("--dry-run", help="Show what would change, and install nothing.")
-]
-
-
-def _client(api: str | None, state: Path | None) -> "Client":
-    from controller.api.client import Client
-    from controller.state import paths
-
-    state = paths.state_folder(state)
-    try:
-        url = api or (state / paths.ADDRESS).read_text().strip()
-    except OSError as error:
-        raise ChainlaneError(
-            f"no controller is known in {state} ({error.strerror}): "
-            "start one with `chainlane up`, or give its --state or --api"
-        ) from None
-    return Client(url, paths.token(state, paths.API_TOKEN))
-
-
-def _show_change(answer: dict[str, Any], as_json: bool, output: Path | None = None) -> None:
-    if not as_json:
-        tables.print_change(answer)
-    for warning in answer["change"].get("warnings", ()):
-        note(f"warning: {warning}")
-    emit(answer, as_json, output)
-
-
-def _mapping(flag: str, text: str) -> object:
-    from topologies.parsing.document import parse
-
-    with in_file(Path(flag)):
-        return parse(text).data
-
-
-def _read_chains(client: "Client", file: Path) -> list[Chain]:
-    from chainlane.files.chains import load_chains
-
-    # With the node names, a mistyped one is reported with its line.
-    network = Network.model_validate(client.get("/v1/scenario")["topology"])
-    return load_chains(file, network, note=note)
-
-
-def status(api: Api = None, state: State = None, as_json: Json = False) -> None:
-    """Show the switches, hosts, chains and the plan in force."""
-    answer = _client(api, state).get("/v1/status")
-    emit(answer, True) if as_json else tables.print_status(answer)
 
 
 def discovered(api: Api = None, state: State = None, output: Output = None) -> None:
@@ -80,7 +20,7 @@ def discovered(api: Api = None, state: State = None, output: Output = None) -> N
     from chainlane.files.writing import scenario_json, scenario_yaml
 
     require_writable(output)
-    scenario = Scenario.model_validate(_client(api, state).get("/v1/discovered"))
+    scenario = Scenario.model_validate(connect(api, state).get("/v1/discovered"))
     if not output:
         print(scenario_yaml(scenario), end="")
     elif output.suffix == ".json":
@@ -88,72 +28,6 @@ def discovered(api: Api = None, state: State = None, output: Output = None) -> N
     else:
         write_text(output, scenario_yaml(scenario))
         note(f"saved {output}")
-
-
-def list_chains(api: Api = None, state: State = None, as_json: Json = False) -> None:
-    """List the chains, up or down."""
-    client = _client(api, state)
-    if as_json:
-        emit(client.get("/v1/chains"), True)
-    else:
-        tables.print_chains(client.get("/v1/status")["chains"])
-
-
-def add_chains(
-    name: Annotated[
-        str, typer.Argument(metavar="FILE|NAME", help="A YAML, JSON or CSV file, or a new name.")
-    ],
-    source: Annotated[str | None, typer.Option(help="With a name: where it starts.")] = None,
-    destination: Annotated[str | None, typer.Option(help="With a name: where it ends.")] = None,
-    packets: Annotated[int, typer.Option(help="With a name: packets in a batch.")] = 6,
-    function: Annotated[
-        list[str] | None, typer.Option(help="With a name: a function's type. Repeatable.")
-    ] = None,
-    rate_mbps: Annotated[float, typer.Option(help="With a name: the rate to reserve.")] = 0,
-    match: Annotated[
-        str | None,
-        typer.Option(help="With a name: its traffic, as in '{protocol: tcp, port: 80}'."),
-    ] = None,
-    api: Api = None,
-    state: State = None,
-    as_json: Json = False,
-) -> None:
-    """Add the chains of a file, all or none, or one chain from the options."""
-    client = _client(api, state)
-    if source and destination:
-        fields = {
-            "name": name,
-            "source": source,
-            "destination": destination,
-            "functions": function or [],
-            "packets": packets,
-            "rate_mbps": rate_mbps,
-            "match": _mapping("--match", match) if match else None,
-        }
-        chains = [Chain.model_validate(fields)]
-    elif source or destination or function or match:
-        raise InputError("a chain needs both --source and --destination")
-    else:
-        chains = _read_chains(client, Path(name))
-    _show_change(client.request("PATCH", "/v1/chains", [c.to_json() for c in chains]), as_json)
-
-
-def set_chains(
-    file: Annotated[Path, typer.Argument(help="A YAML, JSON or CSV file of chains.")],
-    api: Api = None,
-    state: State = None,
-    as_json: Json = False,
-) -> None:
-    """Replace the chains that a file names, all or none. No packet is lost or let past."""
-    client = _client(api, state)
-    chains = [chain.to_json() for chain in _read_chains(client, file)]
-    _show_change(client.request("PUT", "/v1/chains", chains), as_json)
-
-
-def remove_chain(name: str, api: Api = None, state: State = None, as_json: Json = False) -> None:
-    """Remove a chain."""
-    path = f"/v1/chains/{quote(name, safe='', errors='replace')}"
-    _show_change(_client(api, state).request("DELETE", path), as_json)
 
 
 @with_planning("solver", "backend", "time_limit", "seed", "fixing_weight", "fixing_tolerance")
@@ -167,7 +41,7 @@ def apply(
 ) -> None:
     """Bring the controller to an edited scenario, in one step. Chains that it lacks are removed."""
     body = {"scenario": resolve(read(scenario), planning)[0].to_json(), "dry_run": dry_run}
-    _show_change(_client(api, state).request("PUT", "/v1/scenario", body), as_json)
+    show_change(connect(api, state).request("PUT", "/v1/scenario", body), as_json)
 
 
 def reoptimize(
@@ -193,13 +67,16 @@ def reoptimize(
     require_writable(output)
     body = {"time_limit": time_limit, "seed": seed, "solver": solver, "lanes": lanes}
     body |= {"window": window, "measured": measured, "dry_run": dry_run}
-    answer = _client(api, state).post("/v1/reoptimize", body)
-    _show_change(answer, as_json, output)
+    answer = connect(api, state).post("/v1/reoptimize", body)
+    show_change(answer, as_json, output)
 
 
-def rollback(api: Api = None, state: State = None, as_json: Json = False) -> None:
+def rollback(
+    dry_run: DryRun = False, api: Api = None, state: State = None, as_json: Json = False
+) -> None:
     """Undo the last change of plan, with the chains and drained nodes that it changed."""
-    _show_change(_client(api, state).post("/v1/rollback"), as_json)
+    client = connect(api, state)
+    show_change(preview(client, rollback=True) if dry_run else client.post("/v1/rollback"), as_json)
 
 
 def measure(
@@ -217,7 +94,7 @@ def measure(
     note("measuring")
     # A released controller would refuse the key.
     body = {"repeat": repeat} | ({} if settle_ties else {"settle_ties": False})
-    answer = _client(api, state).post("/v1/runs", body)
+    answer = connect(api, state).post("/v1/runs", body)
     for warning in answer["warnings"]:
         note(f"warning: {warning}")
     if not as_json:
@@ -228,26 +105,47 @@ def measure(
 def drain(
     node: str,
     undo: Annotated[bool, typer.Option("--undo", help="Let it run functions again.")] = False,
+    dry_run: DryRun = False,
     api: Api = None,
     state: State = None,
     as_json: Json = False,
 ) -> None:
     """Move every function off a node, and place none there."""
-    path = f"/v1/drained/{quote(node, safe='', errors='replace')}"
-    _show_change(_client(api, state).request("DELETE" if undo else "PUT", path), as_json)
+    client, path = connect(api, state), f"/v1/drained/{in_path(node)}"
+    if dry_run:
+        show_change(preview(client, **{"undrain" if undo else "drain": node}), as_json)
+    else:
+        show_change(client.request("DELETE" if undo else "PUT", path), as_json)
 
 
 def link(
     change: Annotated[Literal["down", "up"], typer.Argument(metavar="down|up")],
     a: str,
     b: str,
+    dry_run: DryRun = False,
     api: Api = None,
     state: State = None,
     as_json: Json = False,
 ) -> None:
     """Cut or mend the emulated link between two nodes."""
-    answer = _client(api, state).post("/v1/links", {"a": a, "b": b, "up": change == "up"})
+    client, body = connect(api, state), {"a": a, "b": b, "up": change == "up"}
+    if dry_run:
+        show_change(preview(client, link=body), as_json)
+        return
+    answer = client.post("/v1/links", body)
     emit(answer, True) if as_json else print(f"Link {a}–{b} is {change}.")
+
+
+def restart(
+    program: Annotated[Literal["agent", "switch"], typer.Argument(metavar="agent|switch")],
+    node: str,
+    api: Api = None,
+    state: State = None,
+    as_json: Json = False,
+) -> None:
+    """Restart an emulated node's agent or switch, whether it is dead, frozen or well."""
+    answer = connect(api, state).post("/v1/restart", {"program": program, "node": node})
+    emit(answer, True) if as_json else print(f"The {program} of {node} has been started again.")
 
 
 def prune(
@@ -257,7 +155,7 @@ def prune(
     as_json: Json = False,
 ) -> None:
     """Delete old plans and runs, those that an earlier release stored too."""
-    gone = _client(api, state).post("/v1/prune", {"keep": keep})
+    gone = connect(api, state).post("/v1/prune", {"keep": keep})
     runs = gone["runs"] + gone["flows"]
     text = f"Deleted {counted(gone['plans'], 'plan')} and {counted(runs, 'run')}."
     emit(gone, True) if as_json else print(text)
@@ -265,11 +163,5 @@ def prune(
 
 def register(app: typer.Typer) -> None:
     """Add the commands."""
-    chains = typer.Typer(help="Change or list a controller's chains.", no_args_is_help=True)
-    chains.command("add")(add_chains)
-    chains.command("set")(set_chains)
-    chains.command("remove")(remove_chain)
-    chains.command("list")(list_chains)
-    app.add_typer(chains, name="chains")
-    for command in (status, discovered, apply, reoptimize, rollback, measure, drain, link, prune):
+    for command in (discovered, apply, reoptimize, rollback, measure, drain, link, restart, prune):
         app.command()(command)

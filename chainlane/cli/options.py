@@ -22,7 +22,7 @@ _OPTIONS: dict[str, tuple[Any, Any]] = {
     "forward": (common.Forward, None),
     "lanes": (common.Lanes, None),
     "window": (common.Window, None),
-    "time_limit": (common.TimeLimit, None),
+    "time_limit": (float | None, None),
     "seed": (common.Seed, _DEFAULTS.seed),
     "fixing_weight": (common.FixingWeight, _DEFAULTS.fixing_weight),
     "fixing_tolerance": (common.FixingTolerance, _DEFAULTS.fixing_tolerance),
@@ -45,9 +45,17 @@ SettleTies = Annotated[
 ]
 
 
-def with_planning(*omitted: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
-    """Give a command the planning options. It gets them together, as its `planning` argument."""
+def with_planning(
+    *omitted: str, cg_seconds: float = _DEFAULTS.seconds
+) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Give a command the planning options. It gets them together, as its `planning` argument.
+
+    `cg_seconds` is the time limit that the command gives `cg` by default.
+    """
     names = [name for name in _OPTIONS if name not in omitted]
+    others = f" for cg, else {Options(solver='milp').seconds:g}" * ("solver" in names)
+    limit = typer.Option(help=f"Seconds for each solve.  [default: {cg_seconds:g}{others}]")
+    options = _OPTIONS | {"time_limit": (Annotated[float | None, limit], None)}
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         @functools.wraps(command)
@@ -59,9 +67,7 @@ def with_planning(*omitted: str) -> Callable[[Callable[..., None]], Callable[...
         own = inspect.signature(command).parameters.values()
         parameters = [p.replace(kind=keyword) for p in own if p.name != "planning"]
         parameters[1:1] = [
-            inspect.Parameter(
-                name, keyword, annotation=_OPTIONS[name][0], default=_OPTIONS[name][1]
-            )
+            inspect.Parameter(name, keyword, annotation=options[name][0], default=options[name][1])
             for name in names
         ]
         vars(wrapper)["__signature__"] = inspect.Signature(parameters)

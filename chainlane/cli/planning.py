@@ -13,6 +13,7 @@ from chainlane.cli.common import Json, Output, ScenarioFile, emit, note
 from chainlane.cli.options import Datapath, Dilation, Repeat, read, with_planning
 from chainlane.cli.progress import ProgressLine
 from chainlane.cli.tables import print_comparison, print_plan
+from chainlane.comparisons.results import TIME_LIMIT_S
 from chainlane.files.atomic import require_writable
 
 _NOTICED_S = 1.0
@@ -42,7 +43,7 @@ def plan(
     emit(result.to_json(), as_json, output)
 
 
-@with_planning("solver", "timing", "fixing_weight", "fixing_tolerance")
+@with_planning("solver", "timing", "fixing_weight", "fixing_tolerance", cg_seconds=TIME_LIMIT_S)
 def compare(
     scenario: ScenarioFile,
     planning: Planning,

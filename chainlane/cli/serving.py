@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from chainlane.api import Planning, for_service, resolve
+from chainlane.api import SERVICE_TIME_LIMIT_S, Planning, for_service, resolve
 from chainlane.cli.common import note
 from chainlane.cli.options import State, read, with_planning
 from topologies.errors import InputError
@@ -54,7 +54,7 @@ def announce(url: str, state: Path) -> None:
     note(f"The API and the dashboard are at {url}, and the token is in {where}.")
 
 
-@with_planning()
+@with_planning(cg_seconds=SERVICE_TIME_LIMIT_S)
 def controller(
     planning: Planning,
     scenario: Annotated[

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from rich.cells import cell_len
 
+from chainlane_drawing.text import printable
 from optimizer.plan import Plan
 from optimizer.timing import replay
 
@@ -14,8 +15,17 @@ if TYPE_CHECKING:
     from chainlane.comparisons.results import Comparison
     from optimizer.run import Run
 
-_STOPS = {"time": "the time limit came", "interrupt": "interrupted", "finished": "the search ended"}
-_MOST_LOADS = 12
+_STOPS = {
+    "time": "it stopped at its time limit, which --time-limit raises",
+    "interrupt": "it was interrupted",
+    "finished": "its method ended with no proof",
+}
+_RUN_KEY = """\
+range       The slowest repeat less the fastest.
+The last five split the measured time along the chain's critical path:
+transfer    On links, as if no other chain used them.   queueing    The rest of the time on links.
+waiting     For a node that another chain holds.        processing  In functions.
+held back   Before the chain's release, or because the plan delays a departure."""
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -32,7 +42,9 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
 
 
 def _cell(value: object) -> str:
-    return "-" if value is None else f"{value:.2f}" if isinstance(value, float) else str(value)
+    if isinstance(value, float):
+        return f"{value:.2f}"
+    return "-" if value is None else printable(str(value))
 
 
 def _off_by(value: float | None, reference: float) -> str | None:
@@ -79,8 +91,8 @@ def _print_misses(plan: Plan, where: str = "") -> None:
 
 def print_run(run: Run) -> None:
     """Print predicted beside measured times, and where the measured time went."""
-    header = "chain >predicted >measured >error >spread >packets"
-    header += " >transfer >queueing >waiting >processing >held"
+    header = "chain", ">predicted", ">measured", ">error", ">range", ">packets"
+    parts = ">transfer", ">queueing", ">waiting", ">processing", ">held back"
     rows: list[Sequence[object]] = [
         (
             chain.name,
@@ -99,7 +111,8 @@ def print_run(run: Run) -> None:
         run.total_samples_ms,
     )
     total = "total", predicted, measured, _off_by(measured, predicted), max(totals) - min(totals)
-    print_table(header.split(), [*rows, (*total, *[""] * 6)])
+    print_table((*header, *parts), [*rows, (*total, *[""] * 6)])
+    print(f"\n{_RUN_KEY}")
     how = f", on the {run.datapath} datapath" if run.datapath else ""
     how += "" if run.ties_settled else ", with no help on ties"
     print(f"\nModel milliseconds: median of {len(totals)}, at dilation {run.dilation:g}{how}.")
@@ -141,95 +154,3 @@ def print_comparison(comparison: Comparison) -> None:
             _print_misses(replay(entry.plan), f"With {entry.name}, ")
     if first.run:
         print(f"\nModel milliseconds, at dilation {first.run.dilation:g}.")
-
-
-def print_change(answer: dict[str, Any]) -> None:
-    """Print what a new plan changes, from the API's answer."""
-    change = answer["change"]
-    rows = [
-        (chain["name"], chain["kind"], *(", ".join(chain[x]) or None for x in ("before", "after")))
-        for chain in change["chains"]
-    ]
-    for edit in (edits := change.get("edits", ())):
-        print(edit)
-    if rows:
-        print_table(("chain", "change", "from", "to"), rows)
-    else:
-        print("No chain moves." if edits else "No chain changes.")
-    if loads := change.get("loads", ())[:_MOST_LOADS]:
-        print()
-        shares = ((x["name"], f"{x['before']:.0%}", f"{x['after']:.0%}") for x in loads)
-        print_table(("busiest", ">load before", ">after"), shares)
-    total = f"Total {change['before_ms']:.6g} → {change['after_ms']:.6g} ms"
-    state = f"Plan {answer['id']} is in force." if "id" in answer else "Nothing was installed."
-    print(f"{total} (gain {change['gain_ms']:.6g} ms). {state}")
-
-
-def print_status(status: dict[str, Any]) -> None:
-    """Print the controller's state."""
-    nodes, links = status["nodes"], status["links"]
-    print(
-        f"{'Ready' if status['ready'] else 'Not ready'}, {status['activity']}. "
-        f"{sum(node['switch'] for node in nodes)} of {len(nodes)} switches, "
-        f"{sum(link['up'] for link in links)} of {len(links)} links, {status['rules']} rules."
-    )
-    if status["plan_id"]:
-        total = f"{status['total_ms']:.6g} ms in total"
-        print(f"Plan {status['plan_id']}: {total}. Dilation {status['dilation']:g}.")
-    print()
-    print_table(
-        (
-            "node",
-            "address",
-            "switch",
-            "agent",
-            ">packets/ms",
-            ">planned load",
-            ">measured",
-            ">drops",
-            "",
-        ),
-        (
-            (
-                node["name"],
-                node["address"],
-                *("up" if node[part] else "down" for part in ("switch", "agent")),
-                node["packets_per_ms"],
-                *(
-                    f"{node.get(f'{kind}_load', 0):.0%}" if node["packets_per_ms"] else None
-                    for kind in ("planned", "measured")
-                ),
-                sum((node["counters"] or {}).get("dropped", {}).values()),
-                "drained" if node["drained"] else "",
-            )
-            for node in nodes
-        ),
-    )
-    own = {(node["name"], node["address"]) for node in nodes}
-    hosts = status.get("hosts", ())
-    if any((host["node"], *host["addresses"]) not in own for host in hosts):
-        print()
-        rows = ((", ".join(x["addresses"]), x["mac"], x["node"], x["port"]) for x in hosts)
-        print_table(("host", "Ethernet address", "switch", ">port"), rows)
-    print()
-    print_chains(status["chains"])
-    for way in status.get("link_drops", ()):
-        place = f"link {way['source']} → {way['target'] or 'its host, and back'}"
-        print(f"{place} dropped: {', '.join(f'{n:,} {why}' for why, n in way['dropped'].items())}")
-    for warning in status["warnings"]:
-        print(f"warning: {warning}")
-
-
-def print_chains(chains: list[dict[str, Any]]) -> None:
-    """Print the chains of a status."""
-    print_table(
-        ("chain", "state", ">predicted ms", ">measured ms", "stops"),
-        (
-            (
-                *(chain[key] for key in ("name", "state", "predicted_ms", "measured_ms")),
-                chain["reason"]
-                or " → ".join([chain["source"], *chain["nodes"], chain["destination"]]),
-            )
-            for chain in chains
-        ),
-    )

@@ -6,6 +6,9 @@ from optimizer.plan import Plan
 from optimizer.run import Run
 from topologies.network import Frozen
 
+TIME_LIMIT_S = 3.0
+"""For each of its plans, unless one is given."""
+
 
 class Entry(Frozen):
     """One way to plan."""

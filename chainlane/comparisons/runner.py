@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from chainlane.comparisons.results import Comparison, Entry
+from chainlane.comparisons.results import TIME_LIMIT_S, Comparison, Entry
 from optimizer.choices import Choices
 from optimizer.errors import NoPlan
 from optimizer.interface import Options
@@ -13,12 +13,10 @@ from optimizer.scenario import Scenario
 from optimizer.solve import solve
 from optimizer.timing import choices_of, replay
 
-_DEFAULT_TIME_LIMIT_S = 3.0
-
 
 def planned(scenario: Scenario, options: Options, announce: Callable[[str], None]) -> Comparison:
     """Return greedy, the best single-lane plan, the paper's batch-optimal plan, and ours."""
-    cg = options.replace(solver="cg", time_limit=options.time_limit or _DEFAULT_TIME_LIMIT_S)
+    cg = options.replace(solver="cg", time_limit=options.time_limit or TIME_LIMIT_S)
     wire = scenario.replace(timing="packet")
     ways = {
         "greedy": (wire, cg.replace(solver="greedy")),

@@ -25,7 +25,7 @@ _KINDS: dict[str, type[Result]] = {
     "total_ms": Plan,
 }
 """By a key that only this kind has."""
-_ADDED_BY_THE_API = ("id", "change")
+_ADDED_BY_THE_API = ("id", "change", "preview", "summary", "effects")
 
 
 def load_result(path: Path) -> Result:

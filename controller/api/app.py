@@ -19,12 +19,13 @@ from controller.api.openapi import DEFAULT_LIMIT, MAX_BODY_BYTES, MAX_LIMIT, des
 from controller.api.routes import ROUTES, Endpoint
 from controller.errors import NotFound
 from topologies.errors import ChainlaneError, InputError
+from topologies.network import Frozen
 from topologies.parsing.binding import explain
 
 if TYPE_CHECKING:
     from controller.service import Service
 
-_KEEP_NULLS = (schemas.Status, list[schemas.PlanSummary])
+_KEEP_NULLS = (schemas.Status, schemas.ChainDetail, list[schemas.PlanSummary])
 
 
 def _json(document: Any, status: int = 200) -> Response:
@@ -89,6 +90,10 @@ def _view(service: Service, route: Endpoint) -> Callable[..., Response]:
             arguments["name"] = unquote(raw.split("/", 3)[-1])
         if route.paged:
             arguments["limit"] = _limit(request.args.get("limit", str(DEFAULT_LIMIT)))
+        if route.query:
+            # As on every other route, a parameter that it does not know is ignored.
+            given = {k: v for k, v in request.args.items() if k in route.query.model_fields}
+            arguments["query"] = _query(route.query, given)
         if takes:
             arguments["body"] = _parse(takes, request.get_data().strip() or b"{}")
         result = route.handler(service, **arguments)
@@ -104,6 +109,14 @@ def _limit(text: str) -> int:
     if not (text.isdecimal() and len(text) < 9 and 1 <= int(text) <= MAX_LIMIT):
         raise InputError(f"limit: it must be a whole number from 1 to {MAX_LIMIT}")
     return int(text)
+
+
+def _query(model: type[Frozen], given: dict[str, str]) -> Frozen:
+    try:
+        return model.model_validate(given)
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise InputError(f"{first['loc'][0]}: {first['msg'].replace('Input', 'it')}") from None
 
 
 def _parse(adapter: TypeAdapter[Any], body: bytes) -> Any:

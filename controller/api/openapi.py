@@ -74,6 +74,12 @@ def _parameters(route: Endpoint) -> list[dict[str, Any]]:
     if route.paged:
         limit = {"type": "integer", "minimum": 1, "maximum": MAX_LIMIT, "default": DEFAULT_LIMIT}
         found.append({"name": "limit", "in": "query", "schema": limit})
+    for name, schema in (
+        route.query.model_json_schema()["properties"].items() if route.query else ()
+    ):
+        # A parameter is absent, and never null.
+        plain = schema.pop("anyOf", [{}])[0] | {k: v for k, v in schema.items() if v is not None}
+        found.append({"name": name, "in": "query", "schema": plain})
     return found
 
 

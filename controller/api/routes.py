@@ -7,22 +7,25 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-import flask
-
-from controller.api import schemas, status
+from controller.api import actions, edits, schemas, status
+from controller.api.actions import changed, require_ready
+from controller.api.chain_status import chain_detail
 from controller.api.schemas import Accepted, ChangedPlan, StoredRun
 from controller.errors import NotFound
+from controller.events.log import LoggedEvent
 from controller.flows.results import FlowRun
 from controller.flows.traffic import FlowTraffic
+from controller.measurement.live import TrafficPoint
 from controller.planning.intent import Intent
 from controller.planning.requests import Request
-from controller.runtime import emulator
 from controller.runtime.threads import spawn
+from controller.tracing.results import PacketTrace, TraceQuestion
+from controller.tracing.tracer import trace
 from optimizer.plan import Plan
 from optimizer.run import Run
 from optimizer.scenario import Chain, Scenario
 from topologies.errors import ChainlaneError, InputError
-from topologies.network import Network
+from topologies.network import Frozen, Network
 
 if TYPE_CHECKING:
     from controller.service import Service
@@ -33,7 +36,7 @@ Handler = Callable[..., Any]
 
 @dataclass(frozen=True)
 class Endpoint:
-    """A handler gets the service, the path's parameters, `body` if it takes one, and `limit`."""
+    """A handler gets the service, the path's parameters, and any `body`, `limit` or `query`."""
 
     method: str
     path: str
@@ -41,50 +44,43 @@ class Endpoint:
     gives: Any
     takes: Any = None
     paged: bool = False
+    query: type[Frozen] | None = None
 
 
 ROUTES: list[Endpoint] = []
 
 
 def _route(
-    method: str, path: str, gives: Any, takes: Any = None, paged: bool = False
+    method: str,
+    path: str,
+    gives: Any,
+    takes: Any = None,
+    paged: bool = False,
+    query: type[Frozen] | None = None,
 ) -> Callable[[Handler], Handler]:
     def register(handler: Handler) -> Handler:
-        ROUTES.append(Endpoint(method, path, handler, gives, takes, paged))
+        ROUTES.append(Endpoint(method, path, handler, gives, takes, paged, query))
         return handler
 
     return register
 
 
-def _require_ready(service: Service) -> None:
-    if not service.ready:
-        raise ChainlaneError(
-            f"the controller is not ready yet: it is {service.coordinator.activity}"
-        )
-
-
-def _changed(service: Service, request: Request) -> ChangedPlan:
-    _require_ready(service)
-    request.abandoned = flask.request.environ.get("chainlane.client_gone", request.abandoned)
-    result = service.coordinator.submit(request).result()
-    return ChangedPlan(**dict(result.plan), id=result.id, change=result.change)
-
-
-def _in_background(work: Callable[[], object]) -> Accepted:
+def _in_background(service: Service, what: str, work: Callable[[], object]) -> Accepted:
     def logged() -> None:
         try:
             work()
         except ChainlaneError as error:
             log.warning("%s", error)
+            service.events.add("warning", "request", f"{what} failed: {error}")
 
     spawn(logged)
     return Accepted()
 
 
-@_route("GET", "/v1/status", schemas.Status)
-def get_status(service: Service) -> schemas.Status:
+@_route("GET", "/v1/status", schemas.Status, query=schemas.StatusQuery)
+def get_status(service: Service, query: schemas.StatusQuery) -> schemas.Status:
     """Show switches, agents, links, chains and what the controller is doing."""
-    return status.status(service)
+    return status.status(service, query.drops_age_s)
 
 
 @_route("GET", "/v1/topology", Network)
@@ -105,13 +101,13 @@ def get_plan(service: Service) -> Plan:
 def install_plan(service: Service, body: ChangedPlan) -> ChangedPlan:
     """Install exactly this plan, such as the result of a dry run."""
     plan = Plan(**{name: getattr(body, name) for name in Plan.model_fields})
-    return _changed(service, Request("install", alone=lambda: service.coordinator.install(plan)))
+    return changed(service, Request("install", alone=lambda: service.coordinator.install(plan)))
 
 
 @_route("POST", "/v1/reoptimize", ChangedPlan, schemas.Reoptimize)
 def reoptimize(service: Service, body: schemas.Reoptimize) -> ChangedPlan | Accepted:
     """Look for a better plan, and install it."""
-    _require_ready(service)
+    require_ready(service)
     asked = body.model_dump(exclude_none=True, exclude={"dry_run", "wait", "measured"})
     settings = {name: asked.pop(name) for name in ("lanes", "window") if name in asked}
     options = service.coordinator.options.replace(**asked)
@@ -130,8 +126,8 @@ def reoptimize(service: Service, body: schemas.Reoptimize) -> ChangedPlan | Acce
         dry_run=body.dry_run,
     )
     if not (body.wait or body.dry_run):
-        return _in_background(service.coordinator.submit(request).result)
-    return _changed(service, request)
+        return _in_background(service, request.reason, service.coordinator.submit(request).result)
+    return changed(service, request)
 
 
 @_route("GET", "/v1/scenario", Scenario)
@@ -143,7 +139,7 @@ def get_scenario(service: Service) -> Scenario:
 @_route("GET", "/v1/discovered", Scenario)
 def get_discovered(service: Service) -> Scenario:
     """Show the scenario with the network that was discovered in it, to be saved."""
-    _require_ready(service)
+    require_ready(service)
     return service.deployer.state.intent.changed(topology=service.addresses.network).scenario
 
 
@@ -154,13 +150,13 @@ def apply_scenario(service: Service, body: schemas.Apply) -> ChangedPlan:
     def edit(intent: Intent) -> Intent:
         return intent.with_scenario(body.scenario, service.settings.emulated)
 
-    return _changed(service, Request("apply", edit, dry_run=body.dry_run))
+    return changed(service, Request("apply", edit, dry_run=body.dry_run))
 
 
 @_route("POST", "/v1/rollback", ChangedPlan)
 def roll_back(service: Service) -> ChangedPlan:
     """Undo the last change of plan, with the chains and drained nodes that it changed."""
-    return _changed(service, Request("rollback", alone=service.coordinator.roll_back))
+    return changed(service, Request("rollback", alone=service.coordinator.roll_back))
 
 
 @_route("GET", "/v1/chains", list[Chain])
@@ -169,21 +165,22 @@ def list_chains(service: Service) -> list[Chain]:
     return list(service.deployer.state.intent.scenario.chains)
 
 
+@_route("GET", "/v1/chains/{name}", schemas.ChainDetail)
+def get_chain(service: Service, name: str) -> schemas.ChainDetail:
+    """Show a chain with its state, traffic, functions and lanes."""
+    return chain_detail(service, name)
+
+
 @_route("POST", "/v1/chains", ChangedPlan, Chain)
 def add_chain(service: Service, body: Chain) -> ChangedPlan:
     """Add a chain."""
-    return _add(service, (body,))
+    return changed(service, edits.add((body,)))
 
 
 @_route("PATCH", "/v1/chains", ChangedPlan, list[Chain])
 def add_chains(service: Service, body: list[Chain]) -> ChangedPlan:
     """Add several chains: all or none."""
-    return _add(service, tuple(body))
-
-
-def _add(service: Service, chains: tuple[Chain, ...]) -> ChangedPlan:
-    reason = f"add {_named(chains)}"
-    return _changed(service, Request(reason, lambda intent: intent.with_chains(chains)))
+    return changed(service, edits.add(tuple(body)))
 
 
 @_route("PUT", "/v1/chains/{name}", ChangedPlan, Chain)
@@ -191,42 +188,31 @@ def replace_chain(service: Service, name: str, body: Chain) -> ChangedPlan:
     """Replace a chain. Each packet takes either the old one or the new one."""
     if body.name != name:
         raise InputError(f"name: the path names the chain {name!r}, and the body {body.name!r}")
-    return _replace(service, (body,))
+    return changed(service, edits.replace((body,)))
 
 
 @_route("PUT", "/v1/chains", ChangedPlan, list[Chain])
 def replace_chains(service: Service, body: list[Chain]) -> ChangedPlan:
     """Replace several chains by their names: all or none. The other chains stay."""
-    return _replace(service, tuple(body))
-
-
-def _replace(service: Service, chains: tuple[Chain, ...]) -> ChangedPlan:
-    reason = f"set {_named(chains)}"
-    return _changed(service, Request(reason, lambda intent: intent.with_replaced(chains)))
-
-
-def _named(chains: tuple[Chain, ...]) -> str:
-    return chains[0].name if len(chains) == 1 else f"{len(chains)} chains"
+    return changed(service, edits.replace(tuple(body)))
 
 
 @_route("DELETE", "/v1/chains/{name}", ChangedPlan)
 def remove_chain(service: Service, name: str) -> ChangedPlan:
     """Remove a chain."""
-    return _changed(service, Request(f"remove {name}", lambda intent: intent.without_chain(name)))
+    return changed(service, edits.remove(name))
 
 
 @_route("PUT", "/v1/drained/{name}", ChangedPlan)
 def drain(service: Service, name: str) -> ChangedPlan:
     """Move every function off a node, and place none there. Its switch still forwards."""
-    if name not in service.addresses.network.node:
-        raise NotFound(f"there is no node named {name!r}")
-    return _changed(service, Request(f"drain {name}", lambda now: now.with_drained(name, True)))
+    return changed(service, actions.draining(service, name))
 
 
 @_route("DELETE", "/v1/drained/{name}", ChangedPlan)
 def undrain(service: Service, name: str) -> ChangedPlan:
     """Let a drained node run functions again."""
-    return _changed(service, Request(f"undrain {name}", lambda now: now.with_drained(name, False)))
+    return changed(service, edits.drain(name, False))
 
 
 @_route("GET", "/v1/plans", list[schemas.PlanSummary], paged=True)
@@ -246,11 +232,15 @@ def get_stored_plan(service: Service, id: int) -> Plan:
 @_route("POST", "/v1/runs", StoredRun, schemas.Measure)
 def measure(service: Service, body: schemas.Measure) -> StoredRun | Accepted:
     """Send every chain's batch, and measure."""
-    _require_ready(service)
-    if not body.wait:
-        return _in_background(lambda: service.measurements.measure(body.repeat, body.settle_ties))
-    number, run = service.measurements.measure(body.repeat, body.settle_ties)
-    return StoredRun(**dict(run), id=number)
+    require_ready(service)
+
+    def work() -> StoredRun:
+        number, run = service.measurements.measure(body.repeat, body.settle_ties)
+        totals = f"{run.measured_total_ms:.6g} ms in total, against {run.predicted_total_ms:.6g}"
+        service.events.add("info", "request", f"run {number} measured {totals} predicted")
+        return StoredRun(**dict(run), id=number)
+
+    return work() if body.wait else _in_background(service, "measuring", work)
 
 
 @_route("GET", "/v1/runs", list[schemas.RunSummary], paged=True)
@@ -268,12 +258,15 @@ def get_run(service: Service, id: int) -> Run:
 @_route("POST", "/v1/flows", schemas.StoredFlowRun, schemas.PlayFlows)
 def play_flows(service: Service, body: schemas.PlayFlows) -> schemas.StoredFlowRun | Accepted:
     """Time TCP flows through the plan in force and through its baselines, in an emulation."""
-    _require_ready(service)
+    require_ready(service)
     play = service.flows.admit(FlowTraffic(**{key: value for key, value in body if key != "wait"}))
-    if not body.wait:
-        return _in_background(play)
-    number, run = play()
-    return schemas.StoredFlowRun(**dict(run), id=number)
+
+    def work() -> schemas.StoredFlowRun:
+        number, run = play()
+        service.events.add("info", "request", f"flow run {number} timed {len(run.flows):,} flows")
+        return schemas.StoredFlowRun(**dict(run), id=number)
+
+    return work() if body.wait else _in_background(service, "timing flows", work)
 
 
 @_route("GET", "/v1/flows", list[schemas.FlowRunSummary], paged=True)
@@ -297,7 +290,43 @@ def prune(service: Service, body: schemas.Prune) -> schemas.Pruned:
 @_route("POST", "/v1/links", schemas.LinkState, schemas.LinkState)
 def set_link(service: Service, body: schemas.LinkState) -> schemas.LinkState:
     """Cut or mend a link of the emulation. The controller learns of it from the switches."""
-    if not service.emulation:
-        raise ChainlaneError("only the links of an emulation can be cut: this network is real")
-    emulator.call(service.emulation, "link", **body.model_dump())
+    actions.set_link(service, body)
     return body
+
+
+@_route("POST", "/v1/restart", schemas.Restart, schemas.Restart)
+def restart(service: Service, body: schemas.Restart) -> schemas.Restart:
+    """Restart a node's agent or switch in an emulation, whether it is dead, frozen or well."""
+    actions.restart(service, body)
+    return body
+
+
+@_route("POST", "/v1/previews", schemas.Preview, schemas.Proposal)
+def preview(service: Service, body: schemas.Proposal) -> schemas.Preview:
+    """Show what a change would do, and change nothing."""
+    return service.previews.make(body)
+
+
+@_route("POST", "/v1/previews/{id}", ChangedPlan)
+def confirm_preview(service: Service, id: int) -> ChangedPlan:
+    """Make a previewed change, with exactly the plan shown. It is refused if that is outdated."""
+    return service.previews.confirm(id)
+
+
+@_route("GET", "/v1/events", list[LoggedEvent], query=schemas.EventQuery)
+def list_events(service: Service, query: schemas.EventQuery) -> list[LoggedEvent]:
+    """List what has happened and why, newest first."""
+    return service.events.newest(**dict(query))
+
+
+@_route("GET", "/v1/traffic", list[TrafficPoint], query=schemas.TrafficQuery)
+def list_traffic(service: Service, query: schemas.TrafficQuery) -> list[TrafficPoint]:
+    """List rates, delays and loads for each second of the last ten minutes, oldest first."""
+    return service.traffic.points(query.since)
+
+
+@_route("POST", "/v1/trace", PacketTrace, TraceQuestion)
+def trace_packet(service: Service, body: TraceQuestion) -> PacketTrace:
+    """Say what would happen to a packet. None is sent."""
+    require_ready(service)
+    return trace(service, body)

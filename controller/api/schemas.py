@@ -1,17 +1,19 @@
 """What the API takes and gives, beyond scenarios, plans and runs."""
 
-from typing import Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import ConfigDict, Field, StrictBool
+from pydantic import ConfigDict, Field, StrictBool, model_validator
 
+from controller.events.log import KEPT, Level
 from controller.flows.results import FlowRun
 from controller.flows.traffic import FlowTraffic
+from controller.measurement.live import ChainTraffic
 from controller.planning.changes import Change
 from optimizer.interface import Backend, SolverName
-from optimizer.plan import Plan
+from optimizer.plan import Hop, Plan
 from optimizer.run import MOST_REPEATS, Datapath, Run
-from optimizer.scenario import Scenario
-from topologies.network import Frozen
+from optimizer.scenario import Chain, Match, Scenario
+from topologies.network import Frozen, Name
 
 
 class _Body(Frozen):
@@ -78,11 +80,74 @@ class LinkState(_Body):
     up: bool
 
 
+class Restart(_Body):
+    """An emulated node's program."""
+
+    program: Literal["agent", "switch"]
+    node: str
+
+
+_Chains = Annotated[tuple[Chain, ...], Field(min_length=1)]
+
+
+class Proposal(Frozen):
+    """A change to preview. Give exactly one field."""
+
+    add: _Chains | None = None
+    set: _Chains | None = Field(default=None, description="In place of those with these names")
+    remove: Name | None = Field(default=None, description="A chain")
+    drain: Name | None = Field(default=None, description="A node")
+    undrain: Name | None = None
+    rollback: Literal[True] | None = None
+    link: LinkState | None = None
+    restart: Restart | None = None
+
+    @model_validator(mode="after")
+    def _is_one_change(self) -> Self:
+        if sum(value is not None for _, value in self) != 1:
+            raise ValueError(f"give exactly one of {', '.join(type(self).model_fields)}")
+        return self
+
+
+class StatusQuery(Frozen):
+    """How fresh it must be."""
+
+    drops_age_s: float = Field(
+        default=0.5,
+        ge=0.5,
+        le=60,
+        description="How old `link_drops` may be. Fetching them briefly stalls emulated links",
+    )
+
+
+class EventQuery(Frozen):
+    """Which events to list."""
+
+    limit: int = Field(default=50, ge=1, le=KEPT)
+    after: int = Field(default=0, ge=0, description="Only those with a higher id")
+    about: str | None = Field(default=None, description="A chain's or a node's name")
+    level: Level | None = None
+
+
+class TrafficQuery(Frozen):
+    """Which points to list."""
+
+    since: float = Field(default=0, description="Only those after this Unix time")
+
+
 class ChangedPlan(Plan):
     """A plan, with what it changes."""
 
     id: int | None = Field(default=None, description="Absent for a dry run")
     change: Change | None = None
+
+
+class Preview(ChangedPlan):
+    """The plan after a change that has not been made. With no `change`, it is the one in force."""
+
+    preview: int = Field(description="The id by which the change is confirmed")
+    summary: str
+    effects: tuple[str, ...] = Field(description="What else would happen, for a person to read")
 
 
 class StoredRun(Run):
@@ -142,10 +207,13 @@ class NodeStatus(Frozen):
     packets_per_ms: float | None
     switch: bool
     agent: bool
+    agent_expected: bool = Field(default=False, description="It runs functions, or has had one")
     drained: bool
     counters: dict[str, Any] | None = Field(description="Its agent's: drops, chains and functions")
     planned_load: float = Field(default=0, description="The share of its speed that is planned for")
     measured_load: float = Field(default=0, description="At the rates that the agents count")
+    filtered: int = Field(default=0, description="Applications' packets, by functions here")
+    dropped: dict[str, int] = Field(default={}, description="By reason, over its agent's restarts")
 
 
 class LinkStatus(Frozen):
@@ -156,6 +224,8 @@ class LinkStatus(Frozen):
     mbps: float
     delay_ms: float
     up: bool
+    reason: str | None = Field(default=None, description="Why it is not used")
+    held_s: float | None = Field(default=None, description="It is back, and must stay so long")
     load_ab: float
     load_ba: float
     cables: int = Field(default=1, description="In parallel")
@@ -178,6 +248,14 @@ class LinkDrops(Frozen):
     dropped: dict[str, int] = Field(description="Frames by reason")
 
 
+class FunctionStatus(Frozen):
+    """A chain's function as it is now."""
+
+    type: str
+    node: str | None = Field(description="Null while the chain is down")
+    counters: dict[str, int] = Field(description="Its own, over all moves and restarts")
+
+
 class ChainStatus(Frozen):
     """A chain as it is now."""
 
@@ -189,6 +267,22 @@ class ChainStatus(Frozen):
     nodes: tuple[str, ...]
     predicted_ms: float | None = Field(description="Under packet timing")
     measured_ms: float | None = Field(description="In the latest run, if that was of this plan")
+    deadline_ms: float | None = None
+    late_ms: float | None = Field(default=None, description="By the plan, under its own timing")
+    predicted_late_ms: float | None = Field(default=None, description="Of `predicted_ms`")
+    measured_late_ms: float | None = Field(default=None, description="Of `measured_ms`")
+    match: Match | None = None
+    symmetric: bool = False
+    functions: tuple[FunctionStatus, ...] = ()
+    traffic: ChainTraffic | None = Field(default=None, description="Null with no match")
+
+
+class ChainDetail(ChainStatus):
+    """A chain with all that is known of it."""
+
+    definition: Chain
+    hops: tuple[Hop, ...] = Field(description="As planned. There are none while it is down")
+    details: tuple[Any, ...] = Field(description="What each function shows beside its counters")
 
 
 class Status(Frozen):

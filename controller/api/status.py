@@ -2,31 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
-from controller.api.schemas import (
-    ChainStatus,
-    HostStatus,
-    LinkDrops,
-    LinkStatus,
-    NodeStatus,
-    Status,
-)
-from controller.deployment.health import Health
-from controller.planning.admission import cautions
-from controller.planning.target import target
-from controller.runtime import emulator
-from optimizer.load.usage import Demands, demands_of, node_loads, placements_of, shortfalls
-from optimizer.plan import ChainPlan, Plan
-from optimizer.timing import replay
-from topologies.errors import ChainlaneError
+from controller.api.chain_status import chain_statuses
+from controller.api.schemas import HostStatus, LinkDrops, LinkStatus, NodeStatus, Status
+from controller.api.status_warnings import network_warnings, other_warnings
+from controller.events.conditions import link_fault
+from optimizer.load.usage import Demands, demands_of, node_loads, placements_of
+from optimizer.plan import Plan
 from topologies.network import Network
 from vnf_agent.control.protocol import Counters
 
 if TYPE_CHECKING:
     from controller.service import Service
+
+DROPS_AGE_S = 0.5
 
 
 def topology(service: Service) -> Network:
@@ -40,40 +30,27 @@ def topology(service: Service) -> Network:
     )
 
 
-class _Predictions:
-    """Each chain of a plan under packet timing. Replaying is slow, so the latest is kept."""
-
-    def __init__(self) -> None:
-        self._latest: tuple[Plan | None, dict[str, ChainPlan]] = None, {}
-
-    def __call__(self, plan: Plan | None) -> dict[str, ChainPlan]:
-        latest = self._latest
-        if latest[0] is not plan:
-            latest = self._latest = plan, {c.name: c for c in replay(plan).chains} if plan else {}
-        return latest[1]
-
-
-_predictions = _Predictions()
-
-
-def status(service: Service) -> Status:
-    """Return a snapshot of everything."""
-    deployer, coordinator = service.deployer, service.coordinator
+def status(service: Service, drops_age_s: float = DROPS_AGE_S) -> Status:
+    """Return a snapshot of everything. What emulated links have dropped may be so old."""
+    deployer, coordinator, ledger = service.deployer, service.coordinator, service.traffic.ledger
     health, state, plan = deployer.health(), deployer.state, deployer.plan
     agents, wiring, dilation = service.agents.connected(), health.world.wiring, deployer.dilation
     network = service.addresses.network
-    planned = _node_loads(plan, state.intent.measured)
-    measured = _node_loads(plan, service.measured())
+    planned = loads_on_nodes(plan, state.intent.measured)
+    measured = loads_on_nodes(plan, service.measured())
     nodes = tuple(
         NodeStatus(
             **node.model_dump(include={"name", "x", "y", "packets_per_ms"}),
             address=service.addresses.current(node.name) or "",
             switch=node.name in wiring.switches,
             agent=node.name in agents,
+            agent_expected=bool(node.packets_per_ms) or node.name in deployer.served,
             drained=node.name in state.intent.drained,
             counters=_lasting(agents[node.name].counters) if node.name in agents else None,
             planned_load=planned.get(node.name, 0),
             measured_load=measured.get(node.name, 0),
+            filtered=ledger.node(node.name)["filtered"],
+            dropped=ledger.dropped(node.name),
         )
         for node in network.nodes
     )
@@ -81,6 +58,8 @@ def status(service: Service) -> Status:
         LinkStatus(
             **link.model_dump(include={"a", "b", "mbps", "delay_ms"}),
             up=(link.a, link.b) in wiring.arcs,
+            reason=(fault := link_fault(wiring, (link.a, link.b))) and f"it {fault}",
+            held_s=wiring.held.get((link.a, link.b)),
             cables=len(wiring.exits((link.a, link.b))) or 1,
             load_ab=service.load.share((link.a, link.b), dilation),
             load_ba=service.load.share((link.b, link.a), dilation),
@@ -108,79 +87,17 @@ def status(service: Service) -> Status:
             for host in sorted(wiring.edge.hosts, key=lambda host: (host.end, host.mac))
             if host.end in wiring.edge.ports
         ),
-        link_drops=_link_drops(service),
-        chains=tuple(_chains(service, health)),
-        warnings=(
-            *_warnings(service, links),
-            *(shortfalls(plan.scenario, planned) if plan else ()),
-        ),
+        link_drops=tuple(LinkDrops(**way) for way in service.link_drops(drops_age_s)),
+        chains=tuple(chain_statuses(service, health)),
+        warnings=(*network_warnings(service, wiring), *other_warnings(service)),
     )
 
 
-def _node_loads(plan: Plan | None, measured: Demands | None) -> dict[str, float]:
+def loads_on_nodes(plan: Plan | None, measured: Demands | None) -> dict[str, float]:
+    """Return each node's load with this plan, at the measured rates or else the declared ones."""
     if not plan:
         return {}
     return node_loads(plan.scenario, placements_of(plan), demands_of(plan.scenario, measured))
-
-
-def _warnings(service: Service, links: Iterable[LinkStatus]) -> list[str]:
-    reconciler, world, found = service.reconciler, service.reconciler.world, []
-    if reconciler.settled:
-        missing = (link for link in links if not link.up)
-        found += [f"link {x.a}–{x.b} is missing on the wire: planning without it" for x in missing]
-        found += world.faults(service.addresses)
-    elif reconciler.has_settled:
-        found.append("the network was out of sight: the plan stays until it is discovered again")
-    elif service.listening and not world.wiring.switches:
-        found.append(f"no switch has connected yet: they are awaited at {service.listening}")
-    found += service.discovery.warnings()
-    found += [
-        f"link {a}–{b} is on the wire but not in the scenario: it is not used"
-        for a, b in sorted(world.wiring.undeclared)
-    ]
-    found += cautions(service.deployer.state.intent.scenario.chains) + service.insecure
-    found += [
-        f"chain {chain.name!r} runs, but misses its deadline by {chain.late_ms:g} ms"
-        for chain in _predictions(service.deployer.plan).values()
-        if chain.late_ms
-    ]
-    if service.store.trouble:
-        found.append(f"{service.store.trouble}. Repairs go on from memory, and changes are refused")
-    troubles = reconciler.trouble, service.coordinator.trouble, service.coordinator.caution
-    return [*found, *filter(None, troubles)]
-
-
-def _link_drops(service: Service) -> tuple[LinkDrops, ...]:
-    if service.emulation and service.ready:
-        with suppress(ChainlaneError):  # The emulation is ending.
-            found = emulator.call(service.emulation, "drops", age_s=0.5)
-            return tuple(LinkDrops(**way) for way in found)
-    return ()
-
-
-def _chains(service: Service, health: Health) -> list[ChainStatus]:
-    state, plan, latest = service.deployer.state, service.deployer.plan, service.measurements.latest
-    down = target(state.intent, service.reconciler.world).down | service.coordinator.refused
-    predicted = _predictions(plan)
-    current = latest and plan and latest.plan.chains == plan.chains
-    measured = {c.name: c.measured_ms for c in latest.chains} if latest and current else {}
-    found = []
-    for chain in state.intent.scenario.chains:
-        reason = down.get(chain.name) or health.fault(chain)
-        planned = None if reason else predicted.get(chain.name)
-        found.append(
-            ChainStatus(
-                name=chain.name,
-                source=chain.source,
-                destination=chain.destination,
-                state="up" if planned else "down",
-                reason=None if planned else reason or "it is not planned yet",
-                nodes=tuple(placed.node for placed in planned.functions) if planned else (),
-                predicted_ms=planned.completion_ms if planned else None,
-                measured_ms=measured.get(chain.name),
-            )
-        )
-    return found
 
 
 def _lasting(counters: Counters | None) -> dict[str, Any]:

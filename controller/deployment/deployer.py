@@ -81,10 +81,6 @@ class Deployer:
         layout = self._layout(served)
         return any(not layout.fits(version) for version in self.state.rollout.active())
 
-    def tables(self) -> Tables | None:
-        """Return the rules that the switches were last given. They must not be changed."""
-        return self._compiled[1] if self._compiled else None
-
     def measuring(self) -> bool:
         """Say whether a measurement is running."""
         return bool(self._pins)

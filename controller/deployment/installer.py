@@ -76,10 +76,6 @@ class Installer:
         """Say whether the switch has confirmed its whole table."""
         return self._known.get(switch, _Known()).whole
 
-    def confirmed(self, switch: Switch) -> Table | None:
-        """Return the switch's rules, unless they are unknown or being changed."""
-        return self._known.get(switch, _Known()).table
-
     def is_fresh(self, switch: Switch) -> bool:
         """Say whether the switch is known to have carried no traffic before we took it."""
         return bool(self._known.get(switch, _Known()).fresh)

@@ -1,7 +1,7 @@
 """Each chain's traffic, from the packets that its agents count."""
 
-from collections import defaultdict, deque
-from collections.abc import Iterable, Mapping
+from collections import Counter, defaultdict, deque
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from threading import Lock
 
 from optimizer.load.usage import Demand
@@ -9,53 +9,87 @@ from optimizer.scenario import Chain
 from vnf_agent.datapath.header import HEADER_BYTES
 
 _KEPT_S = 15.0
+_SHORTEST_S = 0.9
+"""A present rate spans at least this, which is one heartbeat less its jitter."""
+_STALE_S = 2.5
+"""An agent that has been silent for this long has no present rate."""
 _Reading = tuple[float, Mapping[str, Mapping[str, int]]]
 """A time, and an agent's counts by chain."""
+Rates = dict[str, dict[str, float]]
+"""By chain, how much each count grows in a real second. What does not grow is 0."""
 
 
 class RateMeter:
-    """Counts what enters a chain, so a rate is what is offered, however much is then dropped."""
+    """Sums over all agents, since a steered chain starts and ends wherever its functions are."""
 
     def __init__(self) -> None:
         self._readings: dict[str, deque[_Reading]] = defaultdict(deque)
         self._lock = Lock()
+        self.noted_at = float("-inf")
 
     def note(self, node: str, counts: Mapping[str, Mapping[str, int]], now: float) -> None:
         """Take an agent's counts."""
         with self._lock:
-            readings = self._readings[node]
+            readings, self.noted_at = self._readings[node], now
             readings.append((now, counts))
             while readings[0][0] < now - _KEPT_S:
                 readings.popleft()
 
+    def forget(self, node: str) -> None:
+        """Start afresh with an agent that has restarted."""
+        with self._lock:
+            self._readings.pop(node, None)
+
+    def present(self, now: float) -> Rates:
+        """Return the rates over about the last second."""
+        spans = []
+        for readings in self._snapshot():
+            earlier = [x for x in readings if x[0] <= readings[-1][0] - _SHORTEST_S]
+            if earlier and now - readings[-1][0] < _STALE_S:
+                spans.append((earlier[-1], readings[-1]))
+        return _summed(spans)
+
     def demands(
         self, chains: Iterable[Chain], since: float, until: float, dilation: float
     ) -> dict[str, Demand]:
-        """Return the rates, in model time, of the chains with a match. One not counted has none."""
-        found = {}
-        for chain in chains:
-            if chain.match:
-                ends = chain.source, chain.destination
-                out, back = (self._rate(end, chain.name, since, until) for end in ends)
-                found[chain.name] = Demand(
-                    packets_per_ms=round((out[0] + back[0]) * dilation / 1000, 6),
-                    mbps=round(out[1] * 8e-6 * dilation, 6),
-                    reply_mbps=round(back[1] * 8e-6 * dilation, 6),
-                )
-        return found
+        """Return what is offered to the chains with a match, however much is then dropped."""
+        spans = ([x for x in readings if since <= x[0] <= until] for readings in self._snapshot())
+        return as_demands(_summed(spans), chains, dilation)
 
-    def _rate(self, node: str, chain: str, since: float, until: float) -> tuple[float, float]:
-        """Return the packets and the bytes on the wire that entered here each second."""
+    def _snapshot(self) -> list[list[_Reading]]:
         with self._lock:
-            readings = [
-                (at, counts[chain])
-                for at, counts in self._readings[node]
-                if since <= at <= until and chain in counts
-            ]
-        if len(readings) < 2 or readings[0][0] == readings[-1][0]:
-            return 0, 0
-        (then, first), (now, last) = readings[0], readings[-1]
-        packets, size = (last.get(x, 0) - first.get(x, 0) for x in ("entered", "entered_bytes"))
-        if min(packets, size) < 0:  # The agent has restarted.
-            return 0, 0
-        return packets / (now - then), (size + packets * HEADER_BYTES) / (now - then)
+            return [list(readings) for readings in self._readings.values()]
+
+
+def as_demands(rates: Rates, chains: Iterable[Chain], dilation: float) -> dict[str, Demand]:
+    """Return the rates in model time and with the frames' headers, as the planner takes them."""
+    found = {}
+    for chain in chains:
+        if chain.match:
+            rate = Counter(rates.get(chain.name, {}))
+            both = rate["entered_bytes"] + rate["entered"] * HEADER_BYTES
+            back = rate["reply_bytes"] + rate["replies"] * HEADER_BYTES
+            found[chain.name] = Demand(
+                packets_per_ms=round(rate["entered"] * dilation / 1000, 6),
+                mbps=round(max(0, both - back) * 8e-6 * dilation, 6),
+                reply_mbps=round(back * 8e-6 * dilation, 6),
+            )
+    return found
+
+
+def _summed(spans: Iterable[Sequence[_Reading]]) -> Rates:
+    rates: Rates = defaultdict(lambda: defaultdict(float))
+    for readings in spans:
+        for chain, name, rate in _growth(readings) if readings else ():
+            rates[chain][name] += rate
+    return rates
+
+
+def _growth(readings: Sequence[_Reading]) -> Iterator[tuple[str, str, float]]:
+    now, latest = readings[-1]
+    for chain, last in latest.items():
+        then, first = next((at, counts[chain]) for at, counts in readings if chain in counts)
+        if then < now and first != last:
+            grown = {name: count - first.get(name, 0) for name, count in last.items()}
+            if min(grown.values()) >= 0:  # Otherwise the agent has restarted.
+                yield from ((chain, name, count / (now - then)) for name, count in grown.items())

@@ -68,7 +68,7 @@ def test_dry_run_reoptimize_drain_and_rollback(state):
     before = chainlane_json("status", state)
     assert chainlane_json("reoptimize", "--lanes=3", "--dry-run", state)["change"]["gain_ms"] == 5
     assert chainlane_json("status", state)["plan_id"] == before["plan_id"]
-    assert "43 → 38 ms" in chainlane("reoptimize", "--lanes=3", state).stdout
+    assert "43 → 38 ms, which is 5 ms less" in chainlane("reoptimize", "--lanes=3", state).stdout
     drained = chainlane_json("drain", "n3", state)
     assert "n3" not in {placed["node"] for c in drained["chains"] for placed in c["functions"]}
     assert [chainlane_json("rollback", state)["total_ms"] for _ in range(2)] == [38, 43]

@@ -97,7 +97,7 @@ def test_metrics_follow_the_network(network):
 def test_requests_made_from_the_schema_get_no_server_error(network, route):
     operation = schemathesis.openapi.from_dict(description())[route.path][route.method]
     modes = schemathesis.GenerationMode.POSITIVE, schemathesis.GenerationMode.NEGATIVE
-    has_input = route.takes or route.paged or "{" in route.path
+    has_input = route.takes or route.paged or route.query or "{" in route.path
     cases = operation.as_strategy(generation_mode=modes[0])
     cases |= operation.as_strategy(generation_mode=modes[bool(has_input)])
 

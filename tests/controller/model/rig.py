@@ -169,9 +169,12 @@ class Rig:
         counts = {}
         for chain in self.scenario.chains:
             packets = round(self._entered[chain.name, node])
+            size, is_reply = packets * (1250 - HEADER_BYTES), node == chain.destination
             counts[chain.name] = {
                 "entered": packets,
-                "entered_bytes": packets * (1250 - HEADER_BYTES),
+                "entered_bytes": size,
+                "replies": packets * is_reply,
+                "reply_bytes": size * is_reply,
             }
         return counts
 

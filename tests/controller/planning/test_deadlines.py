@@ -35,9 +35,22 @@ def test_after_a_failure_a_late_chain_runs_and_is_flagged(rig):
         rig.cut(*cut[-1])
         rig.run(2)
         assert rig.chain()["state"] == "up"
+    assert rig.chain()["late_ms"] == planned(rig)["late_ms"]
     assert any("'app' runs, but misses its deadline" in each for each in rig.status()["warnings"])
     rig.ask("POST", "/v1/chains", app_chain("other", match=None).to_json())
     for ends in cut:
         rig.cut(*ends, up=True)
     rig.run(5)
     assert "late_ms" not in planned(rig)
+
+
+def test_the_plans_verdict_and_that_of_real_queues_are_told_apart(make_rig):
+    """Batch timing lets two chains use one link at the same time. On real queues, one waits."""
+    twins = [app_chain(name, match=None, functions=[], destination="n2") for name in "ab"]
+    rig = make_rig(*twins).connect()
+    deadline_ms = max(chain["completion_ms"] for chain in rig.ask("GET", "/v1/plan")["chains"])
+    rig.ask("PUT", "/v1/chains", [x.replace(deadline_ms=deadline_ms).to_json() for x in twins])
+    second, (warning,) = rig.chain("b"), rig.status()["warnings"]
+    assert (second["deadline_ms"], second["late_ms"]) == (deadline_ms, None)
+    assert second["predicted_late_ms"] == second["predicted_ms"] - deadline_ms > 0
+    assert warning.startswith("chain 'b' meets its deadline under batch timing, but")

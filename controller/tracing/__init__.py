@@ -1,0 +1,1 @@
+"""What would happen to a packet, worked out from the switches' rules and the agents' routes."""
