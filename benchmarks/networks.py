@@ -1,20 +1,26 @@
-"""Plain `mn` against a controller that is told nothing: pings, and a fat tree.
+"""Plain `mn` against a controller that is told nothing: pings, a fat tree, and measured delays.
 
-Needs root. Name parts to run only those: stock, running, fat-tree.
+Needs root. Name parts to run only those: stock, running, fat-tree, atlanta.
 """
 
 import json
+import random
 import re
 import sys
+from itertools import product
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from benchmarks.stock import in_private_machine, mn
+import chainlane
+from benchmarks import wan
+from benchmarks.stock import EXAMPLES, in_private_machine, mn
+from optimizer.timing import choices_of, timed
 from topologies.generators import fat_tree
 from topologies.normalize import LinkRules
 
 _TOPOLOGY = """
 import json
+import random
 from mininet.topo import Topo
 
 class Given(Topo):
@@ -31,6 +37,7 @@ topos = {"given": Given}
 """
 _WAIT = """
 import time
+from itertools import product
 from pathlib import Path
 from controller.api.client import Client
 
@@ -44,6 +51,8 @@ while True:
     time.sleep(0.5)
 print(f"ready after {time.monotonic() - began:.1f} s with {status['rules']} rules")
 """
+_PORT_MBPS = 10_000
+"""What Mininet's ports say, so that the true rates are those that can be discovered."""
 _CONTROLLER = "chainlane controller --agents unix:agents.sock 2> log &\n"
 
 
@@ -90,7 +99,31 @@ def large() -> None:
     print("fat tree:", *re.findall(r"ready after.*|\d+ packets transmitted, \d+ received", output))
 
 
+def atlanta() -> None:
+    """Discover Atlanta with unequal delays, and time the plan for what was found on the truth."""
+    example = chainlane.load_scenario(EXAMPLES / "atlanta.yaml")
+    for discover, seed in product((wan.on_separate_switches, wan.on_stock_mininet), range(3)):
+        draw = random.Random(seed)
+        links = [
+            link.replace(mbps=_PORT_MBPS, delay_ms=round(draw.uniform(0.5, 20), 1))
+            for link in example.topology.links
+        ]
+        declared = example.replace(topology=example.topology.replace(links=links))
+        found = discover(declared.topology)
+        errors = [(abs(found.arcs[x.a, x.b].delay_ms - x.delay_ms), x.delay_ms) for x in links]
+        within = sum(error <= max(0.5, 0.1 * true) for error, true in errors)
+        plan = chainlane.plan(declared.replace(topology=found), time_limit=2)
+        total_ms = timed(declared, choices_of(plan), plan.solver).total_ms
+        best_ms = chainlane.plan(declared, time_limit=2).total_ms
+        print(
+            f"Atlanta {discover.__name__.replace('_', ' ')}, seed {seed}: "
+            f"{within} of {len(links)} delays within 10% or 0.5 ms, the "
+            f"worst off by {max(errors)[0]:.2f} ms. Its plan takes {total_ms:.1f} ms, and the declared "
+            f"network's {best_ms:.1f} ms: {total_ms / best_ms - 1:+.1%}"
+        )
+
+
 if __name__ == "__main__":
-    parts = {"stock": stock, "running": running, "fat-tree": large}
+    parts = {"stock": stock, "running": running, "fat-tree": large, "atlanta": atlanta}
     for part in sys.argv[1:] or parts:
         parts[part]()

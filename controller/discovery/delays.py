@@ -2,16 +2,22 @@
 
 from collections import Counter, defaultdict, deque
 from collections.abc import Mapping
+from statistics import median
 
 from topologies.network import Arc
 
-FIRST_SAMPLES, WINDOW = 8, 20
+FIRST_SAMPLES, WINDOW = 6, 20
 """Noise only adds time, so the least of the latest samples counts."""
 SHORT_MS = 0.1
 """Stands for any delay that is too short to measure, so that equal links cost the same."""
 _RESOLUTION_MS = 0.3
+_SOFTWARE_MS, _SOFTWARE_NOISES = 2.0, 4
+"""A software switch takes longer over a frame from a link than over one from the controller: by up
+to half of the overhead, but no more than this time, or this many times its noise."""
 _BAND_MS, _BAND_SHARE, _LASTING = 0.5, 0.1, 10
 """A delay changes only after this many readings in a row lie outside the band around it."""
+_PAUSES_S = 0.002, 0.02
+"""The least and the most time between two probes."""
 
 
 class Delays:
@@ -20,25 +26,38 @@ class Delays:
     def __init__(self, known: Mapping[Arc, float]) -> None:
         self.known = dict(known)
         """In ms, by link with its nodes in order."""
+        self.pause_s = _PAUSES_S[1]
+        """Between two probes. It follows the overhead, so that none waits behind another."""
         self._samples: defaultdict[Arc, deque[float]] = defaultdict(lambda: deque(maxlen=WINDOW))
         self._outside: Counter[Arc] = Counter()
 
     def note(self, a: str, b: str, ms: float) -> bool:
         """Take a probe's time, and say whether a delay has changed."""
         self._samples[a, b].append(ms)
-        link = min(a, b), max(a, b)
-        series = [self._samples[arc] for arc in ((a, b), (b, a), (a, a), (b, b))]
-        if a == b or any(len(samples) < FIRST_SAMPLES for samples in series):
+        if a == b:
+            self.pause_s = min(max(_PAUSES_S[0], 2 * ms / 1000), _PAUSES_S[1])
             return False
-        there, back, to_a, to_b = map(min, series)
+        link = min(a, b), max(a, b)
+        series = [sorted(self._samples[arc]) for arc in ((a, b), (b, a), (a, a), (b, b))]
+        if (count := min(map(len, series))) < FIRST_SAMPLES:
+            return False
+        there, back, to_a, to_b = (samples[0] for samples in series)
         overhead = (to_a + to_b) / 2
         ms = (there + back) / 2 - overhead
-        ms = SHORT_MS if ms < max(_RESOLUTION_MS, overhead / 2) else round(ms, 2)
+        noise = max(median(samples) - samples[0] for samples in series[2:])
+        software_ms = min(overhead / 2, max(_SOFTWARE_MS, _SOFTWARE_NOISES * noise))
+        # A least time that no other sample comes near has probably been held up too.
+        doubt = max(samples[1] - samples[0] for samples in series)
+        ms = SHORT_MS if ms < max(_RESOLUTION_MS, software_ms) else round(ms, 2)
         if (before := self.known.get(link)) is not None:
-            is_outside = abs(ms - before) > max(_BAND_MS, _BAND_SHARE * before, overhead)
-            self._outside[link] = self._outside[link] + 1 if is_outside else 0
+            band = max(_BAND_MS, _BAND_SHARE * before, 2 * doubt)
+            if SHORT_MS in (ms, before):
+                band = max(band, 2 * software_ms)
+            self._outside[link] = self._outside[link] + 1 if abs(ms - before) > band else 0
             if self._outside[link] < _LASTING:
                 return False
+        elif count < WINDOW and doubt > max(_BAND_MS, _BAND_SHARE * ms) / 2:
+            return False
         self.known[link], self._outside[link] = ms, 0
         return True
 

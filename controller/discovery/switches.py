@@ -25,8 +25,8 @@ from topologies.network import Arc, Network
 
 _POLL_S, _EAGER_POLL_S, _LAGGING_S = 1.0, 0.1, 0.8
 _OUTBOX_FRAMES = 2048
-_FIRST_GAP_S, _GAP_S = 0.001, 0.01
-"""Between timed probes, so that none waits behind another."""
+_GAP_S = 0.01
+"""The least time between timed probes, once every link has its delay."""
 _RELAY_VIEW_S = 0.05
 """How old the view of the network may be that frames are relayed by."""
 
@@ -223,6 +223,7 @@ class Discovery:
 
     def time_links(self, sleep: Callable[[float], object]) -> bool:
         """Send a round of timed probes. Say whether some link has no delay yet."""
+        assert self._surveyor
         with self._lock:
             cables, untimed = self._learner.cables(), self._untimed()
         arcs = [arc for arc in cables if not untimed or tuple(sorted(arc)) in untimed]
@@ -232,7 +233,7 @@ class Discovery:
             if switch and self._lag(switch, time.monotonic()) <= _LAGGING_S:
                 dpid = self.addresses.dpid[node]
                 switch.send_frame(port, frames.lldp(self._secret, dpid, port, time.monotonic()))
-            sleep(_FIRST_GAP_S if untimed else _GAP_S)
+            sleep(max(self._surveyor.delays.pause_s, 0 if untimed else _GAP_S))
         return bool(untimed)
 
     def answering(self) -> dict[str, Switch]:
