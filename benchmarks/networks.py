@@ -118,8 +118,8 @@ def atlanta() -> None:
         print(
             f"Atlanta {discover.__name__.replace('_', ' ')}, seed {seed}: "
             f"{within} of {len(links)} delays within 10% or 0.5 ms, the "
-            f"worst off by {max(errors)[0]:.2f} ms. Its plan takes {total_ms:.1f} ms, and the declared "
-            f"network's {best_ms:.1f} ms: {total_ms / best_ms - 1:+.1%}"
+            f"worst off by {max(errors)[0]:.2f} ms. Its plan takes {total_ms:.1f} ms, "
+            f"and the declared network's {best_ms:.1f} ms: {total_ms / best_ms - 1:+.1%}"
         )
 
 

@@ -65,7 +65,10 @@ while True:
 
 def on_separate_switches(network: Network) -> Network:
     """Hand an emulation's emptied switches, each a daemon of its own, to a second controller."""
-    nothing, own = chainlane.Scenario(topology=network, chains=()), f"{sys.executable} -Pm chainlane"
+    nothing, own = (
+        chainlane.Scenario(topology=network, chains=()),
+        f"{sys.executable} -Pm chainlane",
+    )
     servers = [node for node in network.nodes if node.packets_per_ms]
     with ExitStack() as stack:
         folder = Path(stack.enter_context(TemporaryDirectory()))
@@ -73,7 +76,8 @@ def on_separate_switches(network: Network) -> Network:
         emulation.kill("controller")
         for node in network.node:
             emulation.kill("agent", node)
-        emulator.call(emulation.state, "begin")  # As in a measurement, so that links keep time.
+        # As in a measurement of batches, so that the links keep their times.
+        emulator.call(emulation.state, "begin", batches=True)
 
         def shell(node: str, script: str) -> list[str]:
             return emulation.command(node, "sh", "-c", f"cd {folder}; {script}")
@@ -86,7 +90,8 @@ def on_separate_switches(network: Network) -> Network:
         until [ -e agents.sock ]; do sleep 0.1; done
         for n in $(seq {len(network.nodes)}); do
             ovs-ofctl -O OpenFlow13 del-flows s$n
-            ovs-vsctl --db=unix:/run/openvswitch/s$n.db.sock set-controller s$n tcp:{CONTROLLER}:6699
+            ovs-vsctl --db=unix:/run/openvswitch/s$n.db.sock \\
+                set-controller s$n tcp:{CONTROLLER}:6699
         done
         {beside} {sys.executable} wait.py {len(network.links)} {len(servers)}
         {beside} {own} discovered -o found.yaml
@@ -94,7 +99,9 @@ def on_separate_switches(network: Network) -> Network:
         for node in servers:
             agent = f"{own} {_AGENT} --interface $(grep -o 'h[0-9]*-eth0' /proc/net/dev)"
             wait = "until [ -e agents.sock ]; do sleep 0.1; done"
-            command = shell(node.name, f"{wait}; {agent} --packets-per-ms {node.packets_per_ms} 2>> agents.log")
+            command = shell(
+                node.name, f"{wait}; {agent} --packets-per-ms {node.packets_per_ms} 2>> agents.log"
+            )
             stack.callback(subprocess.Popen(command, stderr=subprocess.DEVNULL).terminate)
         with (folder / "log").open("w") as log:
             command = shell(servers[0].name, script)

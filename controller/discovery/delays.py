@@ -38,9 +38,11 @@ class Delays:
             self.pause_s = min(max(_PAUSES_S[0], 2 * ms / 1000), _PAUSES_S[1])
             return False
         link = min(a, b), max(a, b)
-        series = [sorted(self._samples[arc]) for arc in ((a, b), (b, a), (a, a), (b, b))]
-        if (count := min(map(len, series))) < FIRST_SAMPLES:
+        taken = [self._samples[arc] for arc in ((a, b), (b, a), (a, a), (b, b))]
+        if (count := min(map(len, taken))) < FIRST_SAMPLES:
             return False
+        # As many of each, or the longer series would have the lower least time by luck.
+        series = [sorted([*samples][-count:]) for samples in taken]
         there, back, to_a, to_b = (samples[0] for samples in series)
         overhead = (to_a + to_b) / 2
         ms = (there + back) / 2 - overhead
