@@ -67,7 +67,7 @@ CASES = {
         f"100-{way}": FlowCase(
             "flows",
             100,
-            {"mbps": 40, "seconds": 5, "direction": way},
+            {"mbps": 40, "seconds": 10, "direction": way},
             "plain",
             [Goal("all", "mean_ms", 0.7)],
         )
@@ -76,7 +76,7 @@ CASES = {
     "loss": FlowCase(
         "flows",
         100,
-        {"mbps": 40, "seconds": 5},
+        {"mbps": 40, "seconds": 10},
         "lossless",
         [
             Goal("all", "mean_ms", SAME),
@@ -99,7 +99,7 @@ CASES = {
             "hashing",
             [Goal("all", "mean_ms", 0.7), Goal("all", "p99_ms", 1)],
         )
-        for network, seconds in (("atlanta", 6), ("datacenter", 3))
+        for network, seconds in (("atlanta", 10), ("datacenter", 5))
         for percent in (30, 60)
     },
 }

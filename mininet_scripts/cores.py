@@ -1,4 +1,4 @@
-"""Keep a few cores awake for a measurement, and each node's programs on one of them.
+"""Keep a few cores awake for a measurement, and for batches each node's programs on one of them.
 
 At low dilation, waking a core and refilling its caches cost more than forwarding a frame.
 """
@@ -24,11 +24,11 @@ def has_quota(cgroup: Path = _CGROUP) -> bool:
 
 
 @contextmanager
-def steady_cores(groups: Sequence[Sequence[int]]) -> Iterator[None]:
-    """Pin each group of processes to a core, where a loop runs whenever nothing else wants to."""
-    allowed = os.sched_getaffinity(0)
+def awake_cores(most: int = _MOST_CORES) -> Iterator[list[int]]:
+    """Yield a few cores, on each of which a loop runs whenever nothing else wants to."""
+    allowed = sorted(os.sched_getaffinity(0))
     # At random, so that two emulations on a large machine seldom meet.
-    cores = random.sample(sorted(allowed), min(len(allowed), len(groups), _MOST_CORES))
+    cores = random.sample(allowed, min(len(allowed), most, _MOST_CORES))
     with ExitStack() as undo:
         for core in () if has_quota() else cores:
             loop = undo.enter_context(subprocess.Popen(_SPIN, stdin=subprocess.DEVNULL))
@@ -38,6 +38,14 @@ def steady_cores(groups: Sequence[Sequence[int]]) -> Iterator[None]:
                 os.sched_setscheduler(loop.pid, os.SCHED_IDLE, os.sched_param(0))
             except OSError:
                 loop.kill()
+        yield cores
+
+
+@contextmanager
+def steady_cores(groups: Sequence[Sequence[int]]) -> Iterator[None]:
+    """Pin each group of processes to a core that is kept awake."""
+    allowed = os.sched_getaffinity(0)
+    with awake_cores(len(groups)) as cores, ExitStack() as undo:
         for n, pids in enumerate(groups):
             for pid in pids:
                 _pin(pid, {cores[n % len(cores)]})

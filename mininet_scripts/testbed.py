@@ -16,7 +16,7 @@ from typing import Any
 from controller.discovery.addresses import Addresses
 from controller.runtime.threads import spawn
 from mininet_scripts import calibration, linux
-from mininet_scripts.cores import steady_cores
+from mininet_scripts.cores import awake_cores, steady_cores
 from mininet_scripts.launch import CONTROLLER_LOG, LOG, Launch
 from mininet_scripts.network import CONTROLLER, EmulatedNetwork
 from mininet_scripts.processes import RUN, on, python, start
@@ -166,15 +166,15 @@ class Testbed:
         self._wire.tell("pace", tie_ns=round(tie_ms * 1e6))
         self._began = self._usage()
         self._wire.tell("lateness")
-        if (
-            batches
-            and (self._dilation or self._launch.dilation or inf) < calibration.LEAST_DILATION
-        ):
+        fast = (self._dilation or self._launch.dilation or inf) < calibration.LEAST_DILATION
+        if fast and batches:
             nodes = defaultdict(list)
             for (_, node), process in list(self.programs.items()):
                 if node:
                     nodes[node].append(process.pid)
             self._measuring.enter_context(steady_cores(list(nodes.values())))
+        elif fast:
+            self._measuring.enter_context(awake_cores())
         self._set_real_time(True)
 
     def end(self) -> dict[str, Any]:
