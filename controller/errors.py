@@ -11,6 +11,10 @@ class AgentError(ChainlaneError):
     """An agent refused a request, or is gone."""
 
 
+class StateStuck(AgentError):
+    """A function's state could not be copied to its new node. Later plans leave it where it is."""
+
+
 class NotFound(InputError):
     """There is nothing of that name."""
 

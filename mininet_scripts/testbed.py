@@ -98,7 +98,8 @@ class Testbed:
                 f"--controller=unix:{RUN}/agents.sock",
             ]
             flags += ["--allow-commands"] * self._launch.allow_commands
-            process = start(on(host, python("vnf_agent", *flags)), self._log)
+            env = os.environ | {"CHAINLANE_STATE": str(self._launch.state)}  # For functions' logs.
+            process = start(on(host, python("vnf_agent", *flags)), self._log, env=env)
         self._keep(kind, node, process)
 
     def kill(self, kind: str, node: str = "") -> None:

@@ -10,6 +10,16 @@ Pins = Mapping[Task, Collection[str]]
 """The nodes that each of some functions may run on."""
 
 
+def declared_pins(scenario: Scenario) -> Pins:
+    """Return the functions that name their node."""
+    return {
+        (c, f): [function.node]
+        for c, chain in enumerate(scenario.chains)
+        for f, function in enumerate(chain.functions)
+        if function.node
+    }
+
+
 def keeps_pins(choices: Choices, pins: Pins) -> bool:
     """Say whether every pinned function is on one of its nodes."""
     return all(choices.routes[c].nodes[f] in nodes for (c, f), nodes in pins.items())
@@ -44,7 +54,7 @@ def pinned(scenario: Scenario, pins: Pins) -> Scenario:
             types[hosts] = kind
             for name in hosts:
                 hosted[name].append(kind)
-        functions[c][f] = function.replace(type=types[hosts])
+        functions[c][f] = function.replace(type=types[hosts], node=None)
     hosting = tuple(
         node.replace(functions=tuple(hosted[node.name])) if node.packets_per_ms else node
         for node in network.nodes

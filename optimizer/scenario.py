@@ -60,7 +60,8 @@ def _prefix(text: str) -> str:
 
 
 @lru_cache(maxsize=2**16)
-def _addresses(prefix: str) -> Span:
+def span_of(prefix: str) -> Span:
+    """Return the numbers of a prefix's first and last address."""
     network = ip_network(prefix)
     return int(network.network_address), int(network.broadcast_address)
 
@@ -88,6 +89,7 @@ class Function(Frozen):
     settings: dict[str, Any] | None = Field(
         default=None, description="Passed to the function's code"
     )
+    node: Name | None = Field(default=None, description="Pins it there. Absent for any node")
 
     @model_validator(mode="before")
     @classmethod
@@ -160,8 +162,8 @@ class Match(Frozen):
         return Traffic(
             6 if ":" in (self.source or "") else 4,
             self.protocol,
-            _addresses(self.source) if self.source else (source, source),
-            _addresses(self.destination) if self.destination else (destination, destination),
+            span_of(self.source) if self.source else (source, source),
+            span_of(self.destination) if self.destination else (destination, destination),
             port_span(self.source_port),
             port_span(self.port),
         )
@@ -258,6 +260,10 @@ def check_chains(chains: Sequence[Chain], network: Network | None) -> None:
             if network and means_host and end not in network.addresses:
                 why = f"chain {chain.name!r}: {end} has no declared host: give the match a {key}"
                 raise Misfit(why, "chains", i, key)
+        for f, function in enumerate(chain.functions):
+            if network and function.node and not network.may_have(function.node):
+                why = f"chain {chain.name!r}: {unknown('node', function.node, network.node)}"
+                raise Misfit(why, "chains", i, "functions", f, "node")
     if sum(chain.packets for chain in chains) > limits.TOTAL_PACKETS:
         why = f"the chains have more packets than the limit, {limits.TOTAL_PACKETS:,} in all"
         raise Misfit(why, "chains")
@@ -270,7 +276,7 @@ def claims_of(chains: Sequence[Chain], network: Network | None) -> tuple[Claim, 
 
     def address(node: str) -> int:
         if network and node in network.addresses:
-            return _addresses(network.addresses[node])[0]
+            return span_of(network.addresses[node])[0]
         return unknown_hosts.setdefault(node, -1 - len(unknown_hosts))
 
     claims = []

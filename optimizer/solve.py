@@ -4,7 +4,8 @@ To keep functions on given nodes, pass `pins`: `solve(scenario, pins={(0, 1): ["
 the second function of the first chain on a or b. Functions that it does not name stay free, and
 every solver honours it. The plan holds the scenario as given. It has no bound and is never
 `optimal`, since a solver's bound would hold only under the pins. So would a proof in `NoPlan`.
-A `start` that breaks a pin is ignored.
+A `start` that breaks a pin is ignored. A function's own `node` is part of the scenario, so bounds
+and proofs hold with that.
 """
 
 import gc
@@ -20,7 +21,7 @@ from optimizer.choices import Choices
 from optimizer.errors import NoTime
 from optimizer.interface import GRACE_S, Options, Outcome, Progress, Solver, Watch
 from optimizer.load.usage import Demands, demands_of
-from optimizer.pins import Pins, keeps_pins, pinned
+from optimizer.pins import Pins, declared_pins, keeps_pins, pinned
 from optimizer.plan import EPS, Plan
 from optimizer.scenario import Scenario
 from optimizer.timing import timed
@@ -66,6 +67,18 @@ def solve(
     nodes' speeds, even at the price of a higher total. `measured` replaces their declared rates.
     """
     options = options or Options()
+    if declared := declared_pins(scenario):
+        require_routable(scenario)
+        return solve(
+            pinned(scenario, declared),
+            options,
+            start=start if start and keeps_pins(start, declared) else None,
+            interrupted=interrupted,
+            progress=progress,
+            pins=pins,
+            allow_late=allow_late,
+            measured=measured,
+        ).replace(scenario=scenario)
     if pins is None and options.solver == "cg" and demands_of(scenario, measured):
         from optimizer.load.planner import LoadPlanner
 
@@ -211,10 +224,10 @@ def require_plannable(scenario: Scenario) -> None:
 
 def require_routable(scenario: Scenario) -> None:
     """Raise InputError if a chain has no route even when alone."""
-    component, fine = scenario.topology.component, set[tuple[str, str, str | None]]()
+    component, fine = scenario.topology.component, set[tuple[str | None, ...]]()
     for chain in scenario.chains:
         parts = component[chain.source], component[chain.destination]
-        needs = {(*parts, None), *((*parts, function.type) for function in chain.functions)}
+        needs = {(*parts, None), *((*parts, x.type, x.node) for x in chain.functions)}
         if not needs <= fine and (why := obstacle(scenario.topology, chain)):
             raise InputError(f"chain {chain.name!r}: {why}")
         fine |= needs

@@ -6,10 +6,20 @@ from itertools import filterfalse, pairwise
 
 from optimizer.errors import InvalidPlan
 from optimizer.plan import EPS, ChainPlan, Lane, Plan, lateness_ms
-from optimizer.scenario import Chain, Scenario
+from optimizer.scenario import Chain, Function, Scenario
 from optimizer.simulator import Deadlock, Trace
 from optimizer.timing import traces_of
 from topologies.network import Arc, Network
+
+
+def can_run(network: Network, chain: Chain, function: Function, node: str) -> bool:
+    """Say whether one of a chain's functions may be placed on a node."""
+    return (
+        function.node in (None, node)
+        and node in network.node
+        and network.node[node].hosts(function.type)
+        and network.component[node] == network.component[chain.source]
+    )
 
 
 def obstacle(network: Network, chain: Chain) -> str | None:
@@ -18,6 +28,8 @@ def obstacle(network: Network, chain: Chain) -> str | None:
     if component[chain.source] != component[chain.destination]:
         return f"no path leads from {chain.source} to its destination {chain.destination}"
     for function in chain.functions:
+        if function.node and not can_run(network, chain, function, function.node):
+            return f"{function.type!r} is pinned to {function.node}, which cannot run it"
         hosts = (node for node in network.nodes if node.hosts(function.type))
         if any(component[node.name] == component[chain.source] for node in hosts):
             continue
@@ -89,6 +101,8 @@ def _check_route(
     for function, name in zip(chain.functions, stops[1:-1], strict=True):
         if name not in nodes or not nodes[name].hosts(function.type):
             _require(False, f"{chain.name}: {name} cannot host {function.type}")
+        if function.node not in (None, name):
+            _require(False, f"{chain.name}: {function.type} is pinned to {function.node}")
     for h, (ends, hop) in enumerate(zip(pairwise(stops), planned.hops, strict=True)):
         if not hop.lanes and ends[0] == ends[1]:
             continue

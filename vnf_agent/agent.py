@@ -18,19 +18,25 @@ from vnf_agent.control.protocol import (
     Collect,
     Counters,
     Drained,
+    Export,
     Hello,
+    Import,
     Report,
     Stats,
 )
 from vnf_agent.datapath.header import ETHERNET_BYTES, HEADER_BYTES, Codec
 from vnf_agent.datapath.loop import Loop
+from vnf_agent.datapath.neighbours import Neighbours
 from vnf_agent.datapath.node import Datapath
-from vnf_agent.datapath.packet_socket import PacketSocket, report_socket
-from vnf_agent.datapath.routes import LocalRoute
+from vnf_agent.datapath.packet_socket import PacketSocket, raw_socket, report_socket
+from vnf_agent.datapath.responder import Responder
+from vnf_agent.datapath.routes import LocalRoute, Steering
 from vnf_agent.datapath.steering import SteeredSocket, report_too_big
 from vnf_agent.datapath.tunnel import QUEUE_PACKETS, Tunnel
 from vnf_agent.errors import HostError
 from vnf_agent.functions import Context, instances
+from vnf_agent.functions.base import Hosting
+from vnf_agent.functions.handover import HandOver
 from vnf_agent.measurement.batches import Measurement
 from vnf_agent.measurement.news import News
 
@@ -58,10 +64,12 @@ class Agent:
 
     def __init__(self, options: AgentOptions) -> None:
         self._dropped: Counter[str] = Counter()
-        self._context = Context("", options.node, options.secret, options.allow_commands)
         self._instances: dict[instances.Key, instances.Instance] = {}
         self._loop, self._options, self._boot = Loop(), options, os.urandom(8).hex()
+        hosting = Hosting(call=self._loop.call, changed=lambda: self._announce("changed"))
+        self._context = Context("", options.node, options.secret, options.allow_commands, hosting)
         self._steered: SteeredSocket | None = None
+        self._retired_overflow = 0
         self._news = News(self._boot)
         with ExitStack() as stack:
             self._wire = stack.enter_context(
@@ -69,12 +77,17 @@ class Agent:
             )
             stack.enter_context(_claim(self._wire))
             self._reports = stack.enter_context(report_socket())
+            raw = [raw_socket(family, stack) for family in (socket.AF_INET, socket.AF_INET6)]
+            self._responder = stack.enter_context(closing(Responder(self._wire)))
             self._tunnel = stack.enter_context(closing(Tunnel(options.interface, self._wire.index)))
             stack.callback(lambda: self._steered and self._steered.close())
             stack.callback(lambda: instances.retire(self._instances, {}))
             self.close = stack.pop_all().close
         self._codec = Codec(derive(options.secret, "frames"), self._wire.address)
         self._datapath = Datapath(self._codec, self._dropped)
+        self._datapath.engine.attach_raw(*raw)
+        self._neighbours = Neighbours(self._wire.index, self._tunnel.name, self._resolved)
+        self._hand_over = HandOver(self._datapath.engine, self._loop.call, options.secret)
         self._attach()
         self._control = Control(
             options.controller,
@@ -83,6 +96,8 @@ class Agent:
             {
                 "assign": self._assign,
                 "drained": self._drained,
+                "export": self._export,
+                "import": self._import,
                 "arm": self._arm,
                 "collect": self._collect,
                 "stats": self._stats,
@@ -126,8 +141,21 @@ class Agent:
         if error := self._datapath.engine.run(wait_ns):
             raise HostError(f"the device {self._tunnel.name} is gone: {os.strerror(error)}")
         self._datapath.dispatch_generated()
-        for packet, mtu in self._datapath.engine.take_oversized():
-            report_too_big(packet, mtu)
+        engine = self._datapath.engine
+        for packet, mtu in engine.take_oversized():
+            if not report_too_big(packet, mtu):
+                engine.answer_oversized(packet, mtu, time.monotonic_ns())
+        for address in engine.take_unresolved():
+            self._neighbours.ask(address)
+        if flows := self._datapath.take_translated():
+            self._announce("translated", flows=flows)
+
+    def _announce(self, event: str, **fields: object) -> None:
+        self._control.announce({"event": event, **fields})
+
+    def _resolved(self, address: int, next_hop: int) -> None:
+        resolve = self._datapath.engine.resolve
+        self._loop.call(lambda: resolve(address, next_hop, time.monotonic_ns()))
 
     def _assign(self, request: Assign) -> Assigned:
         dilation, active = _dilation(request), set(request["active"])
@@ -138,12 +166,19 @@ class Agent:
             same = known and known.spec == spec
             routes[spec["id"]] = known if known and same else LocalRoute(spec, self._context.node)
         running, before = self._instances, self._tunnel.matches
-        used = instances.equip(routes.values(), running, self._context)
+        steering, translations = Steering.parse(request), request.get("translations", {})
+        awaiting = {(chain, placement) for chain, placement in request.get("awaiting", ())}
+        used = instances.equip(
+            routes.values(), running, self._context, awaiting, lambda x: self._mtu_for([x])
+        )
         live = [(route, route.match) for route in routes.values() if route.match]
         starting = [(route, match) for route, match in live if 0 in route.leaving]
         # Traffic is diverted only once a route takes it, or adding a chain would drop some.
         matches = [match for route, match in starting if route.id in active and route.diverted]
-        addresses = [match.source for route, match in starting if route.diverted] + [
+        for route in (route for route, _ in starting if route.id in active):
+            matches += route.diversions(translations.get(str(route.id), ()))
+        addresses = [match.source for match in matches]
+        addresses += [match.source for route, match in starting if route.diverted] + [
             socket.inet_ntoa(match.destination)
             for r, match in live
             if r.last_hop in r.ending and not r.hands_back
@@ -160,8 +195,13 @@ class Agent:
             engine.read_tunnel(QUEUE_PACKETS)
             links, clock_ms = request.get("links", []), time.time_ns() // 10**6
             marks = self._datapath.assign(
-                routes, active, links, dilation, clock_ms, time.monotonic_ns()
+                routes, active, links, dilation, clock_ms, time.monotonic_ns(), steering
             )
+            for key, instance in used.items():
+                if instance.station and key[:2] not in awaiting:
+                    instance.station.awaiting = False
+            self._hand_over.assigned(dilation)
+            self._retired_overflow += sum(x.overflow() for k, x in running.items() if k not in used)
             self._news.ended.extend(x.report() for key, x in running.items() if key not in used)
             self._instances = used
             return {"marks": marks}
@@ -170,7 +210,11 @@ class Agent:
             for route, _ in starting:
                 if not all(map(route.is_local, range(route.last_hop + 1))):
                     route.mtu = self._mtu_for([route])
+            if starting or steering.sorting_door:
                 self._steered = self._steered or SteeredSocket(self._wire.interface)
+            for route, _ in live:
+                route.mtu_after = {index: self._mtu_after(route, index) for index in route.code}
+            self._responder.answer_for(request.get("answers_for", ()))
             self._tunnel.prepare(addresses, self._mtu_for([route for route, _ in starting]))
             if set(matches) != before:
                 # The rules change first, and the packets of new ones wait for the commit.
@@ -200,6 +244,20 @@ class Agent:
                 )
         return mtu
 
+    def _mtu_after(self, route: LocalRoute, index: int) -> int:
+        """Return the largest packet that fits the rest of a route, after one of its functions."""
+        if all(map(route.is_local, range(index + 1, route.last_hop + 1))):
+            return self._wire.mtu() if route.hands_back else 0xFFFF
+        later = (function["type"] for function in route.functions[index + 1 :])
+        growth = functions.peak_growth(later, route.reverse)
+        return max(_SMALLEST_MTU, self._wire.mtu() + ETHERNET_BYTES - HEADER_BYTES - growth)
+
+    def _export(self, request: Export) -> str:
+        return self._hand_over.give(self._instances, request)
+
+    def _import(self, request: Import) -> None:
+        self._hand_over.take(self._instances, request)
+
     def _drained(self, request: Drained) -> bool:
         route, mark = request["route"], request["mark"]
         return self._loop.call(lambda: self._datapath.drained(route, mark, time.monotonic_ns()))
@@ -221,6 +279,8 @@ class Agent:
             if self._steered and (drops := self._steered.overflow()):
                 self._dropped["socket_full"] += drops
             self._dropped["tunnel_full"] = overflow
+            overflows = (instance.overflow() for instance in self._instances.values())
+            self._dropped["function_full"] = self._retired_overflow + sum(overflows)
             if self._wire.is_gone():
                 self._loop.stop()
             return {

@@ -44,7 +44,7 @@ def other_warnings(service: Service) -> list[str]:
         f"link {a}–{b} is on the wire but not in the scenario: it is not used"
         for a, b in sorted(world.wiring.undeclared)
     ]
-    found += cautions(intent.scenario.chains) + service.insecure
+    found += cautions(intent.scenario.chains) + service.insecure + service.deployer.warnings()
     if plan:
         found += _missed_deadlines(plan)
     if service.store.trouble:

@@ -2,6 +2,7 @@
 
 import socket
 import time
+from collections import deque
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future
 from contextlib import suppress
@@ -15,10 +16,12 @@ from controller.errors import AgentError
 from controller.runtime.refusals import log_refusal
 from controller.runtime.threads import repeat, serve_connections
 from vnf_agent.control.channel import Channel, ChannelError, accept
-from vnf_agent.control.protocol import Assign, Counters
+from vnf_agent.control.protocol import Assign, Counters, Translated
 
 _TIMEOUT_S = 10.0
 _HEARTBEAT_S, _MISSED_HEARTBEATS = 1.0, 4
+_MOST_TRANSLATED = 4096
+"""Reports that wait to be learned. An agent repeats one that is lost."""
 Counted = Callable[[str, Counters, float], None]
 """Takes a node, its agent's counters, and when they were asked for."""
 
@@ -35,6 +38,7 @@ class AgentConnection:
         """Why it has not confirmed a later one."""
         self.marks: dict[str, Any] = {}
         self.counters: Counters | None = None
+        self.translated: deque[Translated] = deque(maxlen=_MOST_TRANSLATED)
         self.finished_run = 0
         self.closed = False
         self.fell_silent = False
@@ -81,13 +85,18 @@ class AgentConnection:
         asked_at = time.monotonic()
         self.ask({"op": "stats"}).add_done_callback(heard)
 
-    def listen(self) -> None:
+    def listen(self, counted: Counted, has_news: Callable[[], None]) -> None:
         """Take its messages until the connection ends."""
         with suppress(ChannelError, OSError):
             while True:
                 message = self._channel.receive()
                 if message.get("event") == "done":
                     self.finished_run = message["run"]
+                elif message.get("event") == "changed":
+                    self.count(counted)
+                elif message.get("event") == "translated":
+                    self.translated.extend(message["flows"])
+                    has_news()
                 with self._lock:
                     future = self._waiting.pop(message.get("id", 0), None)
                 if future and "error" in message:
@@ -194,7 +203,7 @@ class Agents:
         agent.mac = str(hello.get("mac"))
         self.add(agent)
         try:
-            agent.listen()
+            agent.listen(self.on_counted, self._changed)
         finally:
             agent.close()
             self._changed()

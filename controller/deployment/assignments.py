@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from itertools import pairwise
 
+from controller.deployment.sites import sites_of
 from controller.deployment.versions import Version
 from controller.discovery.addresses import Addresses
 from topologies.network import Arc, Network
@@ -15,7 +16,7 @@ def assignments(
 ) -> dict[str, Assign]:
     """Return the whole assignment of every node."""
     assigned = {
-        node: Assign(op="assign", node=node, dilation=dilation, routes=[], active=[])
+        node: Assign(op="assign", node=node, dilation=dilation, routes=[], active=[], in_force=[])
         for node in addresses.dpid
     }
     paced: dict[str, set[Arc]] = {node: set() for node in assigned}
@@ -23,6 +24,7 @@ def assignments(
         route = _route(addresses, version, labels)
         for node in dict.fromkeys(version.stops):
             assigned[node]["routes"].append(route)
+            assigned[node]["in_force"] += [version.route_id] * version.active
         if version.active:
             assigned[version.stops[0]]["active"].append(version.route_id)
         for lanes in version.lanes if version.chain.match else ():
@@ -56,7 +58,7 @@ def _route(addresses: Addresses, version: Version, labels: Mapping[str, int]) ->
             port=fields.port if isinstance(fields.port, int) else None,
             source_port=fields.source_port if isinstance(fields.source_port, int) else None,
         )
-    return RouteSpec(
+    route = RouteSpec(
         id=version.route_id,
         chain=chain.name,
         stream=version.stream,
@@ -92,4 +94,11 @@ def _route(addresses: Addresses, version: Version, labels: Mapping[str, int]) ->
         diverted=version.diverted,
         hands_back=version.hands_back,
         spread=chain.spread or "packet",
+        symmetric=chain.symmetric,
     )
+    sites = sites_of(version, addresses)
+    for position, (spec, site) in enumerate(zip(route["functions"], sites, strict=True)):
+        spec["placement"] = version.placement(position)
+        if site:
+            spec["site"] = site
+    return route

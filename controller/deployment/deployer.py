@@ -11,12 +11,16 @@ from threading import RLock
 
 from controller.deployment.agents import AgentConnection, Agents
 from controller.deployment.assignments import assignments
+from controller.deployment.briefing import brief
+from controller.deployment.handover import Mover, reported
 from controller.deployment.health import Health, Holding
 from controller.deployment.installer import Installer
+from controller.deployment.translations import crowded, learned, translated_guards
 from controller.deployment.versions import Layout, Rollout, Version
 from controller.discovery.switches import Discovery
-from controller.errors import AgentError
+from controller.errors import AgentError, StateStuck
 from controller.planning.intent import Intent
+from controller.planning.mobility import Mobility
 from controller.planning.target import World
 from controller.rules.compiler import compile_rules
 from controller.rules.guards import Guard, common_guards, guards_of
@@ -30,7 +34,8 @@ from topologies.errors import ChainlaneError
 log = logging.getLogger(__name__)
 _DRAIN_LIMIT_S, _DRAIN_BLIND_S = 30.0, 2.0
 _STEERED_S = 1.0
-"""How long packets may still be on their way from a switch to a version's first agent."""
+"""How long packets may still be on their way from a switch to a version's first agent, or from
+a function that sends of its own accord."""
 _LEAP = 2**16
 Failures = dict[tuple[str, str], ChainlaneError]
 """By "switch" or "agent", and node."""
@@ -52,6 +57,9 @@ class Deployer:
         self.restored: Counter[str] = Counter()
         """How many rules were found wrong or missing on each node, since the start."""
         self.failing: Failures = {}
+        self._mover = Mover(agents)
+        self.lost: list[str] = []
+        """Says of each hand-over that failed in the latest update what became of it."""
         self._left_at: dict[int, float] = {}
         self._paths: tuple[object, Paths] | None = None
         self._compiled: tuple[object, Tables] | None = None
@@ -64,9 +72,19 @@ class Deployer:
     def refresh(self) -> None:
         """Retire what has drained, and bring every switch and agent up to date."""
         with self._lock:
+            self._resume_moves()
+            self._learn_translations()
             if drained := self._drained():
                 self._save(self.state.replace(rollout=self.state.rollout.without(drained)))
             _raise_first(self._push(self.state.rollout).values())
+
+    def mobility(self) -> Mobility:
+        """Return what is known of whether the functions in force can move."""
+        return self._mover.mobility(self.state.rollout)
+
+    def warnings(self) -> list[str]:
+        """Return what has gone wrong with functions' state and their translated traffic."""
+        return [*self._mover.warnings(), *crowded(self.state.rollout)]
 
     def draining(self) -> bool:
         """Say whether old versions are still installed."""
@@ -112,16 +130,19 @@ class Deployer:
         Unless `durable`, that goes ahead even if it cannot be stored. `served` is as planned for.
         """
         with self._lock:
+            self._resume_moves()
             before, guarded = self.state.rollout, guards_of(self.state.intent.scenario)
             coming = self._numbered(plan, intent, served)
             try:
                 self._prepare(before, coming)
+                self._mover.try_out(coming, plan.scenario)
                 state = self.state.replace(intent=intent, rollout=coming)
                 self.state = self._store.commit(state, plan, reason, parent, durable)
             except ChainlaneError as error:
                 with suppress(ChainlaneError):
                     self._push(self.state.rollout)
-                raise ChainlaneError(f"{error}. The update was rolled back") from None
+                kind = StateStuck if isinstance(error, StateStuck) else ChainlaneError
+                raise kind(f"{error}. The update was rolled back") from None
             self.plan = plan
             self._discovery.declare(intent.scenario.topology)
             try:
@@ -133,6 +154,7 @@ class Deployer:
                 _raise_first(self._push(coming, senders_first=True).values())
             except ChainlaneError as error:
                 log.warning("%s", error)  # The plan is stored, and `refresh` tries again.
+            self.lost = self._finish_moves()
             assert self.state.plan_id is not None
             return self.state.plan_id
 
@@ -165,6 +187,26 @@ class Deployer:
             with self._lock:
                 self._pins -= Counter(version.serial for version in versions)
 
+    def _resume_moves(self) -> None:
+        """Finish what a controller before this one has begun."""
+        if self.state.rollout.moves:
+            self._push(self.state.rollout)
+            self._finish_moves()
+
+    def _finish_moves(self) -> list[str]:
+        lost = self._mover.finish(self.state.rollout)
+        self._save(self.state.replace(rollout=self.state.rollout.replace(moves=())))
+        if lost:  # Their new instances wait until they are told not to.
+            with suppress(ChainlaneError):
+                self._push(self.state.rollout)
+        return lost
+
+    def _learn_translations(self) -> None:
+        queues = [agent.translated for agent in self._agents.connected().values()]
+        if flows := [queue.popleft() for queue in queues for _ in range(len(queue))]:
+            rollout = learned(self.state.rollout, self.state.intent.scenario, flows)
+            self._save(self.state.replace(rollout=rollout))
+
     def _save(self, state: State) -> None:
         if state != self.state:
             self._store.save(state)
@@ -184,9 +226,13 @@ class Deployer:
         return coming
 
     def _push(self, rollout: Rollout, senders_first: bool = False) -> Failures:
-        tables = self._compile(rollout, guards_of(self.state.intent.scenario))
+        scenario = self.state.intent.scenario
+        guards = guards_of(scenario)
+        tables = self._compile(rollout, guards)
         addresses = self._discovery.addresses
         wanted = assignments(addresses, rollout.versions, self.state.numbers, self.dilation)
+        guards += translated_guards(rollout, scenario)
+        brief(wanted, rollout, scenario, guards, self.state.numbers)
         steps: dict[str, Callable[[], Mapping[str, ChainlaneError]]] = {
             "switch": lambda: self.installer.converge(self._discovery.switches(), tables),
             "agent": lambda: self._agents.assign(wanted),
@@ -208,6 +254,7 @@ class Deployer:
 
     def _compile(self, rollout: Rollout, guards: list[Guard]) -> Tables:
         wiring, scenario = self._discovery.wiring(), self.state.intent.scenario
+        guards = [*guards, *translated_guards(rollout, scenario)]
         network = wiring.network(scenario.topology)
         # After a restart, only the store knows the ports of a dead link that lanes still name.
         known = self._discovery.addresses.network.arcs | scenario.topology.arcs
@@ -256,7 +303,7 @@ class Deployer:
             return waited > _DRAIN_BLIND_S * self.dilation
         if waited > _DRAIN_LIMIT_S * self.dilation:
             return True
-        if not version.diverted and waited < _STEERED_S * self.dilation:
+        if (not version.diverted or version.rewriters) and waited < _STEERED_S * self.dilation:
             return False
         if str(version.route_id) not in source.marks:
             return False
@@ -272,7 +319,7 @@ def _holding(agent: AgentConnection) -> Holding:
     assigned, refusal = agent.assigned, agent.refusal
     routes = frozenset(route["id"] for route in assigned["routes"]) if assigned else frozenset()
     active = frozenset(assigned["active"] if assigned else ())
-    return Holding(routes, active, str(refusal) if refusal else None)
+    return Holding(routes, active, str(refusal) if refusal else None, reported(agent, "fault"))
 
 
 def _raise_first(errors: Iterable[ChainlaneError]) -> None:

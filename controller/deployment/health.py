@@ -1,7 +1,7 @@
 """Whether a chain carries packets now, judged by the agents, switches and links that it uses."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 
 from controller.deployment.versions import Version
@@ -18,6 +18,8 @@ class Holding:
     routes: frozenset[int] = frozenset()
     active: frozenset[int] = frozenset()
     refusal: str | None = None
+    faults: Mapping[tuple[str, str], str] = field(default_factory=dict)
+    """Why each of its functions is down, by chain and placement."""
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,10 @@ class Health:
             version = next(filter(self._is_sent_on, versions), versions[0])
             for node in dict.fromkeys(version.stops):
                 yield self.world.fault(node) or self._agent_fault(node, version)
+            types = [function.type for function in version.chain.functions][:: -1 if reverse else 1]
+            for position, node in enumerate(version.nodes):
+                if why := self.agents[node].faults.get((chain.name, version.placement(position))):
+                    yield f"{types[position]} on {node} {why}"
             yield self._switch_fault(chain.source) or self._switch_fault(chain.destination)
             for lane in (lane for hop in version.lanes for lane in hop):
                 yield from self._lane_faults(lane.path)

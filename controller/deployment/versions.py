@@ -4,11 +4,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import pairwise
 
+from controller.planning.mobility import predecessors
 from optimizer.load.spares import Spares
 from optimizer.plan import Lane, Plan
 from optimizer.scenario import Chain, Forward, Scenario, claims_of
-from optimizer.traffic import standings
+from optimizer.traffic import Traffic, standings
 from topologies.network import Arc, Frozen
+from vnf_agent import functions
 
 _REMEMBERED_STREAMS = 1000
 _MOST_STRIPES = 127
@@ -36,6 +38,8 @@ class Version(Frozen):
     """For its start and its end: switches carry that hop, from or to the next stop's agent."""
     diverted: bool = True
     """Its first agent takes its host's traffic from the IP stack. Else only switches classify."""
+    placements: tuple[str, ...] = ()
+    """Names each function's stay on its node, in the order of `nodes`. See `placement`."""
 
     @property
     def stops(self) -> tuple[str, ...]:
@@ -67,23 +71,61 @@ class Version(Frozen):
         """The name of the number that steered traffic is marked with. Most updates keep it."""
         return f"door {self.stream} {self.reverse:d} {self.stops[0]}"
 
+    @property
+    def sorter(self) -> str:
+        """The node that classifies fragments for the switches.
+
+        It may hand them back unchained, so it is one that is trusted with a function.
+        """
+        return self.nodes[0] if self.nodes else self.stops[0]
+
+    @property
+    def rewriters(self) -> list[int]:
+        """The indexes of the functions that may change addresses, or send packets of their own."""
+        running = enumerate(self.chain.functions if self.chain.match else ())
+        return [f for f, x in running if functions.traits(x.type, x.settings).rewrites]
+
+    def placement(self, position: int) -> str:
+        """Return the name of a function's instance. Versions that share it share the instance."""
+        index = len(self.nodes) - 1 - position if self.reverse else position
+        return self.placements[position] if self.placements else f"0.{index}"
+
+    def takes_same_traffic(self, other: "Version") -> bool:
+        """Say whether their chains have the same match and ends."""
+        fields = "match", "source", "destination", "symmetric"
+        return all(getattr(self.chain, name) == getattr(other.chain, name) for name in fields)
+
     def lane_key(self, hop: int, lane: int) -> str:
         """Return the name that a lane's label is kept under."""
         return f"lane {self.serial} {hop} {lane}"
 
     def reversed(self) -> "Version":
-        """Return the way back, over the same links and functions."""
+        """Return the other direction, over the same links and functions."""
         lanes = tuple(
             tuple(Lane(path=lane.path[::-1], packets=lane.packets) for lane in hop)
             for hop in self.lanes[::-1]
         )
         return self.replace(
-            reverse=True,
+            reverse=not self.reverse,
+            placements=self.placements[::-1],
             nodes=self.nodes[::-1],
             packet_ms=self.packet_ms[::-1],
             lanes=lanes,
             agentless=self.agentless[::-1],
         )
+
+
+class Move(Frozen):
+    """A function whose new instance waits for the state of its old one."""
+
+    chain: str
+    index: int
+    type: str
+    origin: str
+    placement: str
+    node: str
+    heir: str
+    """The new placement."""
 
 
 @dataclass(frozen=True)
@@ -134,6 +176,10 @@ class Rollout(Frozen):
     streams: dict[str, int] = {}  # noqa: RUF012
     serial: int = 0
     """The last number given to a version or a stream."""
+    moves: tuple[Move, ...] = ()
+    """They are stored with their plan, so that a controller that restarts can finish them."""
+    translations: dict[str, tuple[Traffic, ...]] = {}  # noqa: RUF012
+    """By chain: what its traffic has been seen to leave as, where its match does not cover that."""
 
     def active(self) -> list[Version]:
         """Return the forward versions that senders use, in the plan's order."""
@@ -156,8 +202,20 @@ class Rollout(Frozen):
         removed = [item for item in self.streams.items() if item[0] not in streams]
         streams = dict(removed[-_REMEMBERED_STREAMS:]) | streams
         current = {(v.chain.name, v.reverse): v for v in self.versions if v.active}
-        active = []
+        # A chain that is back while its last version drains finds its functions as they were.
+        ranked = sorted(self.versions, key=lambda version: (version.active, version.serial))
+        latest = {version.chain.name: version for version in ranked if not version.reverse}
+        active: list[Version] = []
+        moves: list[Move] = []
+        translations = {}
         for wanted in _versions_of(plan, streams, layout, _divertible(asked)):
+            before = latest.get(name := wanted.chain.name)
+            if wanted.reverse:
+                wanted = wanted.replace(placements=active[-1].placements[::-1])
+            elif wanted.chain.match:
+                wanted = wanted.replace(placements=_placements(before, wanted, serial + 1, moves))
+                if before and name in self.translations and _still_translates(before, wanted):
+                    translations[name] = self.translations[name]
             kept = current.get((wanted.chain.name, wanted.reverse))
             if not kept or kept.replace(serial=0) != wanted:
                 serial += 1
@@ -165,16 +223,58 @@ class Rollout(Frozen):
             active.append(kept)
         serials = {version.serial for version in active}
         old = [v.replace(active=False) for v in self.versions if v.serial not in serials]
-        return Rollout(versions=(*active, *old), streams=streams, serial=serial)
+        return Rollout(
+            versions=(*active, *old),
+            streams=streams,
+            serial=serial,
+            moves=tuple(moves),
+            translations=translations,
+        )
 
     def preparing(self, coming: "Rollout") -> "Rollout":
         """Return this rollout with the coming one's new versions present, but not yet in use."""
         new = (v.replace(active=False) for v in coming.versions if v.serial > self.serial)
-        return self.replace(versions=(*self.versions, *new), serial=coming.serial)
+        return self.replace(
+            versions=(*self.versions, *new), serial=coming.serial, moves=coming.moves
+        )
 
     def without(self, serials: set[int]) -> "Rollout":
         """Return the rollout once these versions have drained."""
         return self.replace(versions=tuple(v for v in self.versions if v.serial not in serials))
+
+
+def _placements(
+    before: Version | None, wanted: Version, serial: int, moves: list[Move]
+) -> tuple[str, ...]:
+    """Name the instances of a forward version, and add to `moves` those that inherit state."""
+    chain, names = wanted.chain, []
+    inherited = predecessors(before.chain, chain) if before else [None] * len(wanted.nodes)
+    for f, (function, node, p) in enumerate(
+        zip(chain.functions, wanted.nodes, inherited, strict=True)
+    ):
+        if before and p is not None and before.nodes[p] == node:
+            names.append(before.placement(p))
+            continue
+        names.append(f"{serial}.{f}")
+        if before and p is not None and functions.traits(function.type, function.settings).movable:
+            moves.append(
+                Move(
+                    chain=chain.name,
+                    index=f,
+                    type=function.type,
+                    origin=before.nodes[p],
+                    placement=before.placement(p),
+                    node=node,
+                    heir=names[-1],
+                )
+            )
+    # A version that was stored without them must stay equal to itself.
+    return () if names == [f"0.{f}" for f in range(len(names))] else tuple(names)
+
+
+def _still_translates(before: Version, wanted: Version) -> bool:
+    continued = set(predecessors(before.chain, wanted.chain))
+    return before.takes_same_traffic(wanted) and not continued.isdisjoint(before.rewriters)
 
 
 def _divertible(scenario: Scenario) -> set[tuple[str, bool]]:

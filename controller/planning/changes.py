@@ -8,6 +8,7 @@ from pydantic import Field
 from controller.planning.admission import cautions
 from controller.planning.differences import difference
 from controller.planning.intent import SETTINGS, Intent
+from controller.planning.mobility import Mobility, StateLoss
 from optimizer.errors import InvalidPlan
 from optimizer.load.usage import loads_of, shortfalls
 from optimizer.plan import ChainPlan, Plan
@@ -50,11 +51,17 @@ class Change(Frozen):
     chains: tuple[ChainChange, ...]
     edits: tuple[str, ...] = Field(default=(), description="Of chains, settings and the network")
     loads: tuple[LoadChange, ...] = Field(default=(), description="The busiest first")
+    lost_state: tuple[StateLoss, ...] = Field(default=(), description="Of running functions")
     warnings: tuple[str, ...] = ()
 
 
 def change(
-    before: Plan | None, after: Plan, asked_before: Intent, asked: Intent, warnings: Sequence[str]
+    before: Plan | None,
+    after: Plan,
+    asked_before: Intent,
+    asked: Intent,
+    warnings: Sequence[str],
+    mobility: Mobility,
 ) -> Change:
     """Compare two plans, and what was asked for with each."""
     old = {chain.name: chain for chain in before.chains} if before else {}
@@ -90,6 +97,7 @@ def change(
         loads=tuple(
             LoadChange(name=x, before=was.get(x, 0), after=will.get(x, 0)) for x in busiest
         ),
+        lost_state=tuple(mobility.losses(before, after)),
         warnings=(*warnings, *cautions(edited), *shortfalls(after.scenario, loads.nodes)),
     )
 

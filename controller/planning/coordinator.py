@@ -8,10 +8,11 @@ from threading import Event
 
 from controller.deployment.deployer import Deployer
 from controller.deployment.reconciler import Reconciler
-from controller.errors import Cancelled, SolverFailed
+from controller.errors import Cancelled, SolverFailed, StateStuck
 from controller.planning.causes import causes
-from controller.planning.changes import change, fitted
+from controller.planning.changes import Change, change, fitted
 from controller.planning.intent import SETTINGS, Intent
+from controller.planning.mobility import moves_held, released
 from controller.planning.replan import stopgap
 from controller.planning.requests import Request, RequestQueue, Result
 from controller.planning.solver import Solver
@@ -70,6 +71,8 @@ class Coordinator:
         self.on_installed: Callable[[Result, str], None] = lambda *_: None
         """Hears of each plan that comes into force, with its reason."""
         self._planned_for: World | None = None
+        self._installed: int | None = None
+        """The latest plan that was given, and not solved for."""
 
     @property
     def has_planned(self) -> bool:
@@ -109,7 +112,9 @@ class Coordinator:
         state = self._deployer.state
         intent = state.intent.changed(**{name: getattr(plan.scenario, name) for name in SETTINGS})
         intent = intent.with_spread_of(plan.scenario.chains)
-        return self._enforce(self._fit(plan, intent), intent, reason, state.plan_id)
+        result = self._enforce(self._fit(plan, intent), intent, reason, state.plan_id)
+        self._installed = result.id
+        return result
 
     def roll_back(self, dry_run: bool = False) -> Result:
         """Return to the plan before the last change, with the chains and drained nodes of then."""
@@ -122,6 +127,9 @@ class Coordinator:
             raise ChainlaneError("the earlier plan is from before the scenario was edited")
         try:
             solved = self._fit(plan, intent)
+            # A plan that was given places functions as a pin would, and so does taking it back.
+            if state.plan_id != self._installed and moves_held(plan, self._held(plan.scenario)):
+                raise ChainlaneError("it would move a function whose state cannot move")
         except ChainlaneError:
             # The network has changed since, so that plan needs the same repair as any other.
             solved = self._solve(intent, self.repair_options(), plan)
@@ -132,8 +140,17 @@ class Coordinator:
 
         if not dry_run:
             return enforce(solved)
-        preview = change(self._deployer.plan, solved[0], state.intent, intent, [])
+        preview = self._preview(solved[0], intent, [])
         return Result(None, solved[0], preview, self._unless_outdated(solved, intent, enforce))
+
+    def _preview(self, plan: Plan, intent: Intent, warnings: list[str]) -> Change:
+        deployer = self._deployer
+        return change(
+            deployer.plan, plan, deployer.state.intent, intent, warnings, deployer.mobility()
+        )
+
+    def _held(self, scenario: Scenario) -> Scenario:
+        return self._deployer.mobility().held(scenario, self._deployer.plan)
 
     def _unless_outdated(
         self, solved: Solved, intent: Intent, enforce: Callable[[Solved], Result]
@@ -177,7 +194,8 @@ class Coordinator:
             except ChainlaneError as error:
                 log.warning("cannot plan: %s", error)
                 # Otherwise the cause may be known by now.
-                if world == self._reconciler.world and self._reconciler.settled:
+                same = world == self._reconciler.world and not isinstance(error, StateStuck)
+                if same and self._reconciler.settled:
                     self._retry_at = time.monotonic() + _RETRY_S
                 self.trouble = str(error)
 
@@ -189,7 +207,8 @@ class Coordinator:
             log.warning("%s", error)
             caution = f"{error}. The plan in force is a greedy repair: `reoptimize` improves it"
             goal = target(intent, self._reconciler.world)
-            solved = stopgap(goal.scenario, before), goal, {}
+            held = self._held(goal.scenario)
+            solved = released(stopgap(held, before), held, goal.scenario), goal, {}
         reason = causes(self._planned_for, self._reconciler.world)
         self._enforce(solved, intent, reason, self._undone_to(), durable=False)
         self.caution = caution
@@ -279,7 +298,7 @@ class Coordinator:
             return self._enforce(solved, intent, reason, parent)
 
         if batch[0].dry_run or batch[0].only_if:
-            preview = change(before, plan, state.intent, intent, warnings)
+            preview = self._preview(plan, intent, warnings)
             if not (batch[0].only_if and batch[0].only_if(preview)):
                 return Result(None, plan, preview, self._unless_outdated(solved, intent, enforce))
         return self._enforce(solved, intent, reason, parent)
@@ -299,8 +318,9 @@ class Coordinator:
         goal = target(intent, world := self._reconciler.world)
         for _ in range(_ATTEMPTS):
             stop = self._stop_rule(world)
-            job = goal.scenario, options, plan, lazy, intent.measured
-            plan, refused = self._solver.solve(*job, stop)
+            held = self._held(goal.scenario)
+            plan, refused = self._solver.solve(held, options, plan, lazy, intent.measured, stop)
+            plan = released(plan, held, goal.scenario)
             self.on_solved(plan)
             if self._is_abandoned():
                 raise Cancelled
@@ -335,12 +355,17 @@ class Coordinator:
             raise ChainlaneError(_BLIND)
         self.activity, (plan, goal, refused) = "installing", solved
         before, asked_before = self._deployer.plan, self._deployer.state.intent
-        world = self._reconciler.world
+        world, mobility = self._reconciler.world, self._deployer.mobility()
         number = self._deployer.switch_to(plan, intent, reason, parent, durable, goal.served)
         self._answered, self.refused, self.caution = goal.scenario, refused, None
         self._planned_for = world
         log.info("plan %d is in force (%s): %g ms in total", number, reason, plan.total_ms)
         unconfirmed = [str(error) for error in self._deployer.failing.values()]
-        result = Result(number, plan, change(before, plan, asked_before, intent, unconfirmed))
+        warnings = [*self._deployer.lost, *unconfirmed]
+        result = Result(
+            number, plan, change(before, plan, asked_before, intent, warnings, mobility)
+        )
+        for loss in result.change.lost_state:
+            log.warning("%s", loss)
         self.on_installed(result, reason)
         return result

@@ -9,11 +9,12 @@ from optimizer.choices import Choices, Route, Task
 from optimizer.errors import InvalidPlan, NoPlan, listed
 from optimizer.interface import Options, Progress
 from optimizer.load.usage import Demands
+from optimizer.pins import declared_pins
 from optimizer.plan import Plan
 from optimizer.scenario import Chain, Scenario
 from optimizer.solve import solve
 from optimizer.timing import choices_of, timed
-from optimizer.validate import validate
+from optimizer.validate import can_run, validate
 
 _ADMISSION_S = 0.2
 
@@ -36,7 +37,8 @@ def replan(
     if lazy and previous and start and _only_shrank(previous, scenario):
         plan = timed(scenario, start, previous.solver)
         same = [*map(_demand, scenario.chains)] == [*map(_demand, previous.scenario.chains)]
-        if same and plan.total_ms == previous.total_ms:
+        no_freer = declared_pins(previous.scenario).keys() <= declared_pins(scenario).keys()
+        if same and no_freer and plan.total_ms == previous.total_ms:
             # With fewer links and nodes to choose from, the old bound still holds.
             plan = plan.replace(
                 bound_ms=previous.bound_ms, optimal=previous.optimal, stop=previous.stop
@@ -92,8 +94,11 @@ def _greedy(scenario: Scenario) -> Plan:
 
 
 def _demand(chain: Chain) -> tuple[object, ...]:
-    """Return all that a route depends on. Editing a firewall's rules moves nothing."""
-    ignored = {"match": True, "functions": {"__all__": {"settings"}}}
+    """Return all that a route depends on. Editing a firewall's rules moves nothing.
+
+    Nor does a pin that the route keeps.
+    """
+    ignored = {"match": True, "functions": {"__all__": {"settings", "node"}}}
     return bool(chain.match), chain.model_dump(exclude=ignored)  # type: ignore[arg-type]
 
 
@@ -135,7 +140,7 @@ def _fits(scenario: Scenario, chain: Chain, route: Route) -> bool:
     placed = zip(route.nodes, chain.functions, strict=True)
     paths = [lane.path for lanes in route.lanes for lane in lanes]
     return (
-        all(node in network.node and network.node[node].hosts(f.type) for node, f in placed)
+        all(can_run(network, chain, function, node) for node, function in placed)
         and all(len(lanes) <= scenario.lanes for lanes in route.lanes)
         and all(arc in network.arcs for path in paths for arc in pairwise(path))
     )
@@ -150,7 +155,7 @@ def _survivors(scenario: Scenario, previous: Plan | None) -> dict[str, Route]:
         chain.name: route
         for chain, route in routes
         if (now := wanted.get(chain.name)) and (now == chain or _demand(now) == _demand(chain))
-        if _fits(scenario, chain, route)
+        if _fits(scenario, now, route)
     }
 
 

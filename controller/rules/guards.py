@@ -1,7 +1,7 @@
 """Guards: the traffic that no switch forwards bare. It goes to its chain, or nowhere."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from controller.discovery.frames import IPV4, IPV6
 from controller.discovery.survey import Host
@@ -12,7 +12,9 @@ from optimizer.scenario import Scenario, claims_of
 from optimizer.traffic import ALL_PORTS, Traffic, standings
 
 _PROTOCOLS = {"icmp": 1, "tcp": 6, "udp": 17}
-ICMPV6 = 58
+ICMPV6, _IPV6_FRAGMENT = 58, 44
+_ERROR_TYPES = {4: (3, 11), 6: (1, 2, 3)}
+"""Of ICMP: unreachable, too big and time exceeded."""
 Fields = dict[str, Value]
 
 
@@ -25,6 +27,13 @@ class Guard(NamedTuple):
     rank: int
     hosts: tuple[str, str] | None
     """The two nodes, if the match means their hosts and names no address."""
+    kind: Literal["match", "replies", "errors"] = "match"
+    """The others are for translated traffic: its replies, and ICMP errors for its destinations."""
+
+    @property
+    def needs_sorting(self) -> bool:
+        """Whether the switches cannot tell its fragments from other traffic's."""
+        return self.kind != "errors" and any(_unsure(self.traffic, self.traffic.version))
 
 
 def guards_of(scenario: Scenario) -> list[Guard]:
@@ -54,14 +63,25 @@ def common_guards(before: Iterable[Guard], after: Iterable[Guard]) -> list[Guard
 def matching(guard: Guard) -> Iterator[tuple[FlowKey, bool]]:
     """Yield a guard's flows, each with whether its packets are sure to be the chain's."""
     traffic, name = guard.traffic, f"ipv{guard.traffic.version}"
-    ends = fields.addresses(f"{name}_src", traffic.version, traffic.sources)
-    ends |= fields.addresses(f"{name}_dst", traffic.version, traffic.destinations)
-    for above, is_sure in _above_ip(traffic, traffic.version):
-        yield FlowKey.of(at.GUARDS + guard.rank, GUARDING, **ends, **above), is_sure
+    ends = fields.addresses(f"{name}_dst", traffic.version, traffic.destinations)
+    if guard.kind == "errors":
+        icmp = _kind(traffic._replace(protocol="icmp"), traffic.version)
+        for number in _ERROR_TYPES[traffic.version]:
+            error = {f"icmpv{traffic.version}_type": number}
+            yield FlowKey.of(at.ERRORS, GUARDING, **ends, **icmp, **error), True
+        return
+    ends |= fields.addresses(f"{name}_src", traffic.version, traffic.sources)
+    priority = at.GUARDS + guard.rank if guard.kind == "match" else at.TRANSLATED
+    for above in _sure(traffic, traffic.version):
+        yield FlowKey.of(priority, GUARDING, **ends, **above), True
+    for above in _unsure(traffic, traffic.version):
+        yield FlowKey.of(priority, GUARDING, **ends, **above), False
 
 
-def hosts_ipv6(guard: Guard, owners: Mapping[str, Host]) -> Iterator[tuple[FlowKey, str | None]]:
-    """Yield flows for the like IPv6 between two hosts, with the one node that gets each, if any.
+def hosts_ipv6(
+    guard: Guard, owners: Mapping[str, Host]
+) -> Iterator[tuple[FlowKey, bool, str | None]]:
+    """Yield as `matching` for the like IPv6 between two hosts, with the one node to get it, if any.
 
     It would go round a chain that knows the hosts only by their IPv4 addresses.
     """
@@ -69,16 +89,29 @@ def hosts_ipv6(guard: Guard, owners: Mapping[str, Host]) -> Iterator[tuple[FlowK
     macs = {field: owners[node].mac for field, node in sides.items() if node in owners}
     # Until a host has been seen, any on its switch may be the one.
     unseen = next((node for node in sides.values() if node not in owners), None)
-    for above, _ in _above_ip(guard.traffic, 6) if sides else ():
-        yield FlowKey.of(at.HOSTS_IPV6, GUARDING, **macs, **above), unseen
+    for above in _sure(guard.traffic, 6) if sides else ():
+        yield FlowKey.of(at.HOSTS_IPV6, GUARDING, **macs, **above), True, unseen
+    for above in _unsure(guard.traffic, 6) if sides and guard.needs_sorting else ():
+        yield FlowKey.of(at.HOSTS_IPV6, GUARDING, **macs, **above), False, unseen
 
 
-def _above_ip(traffic: Traffic, version: int) -> Iterator[tuple[Fields, bool]]:
+def _kind(traffic: Traffic, version: int) -> Fields:
     name, kind = traffic.protocol, dict[str, Value](eth_type=IPV4 if version == 4 else IPV6)
     if name != "any":
         kind["ip_proto"] = ICMPV6 if (name, version) == ("icmp", 6) else _PROTOCOLS[name]
-    for source in fields.ports(f"{name}_src", traffic.source_ports):
-        for destination in fields.ports(f"{name}_dst", traffic.ports):
-            yield kind | source | destination, True
+    return kind
+
+
+def _sure(traffic: Traffic, version: int) -> Iterator[Fields]:
+    for source in fields.ports(f"{traffic.protocol}_src", traffic.source_ports):
+        for destination in fields.ports(f"{traffic.protocol}_dst", traffic.ports):
+            yield _kind(traffic, version) | source | destination
+
+
+def _unsure(traffic: Traffic, version: int) -> Iterator[Fields]:
     if (traffic.source_ports, traffic.ports) != (ALL_PORTS, ALL_PORTS):
-        yield kind | {f"{name}_dst": 0}, False  # A switch reads a fragment's ports as 0.
+        # A switch reads a fragment's ports as 0.
+        yield _kind(traffic, version) | {f"{traffic.protocol}_dst": 0}
+    if version == 6 and traffic.protocol != "any":
+        # In all but IPv6's first fragment, it does not read the protocol either.
+        yield {"eth_type": IPV6, "ip_proto": _IPV6_FRAGMENT}

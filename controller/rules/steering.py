@@ -1,6 +1,7 @@
 """The rules that take matching traffic to a chain's first agent, and back from its last."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 
 from controller.deployment.versions import Version
 from controller.discovery.frames import IPV6
@@ -34,15 +35,19 @@ def add_steering(
     flows: dict[FlowKey, tuple[Action, ...]] = {}
     for guard in guards:
         version = active.get((guard.chain, guard.reverse))
-        # The frame keeps its destination, which the last agent needs. The tag hides it from hosts.
-        steer = (
-            (Action("mark", _mark(version, numbers)), Action("tag", _TAG), _ONWARD)
-            if version
-            else ()
-        )
-        flows |= {key: steer if is_sure else () for key, is_sure in matching(guard)}
-        for key, only_on in hosts_ipv6(guard, wiring.edge.owners):
-            (tables[only_on].flows if only_on else flows)[key] = ()
+        keys = ((*entry, None) for entry in matching(guard))
+        for key, is_sure, only_on in (*keys, *hosts_ipv6(guard, wiring.edge.owners)):
+            table = tables[only_on].flows if only_on else flows
+            if not version or (is_sure and key.priority == at.HOSTS_IPV6):
+                # Another chain's agent can sort the fragments that both may own.
+                table[key] = () if is_sure else table.get(key, ())
+                continue
+            door = version.door_key if is_sure else sorting_key(version.sorter)
+            # The frame keeps its destination, which the last agent needs. Hosts ignore the tag.
+            table[key] = Action("mark", _mark(door, numbers)), Action("tag", _TAG), _ONWARD
+    by_direction = defaultdict(list)
+    for guard in guards:
+        by_direction[guard.chain, guard.reverse].append(guard)
     if any(guard.traffic.protocol in ("icmp", "any") for guard in guards):
         for kind in _NEIGHBOUR_DISCOVERY:
             fields = {"eth_type": IPV6, "ip_proto": ICMPV6, "icmpv6_type": kind}
@@ -56,25 +61,66 @@ def add_steering(
         tables[node].flows |= flows
     for version in versions:
         if version.chain.match:
-            _add_ways(tables, wiring, forwarding, version, _mark(version, numbers))
+            _add_way(tables, wiring, forwarding, version.stops[0], _mark(version.door_key, numbers))
+            if version.hands_back:
+                _admit_handed_back(tables, wiring, version.stops[-1], {})
+            for guard in by_direction[version.chain.name, version.reverse]:
+                _let_out_strays(tables, wiring, version, guard)
+    for node in sorters(versions, guards):
+        _add_way(tables, wiring, forwarding, node, _mark(sorting_key(node), numbers))
+        if port := wiring.hosts.get(node):
+            key = FlowKey.of(at.HANDED_BACK, ADMISSION, in_port=port, vlan_vid=_TAG)
+            tables[node].flows[key] = (_ONWARD,)
 
 
-def _add_ways(
-    tables: Tables, wiring: Wiring, forwarding: Forwarding, version: Version, mark: str
-) -> None:
-    first, last = version.stops[0], version.stops[-1]
-    if port := wiring.hosts.get(first):
+def sorting_key(node: str) -> str:
+    """Return the name of the number that fragments are marked with, for this node to classify."""
+    return f"sorting {node}"
+
+
+def sorters(versions: Iterable[Version], guards: Iterable[Guard]) -> dict[str, list[Guard]]:
+    """Return the nodes that classify fragments, each with the guards that it does so for."""
+    unsure = defaultdict(list)
+    found: dict[str, list[Guard]] = defaultdict(list)
+    for guard in guards:
+        if guard.needs_sorting:
+            unsure[guard.chain, guard.reverse].append(guard)
+    for version in versions:
+        if own := version.chain.match and unsure.get((version.chain.name, version.reverse)):
+            found[version.sorter] += own
+    return found
+
+
+def _add_way(tables: Tables, wiring: Wiring, forwarding: Forwarding, agent: str, mark: str) -> None:
+    if port := wiring.hosts.get(agent):
         marked: Fields = {"vlan_vid": _TAG, "eth_src": mark}
-        for node, (_, onward) in forwarding.towards(first, port).items():
+        for node, (_, onward) in forwarding.towards(agent, port).items():
             tables[node].flows[FlowKey.of(at.STEERED, FORWARDING, **marked)] = (onward,)
-        tables[first].flows[FlowKey.of(at.HAIRPIN, FORWARDING, in_port=port, **marked)] = (_BACK,)
-    if version.hands_back and (port := wiring.hosts.get(last)):
-        flows, mac = tables[last].flows, wiring.edge.owners[last].mac
-        key = FlowKey.of(at.HANDED_BACK, ADMISSION, in_port=port, eth_src=_HANDED_BACK)
+        tables[agent].flows[FlowKey.of(at.HAIRPIN, FORWARDING, in_port=port, **marked)] = (_BACK,)
+
+
+def _let_out_strays(tables: Tables, wiring: Wiring, version: Version, guard: Guard) -> None:
+    """A guard may steer more than is its chain's. The agent that finds out may hand that back."""
+    for key, is_sure in matching(guard):
+        if not is_sure:
+            _admit_handed_back(tables, wiring, version.sorter, dict(key.match))
+        if guard.kind != "match":
+            node = version.stops[0 if guard.kind == "errors" else -1]
+            _admit_handed_back(tables, wiring, node, dict(key.match))
+    for key, is_sure, _ in hosts_ipv6(guard, wiring.edge.owners):
+        if not is_sure:  # The steering has replaced its source address.
+            fields = {name: value for name, value in key.match if name != "eth_src"}
+            _admit_handed_back(tables, wiring, version.sorter, fields)
+
+
+def _admit_handed_back(tables: Tables, wiring: Wiring, node: str, only: Fields) -> None:
+    if port := wiring.hosts.get(node):
+        flows, mac = tables[node].flows, wiring.edge.owners[node].mac
+        key = FlowKey.of(at.HANDED_BACK, ADMISSION, in_port=port, eth_src=_HANDED_BACK, **only)
         flows[key] = (Action("goto", GUARDING),)
         key = FlowKey.of(at.HAIRPIN, FORWARDING, in_port=port, eth_src=_HANDED_BACK, eth_dst=mac)
         flows[key] = (_BACK,)
 
 
-def _mark(version: Version, numbers: Numbers) -> str:
-    return (STEERED_PREFIX + numbers[version.door_key].to_bytes(4)).hex(":")
+def _mark(door_key: str, numbers: Numbers) -> str:
+    return (STEERED_PREFIX + numbers[door_key].to_bytes(4)).hex(":")

@@ -180,7 +180,7 @@ class _Tracer:
         keys = {key for key in flows if key.table == GUARDING}
         owners = self._wiring.edge.owners
         for guard in guards_of(self._service.deployer.state.intent.scenario):
-            if any(key in keys for key, _ in (*matching(guard), *hosts_ipv6(guard, owners))):
+            if any(key in keys for key, *_ in (*matching(guard), *hosts_ipv6(guard, owners))):
                 return guard
         return None
 

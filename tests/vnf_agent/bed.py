@@ -21,6 +21,19 @@ class Refused(Exception):
     pass
 
 
+def eventually(condition, seconds=10):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()) and time.monotonic() < deadline:
+        time.sleep(0.01)
+    return result
+
+
+def commands():
+    """Map the command line of each process to its id."""
+    rows = subprocess.check_output(["ps", "-ww", "-eo", "pid=,args="], text=True).splitlines()
+    return {command: int(pid) for pid, command in (row.split(None, 1) for row in rows)}
+
+
 class Namespace:
     """Held by a process that ends when this one does."""
 
@@ -67,7 +80,8 @@ class Bed(ExitStack):
 
     def __init__(self, nodes, mtu=9000):
         super().__init__()
-        self.path = self.enter_context(tempfile.TemporaryDirectory()) + "/agents"
+        self.folder = self.enter_context(tempfile.TemporaryDirectory())
+        self.path = f"{self.folder}/agents"
         self._listener = self.enter_context(socket.socket(socket.AF_UNIX))
         self._listener.bind(self.path)
         self._listener.listen()
@@ -91,7 +105,7 @@ class Bed(ExitStack):
         return self.hosts[node].spawn(
             *(sys.executable, "-P", "-m", "vnf_agent", "--node", node, "--interface", "eth0"),
             *("--controller", f"unix:{self.path}", *flags),
-            env={**os.environ, "CHAINLANE_AGENT_TOKEN": token},
+            env={**os.environ, "CHAINLANE_AGENT_TOKEN": token, "CHAINLANE_STATE": self.folder},
             **options,
         )
 
@@ -118,7 +132,7 @@ class Bed(ExitStack):
             raise Refused(answer["error"])
         return answer["result"]
 
-    def assign(self, routes, active=None, dilation=1, nodes=None, links=()):
+    def assign(self, routes, active=None, dilation=1, nodes=None, links=(), **more):
         """Return the sources' marks."""
         entries = [
             f"fdb replace {(LABEL_PREFIX + label.to_bytes(4)).hex(':')} dev {node} master static\n"
@@ -130,7 +144,7 @@ class Bed(ExitStack):
         for node in nodes or sorted(self.channels, reverse=True):
             mine = [spec for spec in routes if node in spec["stops"]]
             fields = {"dilation": dilation, "routes": mine, "active": active, "links": links}
-            marks |= self.ask(node, "assign", **fields)["marks"]
+            marks |= self.ask(node, "assign", **fields, **more)["marks"]
         return marks
 
     def measure(self, routes, run=1, lead_s=0.2, **fields):

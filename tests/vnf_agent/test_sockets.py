@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from mininet_scripts.linux import SO_RCVBUFFORCE
-from tests.vnf_agent.bed import Bed, Refused
+from tests.vnf_agent.bed import Bed, Refused, commands, eventually
 from tests.vnf_agent.specs import paced, replies, route
 from vnf_agent.control.protocol import ETHERTYPE
 
@@ -258,4 +258,6 @@ def test_an_agent_leaves_the_host_as_it_was_and_clears_up_after_a_killed_one():
         marker = "sleep 987.654"
         linux = {"type": "linux", "settings": {"command": ["sh", "-c", f"{marker} & true"]}}
         bed.ask("A", "assign", dilation=1, routes=[route(1, "BAC", [linux])], active=[])
-        assert marker not in subprocess.check_output(["ps", "-eo", "args"], text=True).splitlines()
+        assert marker in commands()
+        bed.agents["A"].kill()
+        assert eventually(lambda: marker not in commands())

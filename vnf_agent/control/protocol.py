@@ -54,6 +54,36 @@ class LinkSpec(TypedDict):
     delay_ms: float
 
 
+class TrafficSpec(TypedDict):
+    """A set of IP packets. Addresses are prefixes, and ports the lowest and the highest."""
+
+    protocol: str
+    source: str
+    destination: str
+    source_ports: tuple[int, int]
+    ports: tuple[int, int]
+
+
+class ClaimSpec(TypedDict):
+    """Traffic that the switches steer to a door. With door 0 they drop it."""
+
+    traffic: TrafficSpec
+    door: int
+
+
+class SiteSpec(TypedDict):
+    """The network of a function that runs in a namespace."""
+
+    addresses: list[str]
+    """Its own, one of each version. They stay the same wherever it runs."""
+    unrouted: str | None
+    """The one of them that no host is expected to have a route to."""
+    borrowed: str | None
+    """An address that is not its own, and that `masquerade` takes."""
+    sources: str
+    """The prefix that lies on the side of the chain's source."""
+
+
 class FunctionSpec(TypedDict):
     """A function, with its modelled time for one packet before dilation."""
 
@@ -62,6 +92,9 @@ class FunctionSpec(TypedDict):
     packet_ms: float
     needs_code: NotRequired[bool]
     """If true, an agent with no code for the type refuses it, and does not pass packets on."""
+    placement: NotRequired[str]
+    """Routes of a chain share an instance if they agree in this, its type and its settings."""
+    site: NotRequired[SiteSpec]
 
 
 class MatchSpec(TypedDict):
@@ -103,6 +136,10 @@ class RouteSpec(TypedDict):
     """If true, the last stop gives the packets to the network, and not to its own host."""
     spread: NotRequired[Literal["packet", "flow"]]
     """Whether applications' packets take all lanes, or each flow one. `packet` unless given."""
+    symmetric: NotRequired[bool]
+    """Whether the chain has a route in the other direction."""
+    traffic: NotRequired[TrafficSpec]
+    """All that its match covers. It is given only if a function may change addresses."""
 
 
 class Assign(TypedDict):
@@ -121,6 +158,59 @@ class Assign(TypedDict):
     """The routes on which this node, as their source, sends from now on."""
     links: NotRequired[list[LinkSpec]]
     """The links of the lanes that carry applications' traffic from this node or to it."""
+    in_force: NotRequired[list[int]]
+    """The routes that their sources send on, wherever those are. `active` unless given."""
+    awaiting: NotRequired[list[tuple[str, str]]]
+    """By chain and placement: new instances that take no packet before `Import` or a later
+    assignment."""
+    sorting_door: NotRequired[int]
+    """Marks fragments, whose ports the switches cannot read, for this node to classify."""
+    claims: NotRequired[list[ClaimSpec]]
+    """What those fragments may belong to, the strongest first."""
+    translations: NotRequired[dict[str, list[TrafficSpec]]]
+    """By route id as text: translated traffic whose replies are steered, in that route's direction.
+
+    A listed route's last stop holds other translated packets back, and sends
+    `{"event": "translated", "flows": [Translated]}`.
+    """
+    answers_for: NotRequired[list[str]]
+    """Functions' addresses, for which it answers ARP and neighbour discovery."""
+
+
+class Translated(TypedDict):
+    """A flow that leaves its route with other addresses or ports than the match covers."""
+
+    route: int
+    protocol: str
+    source: str
+    destination: str
+    source_port: int
+    port: int
+
+
+class Export(TypedDict):
+    """Ask for the state of an instance that is being replaced. The result is a text, sealed."""
+
+    op: Literal["export"]
+    chain: str
+    placement: str
+    heir: str
+    """The placement that it is for. No other takes it."""
+    after: dict[str, Any]
+    """By route id as text: the source's mark. All up to there passes the instance first."""
+    quiet_ms: float
+    """How long no packet must have come, for traffic that no mark covers."""
+
+
+class Import(TypedDict):
+    """Give an instance that is `awaiting` the result of `Export`. Any other ignores it."""
+
+    op: Literal["import"]
+    chain: str
+    placement: str
+    state: str
+    final: bool
+    """If false, this is a trial, and packets go on waiting."""
 
 
 class Assigned(TypedDict):
@@ -232,5 +322,7 @@ class Counters(TypedDict):
     `replies` among those that entered, and `entered_bytes`, `reply_bytes` and `delivered_bytes`."""
     functions: list[dict[str, Any]]
     """For each function instance: `chain`, `index`, `type`, `counters`, maybe `details`, and
-    `instance`, which no other has."""
+    `instance`, which no other has. `placement` is as in `FunctionSpec`. While it is down, `fault`
+    says why, and `fixed` names state that turned out not to be movable. An agent sends
+    `{"event": "changed"}` when a fault comes or goes."""
     recent: NotRequired[Recent]

@@ -47,6 +47,7 @@ cdef extern from "vnf_agent/datapath/core/basics.hpp" namespace "datapath" nogil
 cdef extern from "vnf_agent/datapath/core/ip.hpp" namespace "datapath" nogil:
     uint16_t ones_sum(const uint8_t* data, size_t size)
     void set_ip_checksum(uint8_t* packet)
+    void rewrite(Packet& packet, const uint8_t* data, size_t size) except +
 
     struct Address:
         uint64_t upper, lower

@@ -3,12 +3,12 @@
 from libc.stdint cimport uint8_t, uint16_t, uint32_t, uint64_t
 from libcpp cimport bool
 from libcpp.map cimport map
-from libcpp.memory cimport shared_ptr
+from libcpp.memory cimport shared_ptr, unique_ptr
 from libcpp.optional cimport optional
 from libcpp.string cimport string
 from libcpp.vector cimport vector
 
-from vnf_agent.datapath.basics cimport Counts, Drop, Drops, Packet, Selector, Time
+from vnf_agent.datapath.basics cimport Address, Counts, Drop, Drops, Flow, Packet, Selector, Time
 
 cdef extern from "vnf_agent/datapath/core/pump.hpp" namespace "datapath" nogil:
     Time clock_now()
@@ -21,6 +21,7 @@ cdef extern from "vnf_agent/datapath/core/pump.hpp" namespace "datapath" nogil:
 
     cppclass Codec:
         Codec(const uint8_t* key, const uint8_t* address)
+        uint64_t address()
         void encode(uint32_t label, const Header& header, Packet& packet)
         optional[Drop] decode(const uint8_t* data, size_t size, Header&, Packet&) except +
 
@@ -33,22 +34,46 @@ cdef extern from "vnf_agent/datapath/core/pump.hpp" namespace "datapath" nogil:
         double share
         vector[shared_ptr[Link]] links
 
+    enum PortMode "datapath::Port::Mode":
+        pass
+
+    struct PortCounts:
+        uint64_t forwarded, dropped, added, discarded, copied
+
+    cppclass Port:
+        Port() except +
+        PortMode mode
+        bool ethernet, may_hold, holds
+        uint32_t unrouted
+        int sides[2]
+        int lifeline
+        PortCounts counts
+        bool is_open()
+        void close()
+
+    cppclass CoreStation "datapath::Station":
+        bool awaiting
+        unique_ptr[Port] port
+
     cppclass Hop:
         vector[Lane] lanes
         bool ends_here
         uint32_t start_address
         void* code
         double packet_ns
-        size_t window
+        size_t window, mtu
+        shared_ptr[CoreStation] station
 
     cppclass Route:
         uint32_t id
-        uint64_t sequence
+        uint64_t sequence, opposite
         bool starts_here, reverse, by_flow, diverted, hands_back
+        bool symmetric, rewrites, in_force, learns
         uint32_t door
         size_t mtu
         size_t batch_packets
-        Selector match
+        Selector match, traffic
+        vector[Selector] translations
         vector[Hop] hops
         Counts* counts
 
@@ -58,18 +83,35 @@ cdef extern from "vnf_agent/datapath/core/pump.hpp" namespace "datapath" nogil:
 
     cppclass Outbox:
         Drops drops
-        vector[Packet] frames, packets, handed_back
-        vector[Addressed] reports
+        vector[Packet] frames, packets, handed_back, plain, routed
+        vector[Addressed] reports, resteered
+        Codec codec
 
     cppclass Generated:
         Header header
         Packet packet
+
+    struct Translated:
+        uint32_t route
+        Flow flow
+
+    cppclass Egress:
+        vector[Translated] translated
+        vector[Address] unresolved
+        void resolve(const Address& address, uint64_t next_hop, Time now) except +
+
+    struct Claim:
+        Selector traffic
+        uint32_t door
 
     ctypedef Time (*RunCode)(void*, bool, vector[Packet]&) noexcept nogil
 
     cppclass Node:
         Node(const Codec& codec, RunCode run, uint32_t seed) except +
         Outbox out
+        Egress egress
+        uint32_t sorting_door
+        vector[Claim] claims
         vector[Generated] generated
         vector[Addressed] oversized
         map[string, Counts] counts
@@ -82,11 +124,15 @@ cdef extern from "vnf_agent/datapath/core/pump.hpp" namespace "datapath" nogil:
         void enter_steered(uint8_t* data, size_t size, Time now) except +
         void receive(const uint8_t* data, size_t size, Time arrival, Time now) except +
         Time advance(Time now) except +
+        bool has_passed(const CoreStation& station, uint32_t route, uint64_t epoch)
+        Time idle_for(const CoreStation& station, Time now)
+        void read_port(CoreStation& station, bool side, Time now) except +
+        void answer_oversized(const Packet& packet, size_t mtu, Time now) except +
         void time_leaving(Time now) except +
 
     cppclass Pump:
         Pump(Node& node) except +
-        int wire, tunnel, reports, bell, steered, tunnel_error
+        int wire, tunnel, reports, bell, steered, raw_ipv4, raw_ipv6, tunnel_error
         void run(Time deadline) except +
         void read_tunnel(size_t most) except +
 
@@ -98,7 +144,7 @@ cdef extern from "vnf_agent/datapath/core/pump.hpp" namespace "datapath" nogil:
         size_t headers
         Offload finish()
 
-    const size_t ETHERNET_BYTES
-    const uint8_t* wrap_for_network(Packet& packet)
+    const uint64_t HANDED_BACK, STEERED_PREFIX
+    const uint8_t* wrap_for_network(Packet& packet, uint64_t source)
 
     vector[Train] coalesce(vector[Packet]& packets) except +

@@ -1,7 +1,8 @@
 from collections.abc import Collection, Iterable
+from typing import Any
 
 from vnf_agent.control.protocol import LinkSpec, Samples
-from vnf_agent.datapath.routes import LocalRoute
+from vnf_agent.datapath.routes import LocalRoute, Steering
 
 _Fields = tuple[int, int, int, int, int, int, int, bytes]
 
@@ -12,6 +13,29 @@ class FrameCodec:
     def encode(self, label: int, frame: _Fields) -> bytes: ...
     def decode(self, data: bytes) -> _Fields | str: ...
 
+class Station:
+    """A function instance, as the data path holds it. Once a route has it, for that thread only."""
+
+    awaiting: bool
+    """Packets wait before it until it has its state."""
+
+    def add_port(self, mode: str, ethernet: bool, may_hold: bool, unrouted: int) -> None:
+        """Make it pass packets through two interfaces. core/port.hpp explains the arguments."""
+
+    def open(self, source: int, destination: int, lifeline: int) -> None:
+        """Lend it the interfaces' descriptors, and one that is readable once it must close."""
+
+    def close(self) -> None:
+        """Take the descriptors back. Packets are dropped until it is opened again."""
+
+    @property
+    def is_open(self) -> bool: ...
+    @property
+    def holds(self) -> bool:
+        """Whether a packet has come out later than at once."""
+
+    def counts(self) -> dict[str, int]: ...
+
 class Engine:
     """One node's data path, for one thread. Times are nanoseconds on the monotonic clock."""
 
@@ -21,6 +45,7 @@ class Engine:
         routes: Iterable[LocalRoute],
         active: Collection[int],
         links: Iterable[LinkSpec],
+        steering: Steering,
         dilation: float,
         clock_ms: int,
         now: int,
@@ -32,6 +57,21 @@ class Engine:
 
     def drained(self, route: int, mark: int, now: int) -> bool:
         """Say whether all up to the source's mark is delivered or given up."""
+
+    def has_passed(self, station: Station, route: int, mark: int) -> bool:
+        """Say whether all up to the source's mark has passed a function."""
+
+    def idle_ns(self, station: Station, now: int) -> int:
+        """Return for how long a function has had nothing to do."""
+
+    def take_translated(self) -> list[dict[str, Any]]:
+        """Return the `route` and `flow` of packets that wait until their replies are steered."""
+
+    def take_unresolved(self) -> list[dict[str, int]]:
+        """Return the addresses whose next hop packets wait for."""
+
+    def resolve(self, address: int, next_hop: int, now: int) -> None:
+        """Give an Ethernet address, or what core/egress.hpp has in the place of one."""
 
     def counts(self) -> dict[str, dict[str, int]]: ...
     def take_samples(self) -> dict[str, Samples]:
@@ -45,6 +85,10 @@ class Engine:
     def attach(self, wire: int, tunnel: int, reports: int, bell: int) -> None: ...
     def attach_steered(self, descriptor: int) -> None:
         """Give it the socket for what switches steer here."""
+    def attach_raw(self, ipv4: int, ipv6: int) -> None:
+        """Give it the sockets for what leaves by the host's own routes."""
+    def answer_oversized(self, data: bytes, mtu: int, now: int) -> None:
+        """Tell the sender of one of `take_oversized` what fits, with no need of a route."""
     def take_oversized(self) -> list[tuple[bytes, int]]:
         """Return steered packets that did not fit, each with the MTU."""
     def run(self, wait_ns: int | None) -> int:
@@ -58,6 +102,8 @@ class Engine:
 
     def enter_steered(self, data: bytearray, now: int) -> None:
         """Take an offload header and a frame that a switch has steered."""
+    def read_port(self, station: Station, now: int) -> None:
+        """Take what has come out of a function's interfaces."""
     def take_handed_back(self) -> list[bytes]:
         """Return the frames that would go back to the network."""
     def receive(self, data: bytes, arrival: int, now: int) -> None: ...

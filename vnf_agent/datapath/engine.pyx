@@ -6,13 +6,20 @@ from cython.operator cimport dereference
 from libcpp.memory cimport make_shared
 
 from vnf_agent.datapath.basics cimport (
-    DROP_NAMES, DROP_REASONS, MOST_PAYLOAD_BYTES, NEVER, Sample, Sampler, Sampling, selector_of,
-    to_time
+    DROP_NAMES, DROP_REASONS, MOST_PAYLOAD_BYTES, NEVER, Sample, Sampler, Sampling, address_of,
+    rewrite, selector_of, to_time
 )
+
+include "station.pxi"
 
 
 cdef bytes bytes_of(const uint8_t* data, size_t size):
     return PyBytes_FromStringAndSize(<const char*>data, size)
+
+
+cdef bytes frame_of(Packet& packet, uint64_t source):
+    cdef const uint8_t* frame = wrap_for_network(packet, source)
+    return bytes_of(frame, packet.data() + packet.size() - frame)
 
 
 cdef tuple fields_of(const Header& header, Packet& packet):
@@ -93,7 +100,7 @@ cdef void call_code(code, bool reverse, vector[Packet]& window) noexcept:
         result = results[i]
         if result is not None and <size_t>len(result) <= MOST_PAYLOAD_BYTES:
             if result is not packets[i]:
-                window[i].assign(result, len(result))
+                rewrite(window[i], result, len(result))
             window[i].filtered = False
 
 
@@ -122,7 +129,8 @@ cdef class Engine:
         del self.pump
         del self.node
 
-    def assign(self, routes, active, links, double dilation, uint64_t clock_ms, Time now):
+    def assign(self, routes, active, links, steering, double dilation, uint64_t clock_ms, Time now):
+        cdef Route* core
         cdef vector[shared_ptr[Route]] pointers
         cdef vector[uint32_t] sending = active
         cdef _Compiled entry
@@ -135,6 +143,16 @@ cdef class Engine:
                 entry = self.compile(route)
             compiled[route.id] = entry
             pointers.push_back(entry.route)
+            core = entry.route.get()
+            core.in_force = route.id in steering.in_force
+            core.learns = route.id in steering.translations
+            core.translations.clear()
+            for selector in steering.translations.get(route.id, ()):
+                core.translations.push_back(selector_of(selector))
+        self.node.sorting_door = steering.sorting_door
+        self.node.claims.clear()
+        for selector, door in steering.claims:
+            self.node.claims.push_back(Claim(selector_of(selector), door))
         for spec in links:
             link = self.link(spec["a"], spec["b"]).get()
             link.byte_ns = 8000 / spec["mbps"] * dilation
@@ -162,7 +180,9 @@ cdef class Engine:
         route.id, route.reverse, route.by_flow = source.id, source.reverse, source.by_flow
         route.sequence = self.sequences.setdefault(source.sequence, len(self.sequences))
         route.starts_here, route.batch_packets = 0 in source.leaving, source.packets
-        route.door = source.door
+        route.opposite = self.sequences.setdefault(source.opposite, len(self.sequences))
+        route.door, route.symmetric, route.rewrites = source.door, source.symmetric, source.rewrites
+        route.traffic = selector_of(source.traffic)
         route.match = selector_of(source.match.selector())
         route.diverted, route.hands_back, route.mtu = source.diverted, source.hands_back, source.mtu
         cdef string chain = self.chains.setdefault(source.chain, ascii(source.chain).encode())
@@ -182,7 +202,11 @@ cdef class Engine:
                     lane.links.push_back(self.link(a, b))
             if index < source.last_hop:
                 hop.packet_ns = source.functions[index]["packet_ms"] * 1e6
-            if (code := source.code.get(index)) and not code.passes_all:
+            code = source.code.get(index)
+            if code and code.station:
+                hop.station = (<Station?>code.station).core
+                hop.mtu = source.mtu_after.get(index, MOST_PAYLOAD_BYTES)
+            if code and code.is_called:
                 entry.code.append(code.process_window)
                 hop.code = <void*>entry.code[-1]
                 hop.window = source.window if code.takes_windows else 1
@@ -193,6 +217,25 @@ cdef class Engine:
 
     def drained(self, uint32_t route, uint64_t mark, Time now):
         return self.node.drained(route, mark, now)
+
+    def has_passed(self, Station station not None, uint32_t route, uint64_t mark):
+        return self.node.has_passed(dereference(station.core), route, mark)
+
+    def idle_ns(self, Station station not None, Time now):
+        return self.node.idle_for(dereference(station.core), now)
+
+    def take_translated(self):
+        cdef list taken = self.node.egress.translated
+        self.node.egress.translated.clear()
+        return taken
+
+    def take_unresolved(self):
+        cdef list taken = self.node.egress.unresolved
+        self.node.egress.unresolved.clear()
+        return taken
+
+    def resolve(self, address, uint64_t next_hop, Time now):
+        self.node.egress.resolve(address_of(address), next_hop, now)
 
     def counts(self):
         cdef string name
@@ -242,6 +285,14 @@ cdef class Engine:
     def attach_steered(self, int descriptor):
         self.pump.steered = descriptor
 
+    def attach_raw(self, int ipv4, int ipv6):
+        self.pump.raw_ipv4, self.pump.raw_ipv6 = ipv4, ipv6
+
+    def answer_oversized(self, bytes data not None, size_t mtu, Time now):
+        cdef Packet packet
+        packet.assign(data, len(data))
+        self.node.answer_oversized(packet, mtu, now)
+
     def take_oversized(self):
         cdef Packet* packet
         cdef size_t i
@@ -267,14 +318,24 @@ cdef class Engine:
     def enter_steered(self, bytearray data not None, Time now):
         self.node.enter_steered(data, len(data), now)
 
+    def read_port(self, Station station not None, Time now):
+        for side in (False, True):
+            if station.is_open:
+                self.node.read_port(dereference(station.core), side, now)
+
     def take_handed_back(self):
-        cdef Packet* packet
+        cdef Outbox* out = &self.node.out
         cdef size_t i
         frames = []
-        for i in range(self.node.out.handed_back.size()):
-            packet = &self.node.out.handed_back[i]
-            frames.append(bytes_of(wrap_for_network(packet[0]), ETHERNET_BYTES + packet.size()))
-        self.node.out.handed_back.clear()
+        for i in range(out.handed_back.size()):
+            frames.append(frame_of(out.handed_back[i], HANDED_BACK))
+        for i in range(out.plain.size()):
+            frames.append(frame_of(out.plain[i], out.codec.address()))
+        for i in range(out.resteered.size()):
+            frames.append(frame_of(out.resteered[i].packet, STEERED_PREFIX << 32 | out.resteered[i].address))
+        out.handed_back.clear()
+        out.plain.clear()
+        out.resteered.clear()
         return frames
 
     def receive(self, bytes data not None, Time arrival, Time now):

@@ -5,6 +5,7 @@ import struct
 from ipaddress import IPv6Address, ip_network
 from typing import NamedTuple
 
+from vnf_agent.control.protocol import TrafficSpec
 from vnf_agent.datapath.packets import build, checksum
 
 __all__ = ["build", "checksum"]
@@ -15,6 +16,7 @@ SEALED = 253
 REPORTS = 254
 """The protocol in which a hop's end reports queues to its start, from the same RFC."""
 PROTOCOLS = {"icmp": ICMP, "tcp": TCP, "udp": UDP}
+PROTOCOL_NAMES = {number: name for name, number in PROTOCOLS.items()}
 HEADER_BYTES = 20
 ALL_PROTOCOLS, ALL_PORTS, ALL_ADDRESSES = range(1 << 8), range(1 << 16), range(1 << 128)
 _MAPPED = 0xFFFF << 32
@@ -41,6 +43,28 @@ def addresses(prefix: str) -> range:
     network = ip_network(prefix, strict=False)
     first = int(network.network_address) + (_MAPPED if network.version == 4 else 0)
     return range(first, first + network.num_addresses)
+
+
+def selector_of(traffic: TrafficSpec) -> Selector:
+    """Read the controller's form. Its IPv6 prefixes cover no IPv4 address."""
+
+    def within(prefix: str) -> range:
+        found = addresses(prefix)
+        covers_ipv4 = ":" in prefix and found.start < _MAPPED < found.stop
+        return range(_MAPPED + (1 << 32), found.stop) if covers_ipv4 else found
+
+    name, (low, high), (first, last) = (
+        traffic["protocol"],
+        traffic["source_ports"],
+        traffic["ports"],
+    )
+    return Selector(
+        ALL_PROTOCOLS if name == "any" else just(PROTOCOLS[name]),
+        within(traffic["source"]),
+        within(traffic["destination"]),
+        range(low, high + 1),
+        range(first, last + 1),
+    )
 
 
 def address_text(address: dict[str, int]) -> str:

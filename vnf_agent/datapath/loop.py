@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from queue import SimpleQueue
+from threading import Lock
 from typing import Any, TypeVar
 
 T = TypeVar("T")
@@ -17,12 +18,16 @@ class Loop:
         # A pipe, because Python can tell one of signals.
         self.bell, self.ringer = os.pipe2(os.O_NONBLOCK | os.O_CLOEXEC)
         self._calls: deque[tuple[Callable[[], Any], SimpleQueue[Any]]] = deque()
-        self._stopped = False
+        self._stopped = self._ended = False
+        self._ending = Lock()
 
     def call(self, action: Callable[[], T]) -> T:
         """From another thread: run the action between two packets, and return its result."""
         outcome: SimpleQueue[T | Exception] = SimpleQueue()
-        self._calls.append((action, outcome))
+        with self._ending:
+            if self._ended:
+                return action()
+            self._calls.append((action, outcome))
         self._ring()
         result = outcome.get()
         if isinstance(result, Exception):
@@ -42,19 +47,28 @@ class Loop:
         """
         with suppress(OSError), open("/proc/self/timerslack_ns", "w") as slack:
             slack.write("1")
-        while not self._stopped:
-            wait = advance()
-            if wait is not None:
-                # The kernel lets a wait overrun by up to 0.5%, and a core is slow to leave a deep
-                # sleep, so a wait ends with a short step.
-                wait = min(wait * 99 // 100 - 150_000, 60 * 10**9) if wait > 400_000 else wait
-            pump(wait)
-            while self._calls:
-                action, outcome = self._calls.popleft()
-                try:
-                    outcome.put(action())
-                except Exception as error:
-                    outcome.put(error)
+        try:
+            while not self._stopped:
+                wait = advance()
+                if wait is not None and wait > 400_000:
+                    # The kernel lets a wait overrun by up to 0.5%, and a core is slow to leave a
+                    # deep sleep, so a wait ends with a short step.
+                    wait = min(wait * 99 // 100 - 150_000, 60 * 10**9)
+                pump(wait)
+                self._answer()
+        finally:
+            # Functions' threads still call while the agent closes.
+            with self._ending:
+                self._ended = True
+                self._answer()
+
+    def _answer(self) -> None:
+        while self._calls:
+            action, outcome = self._calls.popleft()
+            try:
+                outcome.put(action())
+            except Exception as error:
+                outcome.put(error)
 
     def _ring(self) -> None:
         with suppress(BlockingIOError):  # It rings already.

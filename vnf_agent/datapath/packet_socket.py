@@ -1,9 +1,12 @@
-"""The packet socket on the host's interface, and the raw socket for reports."""
+"""The packet socket on the host's interface, and raw IP sockets."""
 
+import ctypes
 import fcntl
 import socket
 import struct
 from collections import Counter
+from collections.abc import Sequence
+from contextlib import ExitStack
 from errno import EMSGSIZE
 
 from vnf_agent.control.protocol import ETHERTYPE
@@ -13,7 +16,7 @@ from vnf_agent.errors import HostError
 RECEIVE_BUFFER_BYTES = 8 << 20
 
 _SOL_PACKET, _ADD_MEMBERSHIP, _PROMISCUOUS, _STATISTICS = 263, 1, 1, 6
-_SO_SNDBUFFORCE, _SO_RCVBUFFORCE, _SO_TIMESTAMPNS = 32, 33, 35
+_SO_ATTACH_FILTER, _SO_SNDBUFFORCE, _SO_RCVBUFFORCE, _SO_TIMESTAMPNS = 26, 32, 33, 35
 _SIOCGIFADDR, _SIOCGIFMTU = 0x8915, 0x8921
 
 
@@ -85,9 +88,25 @@ class PacketSocket:
         self._sock.close()
 
 
+def attach_filter(sock: socket.socket, program: Sequence[tuple[int, int, int, int]]) -> None:
+    """Give a socket a classic BPF program."""
+    code = ctypes.create_string_buffer(b"".join(struct.pack("HBBI", *step) for step in program))
+    where = struct.pack("HP", len(program), ctypes.addressof(code))
+    sock.setsockopt(socket.SOL_SOCKET, _SO_ATTACH_FILTER, where)
+
+
 def drops_of(sock: socket.socket) -> int:
     """Return how many frames the kernel has dropped for a packet socket since the last call."""
     return int(struct.unpack("II", sock.getsockopt(_SOL_PACKET, _STATISTICS, 8))[1])
+
+
+def raw_socket(family: int, stack: ExitStack) -> int:
+    """Return a descriptor that sends whole packets by the host's routes, or -1 with no IPv6."""
+    try:
+        sock = socket.socket(family, socket.SOCK_RAW | socket.SOCK_NONBLOCK, socket.IPPROTO_RAW)
+    except OSError:
+        return -1
+    return stack.enter_context(sock).fileno()
 
 
 def report_socket() -> socket.socket:

@@ -16,6 +16,8 @@ cdef extern from "vnf_agent/datapath/core/tables.hpp" namespace "datapath":
         vector[pair[Selector, bool]] rules
         bool otherwise
         bool allows(const uint8_t* packet, size_t size, bool reverse) except +
+        string save() except +
+        void restore(const string& saved) except +
 
     struct FlowTotal:
         Flow flow
@@ -25,12 +27,23 @@ cdef extern from "vnf_agent/datapath/core/tables.hpp" namespace "datapath":
         TotalTable(size_t limit) except +
         bool count(const uint8_t* packet, size_t size) except +
         vector[FlowTotal] largest(size_t count) except +
+        string save() except +
+        void restore(const string& saved) except +
 
     cppclass TailTable:
         TailTable(size_t tail_bytes, bool fold) except +
         bool read(const uint8_t* packet, size_t size) except +
         string text
         size_t tail
+        string save() except +
+        void restore(const string& saved) except +
+
+cdef extern from "vnf_agent/datapath/core/conntrack.hpp" namespace "datapath::conntrack" nogil:
+    vector[string] requests_of(const char* dump, size_t size, size_t batch_bytes) except +
+
+
+def connection_requests(bytes dump not None, size_t batch_bytes):
+    return requests_of(dump, len(dump), batch_bytes)
 
 
 def checksum(bytes data not None):
@@ -65,6 +78,12 @@ cdef class RuleList:
     def allows(self, bytes packet not None, bool reverse):
         return self.table.allows(packet, len(packet), reverse)
 
+    def save(self):
+        return self.table.save()
+
+    def restore(self, bytes saved not None):
+        self.table.restore(saved)
+
 
 @cython.auto_pickle(False)
 cdef class FlowTotals:
@@ -82,6 +101,12 @@ cdef class FlowTotals:
     def largest(self, size_t count):
         return self.table.largest(count)
 
+    def save(self):
+        return self.table.save()
+
+    def restore(self, bytes saved not None):
+        self.table.restore(saved)
+
 
 @cython.auto_pickle(False)
 cdef class Payloads:
@@ -96,3 +121,9 @@ cdef class Payloads:
     def read(self, bytes packet not None):
         if self.table.read(packet, len(packet)):
             return PyBytes_FromStringAndSize(self.table.text.data(), self.table.text.size()), self.table.tail
+
+    def save(self):
+        return self.table.save()
+
+    def restore(self, bytes saved not None):
+        self.table.restore(saved)

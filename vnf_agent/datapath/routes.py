@@ -1,23 +1,41 @@
 """A route as one node uses it."""
 
 import socket
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from ipaddress import ip_address, ip_network
 from itertools import pairwise
-from typing import NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
-from vnf_agent.control.protocol import HOST, LaneSpec, MatchSpec, RouteSpec
-from vnf_agent.datapath.ip import ALL_ADDRESSES, ALL_PORTS, PROTOCOLS, Selector, addresses, just
+from vnf_agent.control.protocol import HOST, Assign, LaneSpec, MatchSpec, RouteSpec, TrafficSpec
+from vnf_agent.datapath.ip import (
+    ALL_ADDRESSES,
+    ALL_PORTS,
+    ALL_PROTOCOLS,
+    ICMP,
+    PROTOCOLS,
+    Selector,
+    addresses,
+    just,
+    selector_of,
+)
+
+if TYPE_CHECKING:
+    from vnf_agent.datapath.engine import Station
 
 SequenceKey = tuple[str, bool, str, str]
 """Versions with the same chain, direction and ends deliver their packets as one sequence."""
 _MOST_LANES = 127
 """A frame has a byte for its lane."""
+_EVERYTHING = Selector(ALL_PROTOCOLS, ALL_ADDRESSES, ALL_ADDRESSES, ALL_PORTS, ALL_PORTS)
 
 
 class Code(Protocol):
     """A running function."""
 
-    passes_all: bool
+    is_called: bool
+    """False if it passes all packets on, or if its station's port takes them."""
     takes_windows: bool
+    station: "Station | None"
 
     def process_window(self, packets: list[bytes], reverse: bool) -> list[bytes | None]:
         """For each of an application's packets, return the one to send on, or None."""
@@ -57,6 +75,26 @@ class Classifier(NamedTuple):
         )
 
 
+class Steering(NamedTuple):
+    """What changes between assignments while the routes stay. `Assign` explains the fields."""
+
+    in_force: Collection[int] = ()
+    sorting_door: int = 0
+    claims: Sequence[tuple[Selector, int]] = ()
+    translations: Mapping[int, Sequence[Selector]] = {}
+
+    @classmethod
+    def parse(cls, request: Assign) -> "Steering":
+        """Read the controller's form."""
+        translations = request.get("translations", {}).items()
+        return cls(
+            set(request.get("in_force", request["active"])),
+            request.get("sorting_door", 0) % 2**32,
+            [(selector_of(x["traffic"]), x["door"] % 2**32) for x in request.get("claims", ())],
+            {int(route): list(map(selector_of, specs)) for route, specs in translations},
+        )
+
+
 class LocalRoute:
     """One version of one chain, in one direction. Hop h leads from stop h to function h."""
 
@@ -75,6 +113,10 @@ class LocalRoute:
         self.door = spec.get("door", 0) % 2**32
         self.mtu = 0xFFFF
         """The largest packet that it takes from a switch."""
+        self.mtu_after: dict[int, int] = {}
+        """The largest packet that each function here may send on."""
+        self.symmetric, self.rewrites = spec.get("symmetric", False), "traffic" in spec
+        self.traffic = selector_of(spec["traffic"]) if self.rewrites else _EVERYTHING
         self._hops = spec["hops"]
         self._addresses = [int.from_bytes(socket.inet_aton(a)) for a in spec.get("addresses", ())]
         self.leaving = [h for h, stop in enumerate(self.stops[:-1]) if stop == node]
@@ -85,6 +127,24 @@ class LocalRoute:
         """The instances of the functions that run here, by index."""
         self._check()
         self.sequence: SequenceKey = self.chain, self.reverse, self.stops[0], self.stops[-1]
+        self.opposite: SequenceKey = self.chain, not self.reverse, self.stops[-1], self.stops[0]
+
+    def diversions(self, translations: Sequence[TrafficSpec]) -> Iterator[Classifier]:
+        """Yield rules that take this host's replies to translated traffic, and its errors about it.
+
+        The switches would steer them too, but the host may have no route to their destination.
+        """
+        own = self.match.source if self.match and self.reverse else None
+        for replies in translations if own else ():
+            to = ip_network(replies["destination"])
+            if own and to.prefixlen == 32 and ip_address(own) in ip_network(replies["source"]):
+                ports = (replies["source_ports"], replies["ports"])
+                # Linux's rules cannot match port 65535.
+                single = (low if low == high < 0xFFFF else 0 for low, high in ports)
+                address = to.network_address.packed
+                yield Classifier(PROTOCOLS[replies["protocol"]], own, address, *single)
+                if addresses(str(to)).start not in self.traffic.destinations:
+                    yield Classifier(ICMP, own, address, 0, 0)
 
     def is_local(self, hop: int) -> bool:
         """Say whether the hop stays within a node."""

@@ -1,18 +1,16 @@
 """The sockets for traffic that the switches steer to this host."""
 
-import ctypes
 import socket
-import struct
 from contextlib import suppress
 
 from vnf_agent.control.protocol import STEERED_VLAN
 from vnf_agent.datapath.ip import ICMP, checksum
-from vnf_agent.datapath.packet_socket import RECEIVE_BUFFER_BYTES, drops_of
+from vnf_agent.datapath.packet_socket import RECEIVE_BUFFER_BYTES, attach_filter, drops_of
 from vnf_agent.errors import HostError
 
 _ALL_TYPES = 0x0003
 _SOL_PACKET, _VNET_HDR, _IGNORE_OUTGOING = 263, 15, 23
-_SO_ATTACH_FILTER, _SO_RCVBUFFORCE = 26, 33
+_SO_RCVBUFFORCE = 33
 _VLAN_TAG = 0xFFFFF000 + 44
 _FILTER = (
     (0x20, 0, 0, _VLAN_TAG),  # Load the tag, which the kernel has taken off,
@@ -29,10 +27,8 @@ class SteeredSocket:
 
     def __init__(self, interface: str) -> None:
         self._sock = sock = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
-        code = ctypes.create_string_buffer(b"".join(struct.pack("HBBI", *x) for x in _FILTER))
         try:
-            program = struct.pack("HP", len(_FILTER), ctypes.addressof(code))
-            sock.setsockopt(socket.SOL_SOCKET, _SO_ATTACH_FILTER, program)
+            attach_filter(sock, _FILTER)
             sock.setsockopt(_SOL_PACKET, _VNET_HDR, 1)
             sock.setsockopt(_SOL_PACKET, _IGNORE_OUTGOING, 1)
             with suppress(PermissionError):
@@ -49,8 +45,8 @@ class SteeredSocket:
         return drops_of(self._sock)
 
 
-def report_too_big(packet: bytes, mtu: int) -> None:
-    """Tell a packet's sender what fits, as a router would. With no route to it, it is not told."""
+def report_too_big(packet: bytes, mtu: int) -> bool:
+    """Tell a packet's sender what fits, as a router would. Return False if no route leads there."""
     quoted = packet[:_QUOTED_BYTES]
     if packet[0] >> 4 == 4:
         family, protocol, sender = socket.AF_INET, ICMP, packet[12:16]
@@ -61,3 +57,5 @@ def report_too_big(packet: bytes, mtu: int) -> None:
         message = b"\2\0\0\0" + mtu.to_bytes(4) + quoted
     with suppress(OSError), socket.socket(family, socket.SOCK_RAW, protocol) as sock:
         sock.sendto(message, socket.MSG_DONTWAIT, (socket.inet_ntop(family, sender), 0))
+        return True
+    return False

@@ -75,12 +75,10 @@ class Tunnel:
 
     def overflow(self) -> int:
         """Return how many packets the kernel has dropped because the device's queue was full."""
-        if self.descriptor is not None:
-            with open("/proc/net/dev") as table:
-                for name, *fields in map(str.split, table):
-                    if name == f"{self.name}:":
-                        return int(fields[11])
-        return 0
+        if self.descriptor is None:
+            return 0
+        with open("/proc/net/dev") as table:
+            return system.sending_drops(table.read(), self.name)
 
     def close(self) -> None:
         """Leave the host as it was."""
@@ -94,6 +92,8 @@ class Tunnel:
 
     def _open(self) -> None:
         self.descriptor = system.open_tun(self.name, offloads=True)
+        if system.has_ipv6():
+            system.write_setting(f"ipv6/conf/{self.name}/disable_ipv6", 1)
         # A connection's two directions use different devices, which a strict filter refuses.
         everywhere = system.read_setting("ipv4/conf/all/rp_filter")
         for device in (self.name, self._interface):

@@ -5,12 +5,12 @@ from functools import cache
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from vnf_agent.functions.base import Context, Function, Settings
+from vnf_agent.functions.base import Context, Function, Settings, Traits
 
 if TYPE_CHECKING:
     from importlib.metadata import EntryPoints
 
-__all__ = ["Context", "Function", "Settings", "check", "find", "names"]
+__all__ = ["Context", "Function", "Settings", "Traits", "check", "find", "names", "traits"]
 
 ENTRY_POINT_GROUP = "chainlane.functions"
 BUILT_IN = {
@@ -21,6 +21,7 @@ BUILT_IN = {
     "monitor": ("monitor", "Monitor"),
     "nftables": ("linux", "Nftables"),
     "linux": ("linux", "Linux"),
+    "program": ("linux", "Program"),
 }
 
 
@@ -55,6 +56,14 @@ def check(type: str, settings: Settings | None) -> None:
         raise ValueError(f"function {type!r}: {error}") from error
     except Exception as error:
         raise ValueError(f"function {type!r}: its check failed: {error!r}") from error
+
+
+def traits(type: str, settings: Settings | None) -> Traits:
+    """Describe a function. One that cannot be loaded here is taken to be like any user's."""
+    try:
+        return find(type).traits(settings or {})
+    except ValueError:
+        return Traits(fixed="what its code remembers", rewrites=True)
 
 
 def peak_growth(types: Iterable[str], reverse: bool) -> int:

@@ -12,7 +12,7 @@ from typing import ClassVar
 
 from vnf_agent.control.keys import derive
 from vnf_agent.datapath import ip
-from vnf_agent.functions.base import Context, Function, Settings
+from vnf_agent.functions.base import Context, Function, Settings, Traits
 from vnf_agent.functions.settings import only, text
 
 _SALT_END = ip.HEADER_BYTES + 16
@@ -45,6 +45,10 @@ class _Tunnel(Function):
     def check(cls, settings: Settings) -> None:
         only(settings, "key_name")
         text(settings, "key_name", "default")
+
+    @classmethod
+    def traits(cls, settings: Settings) -> Traits:
+        return Traits()
 
     @classmethod
     def size_change(cls, reverse: bool) -> int:

@@ -1,8 +1,8 @@
 """`dpi`: looks for signatures in payloads."""
 
 from vnf_agent.datapath.packets import Payloads
-from vnf_agent.functions.base import Context, Function, Settings
-from vnf_agent.functions.settings import choice, only, texts
+from vnf_agent.functions.base import Context, Function, Settings, Traits
+from vnf_agent.functions.settings import choice, flag, only, texts
 
 _LONGEST = 1024
 
@@ -26,6 +26,16 @@ class Dpi(Function):
     @classmethod
     def check(cls, settings: Settings) -> None:
         _parse(settings)
+
+    @classmethod
+    def traits(cls, settings: Settings) -> Traits:
+        return Traits(movable="the ends of the latest segments")
+
+    def export_state(self) -> bytes:
+        return self._payloads.save()
+
+    def import_state(self, state: bytes) -> None:
+        self._payloads.restore(state)
 
     def process(self, packet: bytes, reverse: bool) -> bytes | None:
         self.counters["inspected"] += 1
@@ -56,8 +66,6 @@ def _parse(settings: Settings) -> tuple[list[bytes], bool, bool]:
             raise ValueError(f"hex_signatures: {digits!r} is not pairs of hex digits") from None
     if not all(1 <= len(signature) <= _LONGEST for signature in signatures):
         raise ValueError(f"a signature must have 1 to {_LONGEST} bytes")
-    fold = settings.get("ignore_case", False)
-    if not isinstance(fold, bool):
-        raise ValueError(f"ignore_case must be true or false, not {fold!r}")
+    fold = flag(settings, "ignore_case", False)
     drop = choice(settings, "action", ("drop", "count"), "drop") == "drop"
     return [signature.lower() if fold else signature for signature in signatures], fold, drop

@@ -4,7 +4,7 @@ import re
 
 from vnf_agent.datapath.ip import ALL_PORTS, ALL_PROTOCOLS, PROTOCOLS, Selector, addresses, just
 from vnf_agent.datapath.packets import RuleList
-from vnf_agent.functions.base import Context, Function, Settings
+from vnf_agent.functions.base import Context, Function, Settings, Traits
 from vnf_agent.functions.settings import choice, only, text
 
 _ACTIONS = ("allow", "deny")
@@ -21,6 +21,16 @@ class Firewall(Function):
     @classmethod
     def check(cls, settings: Settings) -> None:
         _parse(settings)
+
+    @classmethod
+    def traits(cls, settings: Settings) -> Traits:
+        return Traits(movable="its table of fragments")
+
+    def export_state(self) -> bytes:
+        return self._rules.save()
+
+    def import_state(self, state: bytes) -> None:
+        self._rules.restore(state)
 
     def process(self, packet: bytes, reverse: bool) -> bytes | None:
         allow = self._rules.allows(packet, reverse)

@@ -3,25 +3,31 @@
 import json
 import logging
 import os
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Callable, Collection, Iterable, Mapping
+from typing import Any, TypeVar
 
 from vnf_agent import functions
 from vnf_agent.control.protocol import FunctionSpec
+from vnf_agent.datapath.engine import Station
 from vnf_agent.datapath.routes import LocalRoute
 from vnf_agent.functions import Context
+from vnf_agent.functions.base import Hosted
 
 log = logging.getLogger(__name__)
 
-Key = tuple[str, int, str, str]
-"""The chain, the function's index in the forward direction, its type and its settings."""
+T = TypeVar("T")
+Key = tuple[str, str, str, str]
+"""The chain, and the function's placement, type and settings."""
+_STARTING_AT_ONCE = 8
+"""A program needs a moment to come up, and an assignment may bring many."""
 
 
 class Instance:
     """A function's code, fenced so that a fault in it costs a packet and never the agent."""
 
     def __init__(self, spec: FunctionSpec, index: int, context: Context) -> None:
-        self._name = {"chain": context.chain, "index": index, "type": spec["type"]}
+        self.name = {"chain": context.chain, "index": index, "type": spec["type"]}
+        self._placement, self._call = _placement_of(spec, index), context.hosting.call
         self._errors, self._id = 0, os.urandom(6).hex()
         settings = spec["settings"] or {}
         functions.check(spec["type"], settings)
@@ -32,8 +38,28 @@ class Instance:
             self._code = code(settings, context)
         except Exception as error:
             raise ValueError(f"function {spec['type']!r} cannot start: {error}") from error
-        self.passes_all = code is functions.Function
         self.takes_windows = code.process_window is not functions.Function.process_window
+        self._hosted = self._code if isinstance(self._code, Hosted) else None
+        port = self._hosted.station if self._hosted else None
+        self.is_called = not port and code is not functions.Function
+        self.station = port or (Station() if code.traits(settings).movable else None)
+
+    def export_state(self) -> bytes:
+        """From the control thread: return its state, or raise ValueError."""
+        return self._fenced("export", lambda: _as_bytes(self._code.export_state()))
+
+    def import_state(self, state: bytes) -> None:
+        """From the control thread: replace its state, or raise ValueError."""
+        self._fenced("import", lambda: self._code.import_state(state))
+
+    def _fenced(self, verb: str, action: Callable[[], T]) -> T:
+        try:
+            # The kernel's tables take long to copy, and other chains' packets need not wait.
+            result: T = action() if self._hosted else self._call(action)
+            return result
+        except Exception as error:
+            cause = str(error) or repr(error)
+            raise ValueError(f"{self.name['type']!r} cannot {verb} its state: {cause}") from error
 
     def process_window(self, packets: list[bytes], reverse: bool) -> list[bytes | None]:
         """For each packet, return the one to send on, or None."""
@@ -57,17 +83,23 @@ class Instance:
 
     def report(self) -> dict[str, Any]:
         """Return its entry in the agent's counters."""
-        entry: dict[str, Any] = {**self._name, "instance": self._id, "counters": {}}
+        entry: dict[str, Any] = {**self.name, "instance": self._id, "counters": {}}
+        entry["placement"] = self._placement
         try:
             counters = getattr(self._code, "counters", {})
             entry["counters"] = {str(name): int(value) for name, value in counters.items()}
             if (details := self._code.details()) is not None:
                 entry["details"] = json.loads(json.dumps(details, allow_nan=False))
+            entry |= self._hosted.report() if self._hosted else {}
         except Exception:
             self._failed()
         if self._errors:
             entry["counters"]["errors"] = self._errors
         return entry
+
+    def overflow(self) -> int:
+        """Return how many packets it has sent that the agent was too slow to take."""
+        return self._hosted.overflow() if self._hosted else 0
 
     def close(self) -> None:
         """Release what it holds."""
@@ -86,7 +118,7 @@ class Instance:
 
     def _failed(self) -> None:
         if not self._errors:
-            log.exception("%(type)r of chain %(chain)r failed; more are only counted", self._name)
+            log.exception("%(type)r of chain %(chain)r failed; more are only counted", self.name)
         self._errors += 1
 
 
@@ -94,26 +126,62 @@ def _as_bytes(result: bytes) -> bytes:
     return result if type(result) is bytes else bytes(memoryview(result))
 
 
+def _placement_of(spec: FunctionSpec, index: int) -> str:
+    return spec.get("placement", f"0.{index}")
+
+
 def equip(
-    routes: Iterable[LocalRoute], running: Mapping[Key, Instance], context: Context
+    routes: Iterable[LocalRoute],
+    running: Mapping[Key, Instance],
+    context: Context,
+    awaiting: Collection[tuple[str, str]] = (),
+    mtu_of: Callable[[LocalRoute], int] = lambda _: 1500,
 ) -> dict[Key, Instance]:
     """Give routes their instances, and return all in use. On an error none has been added."""
-    used: dict[Key, Instance] = {}
+    places: dict[Key, list[tuple[LocalRoute, int, int]]] = {}
     for route in routes:
         for position in (hop for hop in route.ending if hop < route.last_hop):
             spec = route.functions[position]
             index = route.last_hop - 1 - position if route.reverse else position
-            key = route.chain, index, spec["type"], json.dumps(spec["settings"], sort_keys=True)
-            try:
-                route.code[position] = used[key] = (
-                    used.get(key)
-                    or running.get(key)
-                    or Instance(spec, index, context._replace(chain=route.chain))
-                )
-            except ValueError as error:
-                retire(used, running)
-                raise ValueError(f"chain {route.chain!r}: {error}") from error
+            settings = json.dumps(spec["settings"], sort_keys=True)
+            key = route.chain, _placement_of(spec, index), spec["type"], settings
+            places.setdefault(key, []).append((route, position, index))
+
+    def start(key: Key) -> Instance | ValueError:
+        route, position, index = places[key][-1]
+        spec = route.functions[position]
+        try:
+            hosting = context.hosting._replace(site=spec.get("site"), place=index)
+            hosting = hosting._replace(mtu=mtu_of(route)) if "site" in spec else hosting
+            instance = Instance(spec, index, context._replace(chain=route.chain, hosting=hosting))
+        except ValueError as error:
+            return ValueError(f"chain {route.chain!r}: {error}")
+        if instance.station:
+            instance.station.awaiting = key[:2] in awaiting
+        return instance
+
+    started = _start_all([key for key in places if key not in running], start)
+    used = {
+        key: x for key in places if isinstance(x := (running.get(key) or started[key]), Instance)
+    }
+    for error in (x for x in started.values() if isinstance(x, ValueError)):
+        retire(used, running)
+        raise error
+    for key, instance in used.items():
+        for route, position, index in places[key]:
+            route.code[position], instance.name["index"] = instance, index
     return used
+
+
+def _start_all(keys: list[Key], start: Callable[[Key], T]) -> dict[Key, T]:
+    programs = [key for key in keys if key[2] == "program"]
+    started = {key: start(key) for key in keys if key not in programs}
+    if programs:
+        from concurrent.futures import ThreadPoolExecutor
+
+        with ThreadPoolExecutor(_STARTING_AT_ONCE) as pool:
+            started |= zip(programs, pool.map(start, programs), strict=True)
+    return started
 
 
 def retire(instances: Mapping[Key, Instance], kept: Mapping[Key, Instance]) -> None:

@@ -2,12 +2,10 @@
 
 from typing import Any
 
-from vnf_agent.datapath.ip import PROTOCOLS, address_text
+from vnf_agent.datapath.ip import PROTOCOL_NAMES, address_text
 from vnf_agent.datapath.packets import FlowTotals
-from vnf_agent.functions.base import Context, Function, Settings
+from vnf_agent.functions.base import Context, Function, Settings, Traits
 from vnf_agent.functions.settings import only, whole
-
-_NAMES = {number: name for name, number in PROTOCOLS.items()}
 
 
 class Monitor(Function):
@@ -21,6 +19,16 @@ class Monitor(Function):
     @classmethod
     def check(cls, settings: Settings) -> None:
         _parse(settings)
+
+    @classmethod
+    def traits(cls, settings: Settings) -> Traits:
+        return Traits(movable="its table of flows")
+
+    def export_state(self) -> bytes:
+        return self._table.save()
+
+    def import_state(self, state: bytes) -> None:
+        self._table.restore(state)
 
     def process(self, packet: bytes, reverse: bool) -> bytes | None:
         self.counters["packets"] += 1
@@ -39,7 +47,7 @@ class Monitor(Function):
 
 def _described(flow: dict[str, Any]) -> dict[str, Any]:
     return {
-        "protocol": _NAMES.get(flow["protocol"], str(flow["protocol"])),
+        "protocol": PROTOCOL_NAMES.get(flow["protocol"], str(flow["protocol"])),
         "source": address_text(flow["source"]),
         "source_port": flow["source_port"] or None,
         "destination": address_text(flow["destination"]),

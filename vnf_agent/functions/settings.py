@@ -31,6 +31,14 @@ def whole(settings: Settings, key: str, low: int, high: int, default: int) -> in
     return value
 
 
+def flag(settings: Settings, key: str, default: bool) -> bool:
+    """Return true or false."""
+    value = settings.get(key, default)
+    if not isinstance(value, bool):
+        raise ValueError(f"{key} must be true or false, not {value!r}")
+    return value
+
+
 def text(settings: Settings, key: str, default: str | None = None) -> str:
     """Return a text that is not empty."""
     value = settings.get(key, default)

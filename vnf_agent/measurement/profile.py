@@ -31,6 +31,8 @@ def profile(type: str, settings: Settings, packet_bytes: int, seconds: float) ->
     if (code := functions.find(type)) is Function:
         known = ", ".join(functions.names())
         raise ValueError(f"function {type!r} has no code to measure; there are {known}")
+    if type == "program":
+        raise ValueError("a program takes packets in its own time, so only traffic can measure it")
     # Whoever profiles is at this machine's own shell, and so may run commands.
     context = Context("profile", "profile", os.urandom(32), allow_commands=True)
     rounds: list[float] = []

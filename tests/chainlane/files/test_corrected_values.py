@@ -86,4 +86,4 @@ def test_stored_state_opens_beside_corrected_values(tmp_path, monkeypatch, unit,
     assert rig.status()["ready"]
     planned = rig.ask("GET", "/v1/plan")["scenario"]["topology"]["links"]
     assert {(link["mbps"], link["delay_ms"]) for link in planned} == {(mbps, 4)}
-    assert rig.fate() == passed
+    assert [x["settings"] for x in rig.fate()] == [x["settings"] for x in passed]

@@ -11,14 +11,15 @@ class ModelAgent(AgentConnection):
     def __init__(self, node, rig):
         super().__init__(node, sock=self, channel=self)
         self.rig, self.routes, self.active = rig, {}, []
-        self.objection, self.hung = None, False
+        self.objection, self.objects_to, self.hung = None, "assign", False
+        self.functions = []
 
     def shutdown(self, how):
         pass
 
     def ask(self, request):
         future = Future()
-        if self.closed or (self.objection and request["op"] == "assign"):
+        if self.closed or (self.objection and request["op"] == self.objects_to):
             why = "has disconnected" if self.closed else f"refuses: {self.objection}"
             future.set_exception(AgentError(f"the agent on {self.node} {why}"))
         elif not self.hung:
@@ -32,12 +33,20 @@ class ModelAgent(AgentConnection):
         left = (n for n, route in self.routes.items() if route["stops"][0] == self.node)
         return {"marks": {str(n): f"end of {n}" for n in left if n not in self.active}}
 
+    def _export(self, request):
+        self.rig.handed_over.append((self.node, request))
+        return f"state of {request['placement']} on {self.node}"
+
+    def _import(self, request):
+        self.rig.handed_over.append((self.node, request))
+
     def _drained(self, request):
         assert request["mark"] == f"end of {request['route']}"
         return request["route"] not in self.rig.in_flight
 
     def _stats(self, _):
-        return {"dropped": {"stale": 2}, "chains": self.rig.counts(self.node), "functions": []}
+        counts = self.rig.counts(self.node)
+        return {"dropped": {"stale": 2}, "chains": counts, "functions": self.functions}
 
     def _arm(self, request):
         self.armed, self.finished_run = request, request["run"]

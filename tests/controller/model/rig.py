@@ -77,6 +77,8 @@ class Rig:
         self.network = ModelNetwork(real or scenario.topology)
         self.wire = Wire(self)
         self.agents, self.silent_links, self.in_flight, self.watchers = {}, set(), set(), []
+        self.handed_over = []
+        """Each request for or with state, and the node that got it."""
         self.serves_at_once, self.automatic = True, False
         self.offered_mbps, self._entered = {}, Counter()
         """By chain and the node where it enters."""

@@ -1,4 +1,4 @@
-// Time, packets and counters. Only pump.hpp touches a socket or a clock.
+// Time, packets and counters. Only pump.hpp and port.hpp touch a descriptor or a clock.
 #pragma once
 
 #include <algorithm>
@@ -43,11 +43,13 @@ void store(uint8_t* at, uint64_t value) {
 // docs/datapath.md explains each reason.
 enum Drop {
     TRUNCATED, MALFORMED, CORRUPT, STALE, DUPLICATE, MISROUTED, UNMATCHED, OVERLOAD, CONGESTION,
-    TOO_BIG, SEND_FAILED, NOT_DECRYPTED, UNDELIVERABLE, DROP_REASONS
+    TOO_BIG, SEND_FAILED, NOT_DECRYPTED, UNDELIVERABLE, FUNCTION_DOWN, HAND_OVER, NO_WAY_BACK,
+    NO_NEIGHBOUR, CHAIN_DOWN, LONE_FRAGMENT, DROP_REASONS
 };
 constexpr const char* DROP_NAMES[DROP_REASONS] = {
     "truncated", "malformed", "corrupt", "stale", "duplicate", "misrouted", "unmatched", "overload",
-    "congestion", "too_big", "send_failed", "not_decrypted", "undeliverable"};
+    "congestion", "too_big", "send_failed", "not_decrypted", "undeliverable", "function_down",
+    "hand_over", "no_way_back", "no_neighbour", "chain_down", "lone_fragment"};
 
 // One chain's packets on this node.
 struct Counts {
@@ -72,6 +74,8 @@ enum Flag : uint8_t {
     RETRANSMITS = 2,
     // The last stop hands it back to the network, and not to its own host.
     HANDS_BACK = 4,
+    // A function has changed its destination, so the last stop looks for its next hop.
+    READDRESSED = 8,
 };
 
 struct Leg;
@@ -103,7 +107,7 @@ public:
     // Since when it has waited in its present queue.
     Time ready = 0;
     Counts* counts = nullptr;
-    // Set while it waits for the processor.
+    // Set while it waits for the processor, and on its way to the egress.
     std::shared_ptr<Leg> leg;
 
 private:

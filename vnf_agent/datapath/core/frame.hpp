@@ -105,6 +105,8 @@ public:
         return std::nullopt;
     }
 
+    uint64_t address() const { return load<ADDRESS_BYTES>(address_); }
+
     // Of a frame with a whole header, before its tag is checked.
     static uint8_t kind_of(const uint8_t* frame) { return frame[23]; }
 

@@ -8,9 +8,9 @@
 
 namespace datapath {
 
-enum Protocol : uint8_t { ICMP = 1, TCP = 6, UDP = 17, ICMPV6 = 58, SEALED = 253 };
+enum Protocol : uint8_t { ICMP = 1, TCP = 6, UDP = 17, IPV6_FRAGMENT = 44, ICMPV6 = 58, SEALED = 253 };
 constexpr size_t IP_BYTES = 20, IPV6_BYTES = 40, TCP_BYTES = 20, UDP_BYTES = 8;
-constexpr uint16_t MORE_FRAGMENTS = 0x2000, FRAGMENT_OFFSET = 0x1FFF;
+constexpr uint16_t DONT_FRAGMENT = 0x4000, MORE_FRAGMENTS = 0x2000, FRAGMENT_OFFSET = 0x1FFF;
 
 // The one's-complement sum of the bytes' 16-bit words, and of `start`.
 inline uint16_t ones_sum(const uint8_t* bytes, size_t size, uint64_t start = 0) {
@@ -57,12 +57,23 @@ inline bool mark_congestion(Packet& packet) {
     return true;
 }
 
+// Gives a packet the bytes that a function has made of it.
+inline void rewrite(Packet& packet, const uint8_t* bytes, size_t size) {
+    auto differs = [&](size_t at, size_t count) { return memcmp(packet.data() + at, bytes + at, count); };
+    if (packet.flags & HANDS_BACK &&
+        ((is_ipv4(bytes, size) && is_ipv4(packet.data(), packet.size()) && differs(16, 4)) ||
+         (is_ipv6(bytes, size) && is_ipv6(packet.data(), packet.size()) && differs(24, 16))))
+        packet.flags |= READDRESSED;
+    packet.assign(bytes, size);
+}
+
 // An IPv6 address, or an IPv4 one as ::ffff:a.b.c.d.
 struct Address {
     uint64_t upper, lower;
 
     static Address of_ipv4(const uint8_t* at) { return {0, uint64_t(0xFFFF) << 32 | load<4>(at)}; }
     static Address of_ipv6(const uint8_t* at) { return {load<8>(at), load<8>(at + 8)}; }
+    bool operator==(const Address& other) const { return upper == other.upper && lower == other.lower; }
     bool operator<=(const Address& other) const {
         return upper < other.upper || (upper == other.upper && lower <= other.lower);
     }
@@ -74,21 +85,27 @@ struct Flow {
     uint32_t protocol;
     uint16_t source_port, port;
 
+    bool has_ports() const { return protocol == TCP || protocol == UDP; }
     Flow reversed() const { return {destination, source, protocol, port, source_port}; }
 };
 
 // Finds packets' flows. Only a datagram's first fragment has ports, so it remembers them.
 class FlowReader {
 public:
-    // Of the latest packet: where its IP headers end, and whether it continues a datagram.
+    // Of the latest packet: where its IP headers end, and whether it is part of a datagram
+    // and continues it. For a fragment with no first one: its flow, less the ports.
     size_t start = 0;
-    bool continues = false;
+    bool is_fragment = false, continues = false;
+    std::optional<Flow> orphan;
+    // The key has the datagram's identification in the place of the ports.
+    Recent<Flow, Flow> fragmented{1024};
 
     // There is none for a malformed packet, or for a fragment with no first one.
     std::optional<Flow> of(const uint8_t* packet, size_t size) {
         Flow flow;
         uint32_t identification = 0;
-        bool more = false;
+        bool more = is_fragment = false;
+        orphan.reset();
         if (is_ipv4(packet, size)) {
             flow = {Address::of_ipv4(packet + 12), Address::of_ipv4(packet + 16), packet[9], 0, 0};
             start = ip_header_bytes(packet), identification = load<2>(packet + 4);
@@ -108,17 +125,19 @@ public:
         } else {
             return std::nullopt;
         }
-        if (flow.protocol != TCP && flow.protocol != UDP) return flow;
+        is_fragment = more || continues;
+        if (!flow.has_ports()) return flow;
         Flow datagram = flow;
         datagram.source_port = identification >> 16, datagram.port = identification;
         if (continues) {
-            const Flow* first = fragmented_.find(datagram);
+            const Flow* first = fragmented.find(datagram);
+            if (!first) orphan = flow;
             return first ? std::optional(*first) : std::nullopt;
         }
         if (size < start + (flow.protocol == TCP ? TCP_BYTES : UDP_BYTES)) return std::nullopt;
         flow.source_port = load<2>(packet + start);
         flow.port = load<2>(packet + start + 2);
-        if (more) fragmented_.touch(datagram) = flow;
+        if (more) fragmented.touch(datagram) = flow;
         return flow;
     }
 
@@ -127,9 +146,6 @@ private:
     static bool is_extension(uint32_t next) {
         return next == HOP_BY_HOP || next == ROUTING || next == FRAGMENT || next == AUTHENTICATION || next == OPTIONS;
     }
-
-    // The key has the datagram's identification in the place of the ports.
-    Recent<Flow, Flow> fragmented_{1024};
 };
 
 // Both ends belong to it.
@@ -151,10 +167,12 @@ struct Selector {
     AddressRange sources, destinations;
     Range source_ports, ports;
 
+    bool has_ports() const { return source_ports.low || ports.low || source_ports.high < 0xFFFF || ports.high < 0xFFFF; }
+    bool covers_ends(const Flow& flow) const {
+        return protocols.has(flow.protocol) && sources.has(flow.source) && destinations.has(flow.destination);
+    }
     bool covers(const Flow& flow) const {
-        return ports.has(flow.port) && protocols.has(flow.protocol) &&
-               source_ports.has(flow.source_port) && sources.has(flow.source) &&
-               destinations.has(flow.destination);
+        return ports.has(flow.port) && source_ports.has(flow.source_port) && covers_ends(flow);
     }
 };
 

@@ -3,6 +3,7 @@
 
 #include "receiver.hpp"
 #include "sender.hpp"
+#include "sink.hpp"
 
 namespace datapath {
 
@@ -13,6 +14,12 @@ struct Leg {
 
     bool is_local() const { return hop.lanes.empty(); }
     bool is_last() const { return index + 1 == route->hops.size(); }
+    bool is_empty() const { return !processing && waiting.empty(); }
+    // Only the epochs of one source have an order.
+    bool precedes(const Leg& other) const {
+        return route->sequence == other.route->sequence && epoch >> TURN_BITS == other.epoch >> TURN_BITS &&
+               epoch < other.epoch;
+    }
     // The modelled time of its function for one packet.
     Time cost() const { return to_time(hop.packet_ns * route->dilation); }
 
@@ -26,12 +33,16 @@ struct Leg {
     std::unique_ptr<Sender> sender;
     // Where it ends, by the sender's instance: a sender that restarts counts afresh.
     std::vector<std::pair<uint32_t, std::unique_ptr<Receiver>>> receivers;
+    // Its packets that wait before a station, and since when they have been let in.
+    std::list<Packet> waiting;
+    Time admitted_from = NEVER;
     // Its packets in the processor, and the hop that they take next.
     size_t processing = 0;
     std::shared_ptr<Leg> next;
     // The flags of the epoch's end, while that waits behind those packets.
     std::optional<uint8_t> end_flags;
-    bool ended = false;
+    // Whether that end has come, and has gone on.
+    bool ended = false, passed = false;
     // Whether it is in the node's lists of those with work or a timer.
     bool sending = false, receiving = false;
 };

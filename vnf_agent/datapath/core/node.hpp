@@ -1,51 +1,38 @@
-// Applications' traffic on one node: what enters here, what is processed here, what ends here.
+// Applications' traffic on one node: which chain a packet enters, and on which route and epoch.
 #pragma once
 
 #include <string>
 
-#include "offload.hpp"
-#include "processor.hpp"
-#include "sink.hpp"
-#include "steered.hpp"
+#include "stations.hpp"
 
 namespace datapath {
 
-// A frame of a measurement, which the caller times.
-struct Generated {
-    Header header;
-    Packet packet;
+// The traffic that the switches steer to one door. With door 0 they drop it.
+struct Claim {
+    Selector traffic;
+    uint32_t door;
 };
 
-class Node {
+class Node : public Transit {
 public:
-    using RoutePointer = std::shared_ptr<Route>;
+    using Transit::Transit;
 
-    // `seed` must differ from one start of the agent to the next.
-    Node(const Codec& codec, RunCode run, uint32_t seed)
-        : out(codec), processor_(run, out.drops), serial_(seed) {}
-
-    Outbox out;
-    std::vector<Generated> generated;
     // Steered packets that did not fit, each with the MTU that the caller tells its sender.
     std::vector<Addressed> oversized;
     // By chain. No entry is ever removed, so pointers to them last.
     std::map<std::string, Counts> counts;
     std::map<std::string, std::shared_ptr<Link>> links;
+    // Switches cannot read a fragment's ports, so they steer fragments to this door, or 0, to be
+    // classified here. The strongest claim comes first.
+    uint32_t sorting_door = 0;
+    std::vector<Claim> claims;
 
     // Replaces the routes. One that stays must be the same object. `series` must grow with each call.
     void assign(const std::vector<RoutePointer>& routes, const std::vector<uint32_t>& active,
                 double dilation, uint64_t series, Time now) {
-        std::unordered_map<uint32_t, Assigned> before = std::exchange(routes_, {});
-        for (const RoutePointer& route : routes) {
-            route->dilation = dilation;
-            auto known = before.find(route->id);
-            bool same = known != before.end() && known->second.route == route;
-            routes_[route->id] = same ? std::move(known->second) : Assigned(route);
-            if (same) before.erase(known);
-        }
-        assign_sinks(routes, now);
+        auto gone = replace(routes, dilation, now);
         assign_sources(routes, active, series, now);
-        for (auto& [id, assigned] : before) assigned.route->removed = true;
+        remove(gone, routes, now);
         expect_matches(false, now);
     }
 
@@ -62,16 +49,6 @@ public:
         return found == routes_.end() ? std::nullopt : found->second.last_epoch;
     }
 
-    // Says whether all up to the source's mark is delivered or given up.
-    bool drained(uint32_t route, uint64_t mark, Time now) {
-        auto found = routes_.find(route);
-        if (found == routes_.end() || !found->second.route->sink) return true;
-        const auto& sink = found->second.route->sink;
-        bool passed = sink->has_passed(mark, now);
-        watch(sink);
-        return passed;
-    }
-
     // Takes one read from the tunnel. Returns how many packets that was.
     size_t enter_offloaded(const uint8_t* bytes, size_t size, Time now) {
         segments_.clear();
@@ -84,6 +61,10 @@ public:
     void enter(Packet packet, Time now) {
         auto flow = flows_.of(packet.data(), packet.size());
         if (!flow) return out.drops.count(UNMATCHED);
+        if (const RoutePointer* route = route_of_reply(*flow)) {
+            packet.bound_for = NO_MAC;
+            return admit(*route, *flow, std::move(packet), now);
+        }
         auto covers = [&](const RoutePointer& route) { return route->diverted && route->match.covers(*flow); };
         if (auto route = std::find_if(entries_.begin(), entries_.end(), covers); route != entries_.end())
             return admit(*route, *flow, std::move(packet), now);
@@ -97,6 +78,7 @@ public:
                 return close_epoch(source->second, now);
             }
         }
+        if (!translating_.empty() && pass_to_switch(packet, *flow, now)) return;
         if (!expecting_ || early_.size() >= QUEUE_PACKETS) return out.drops.count(UNMATCHED);
         early_.push_back(std::move(packet));
     }
@@ -107,86 +89,33 @@ public:
         auto steered = unwrap(bytes, size);
         segments_.clear();
         if (!steered || !segment(steered->bytes, steered->size, segments_)) return out.drops.count(MALFORMED);
+        bool sorts = sorting_door && steered->door == sorting_door;
         auto found = doors_.find(steered->door);
-        if (found == doors_.end()) return out.drops.count(STALE);
-        const RoutePointer& route = found->second;
-        Source& source = sources_.at(route->sequence);
+        if (!sorts && found == doors_.end()) return out.drops.count(STALE);
         for (Packet& packet : segments_) {
-            auto flow = flows_.of(packet.data(), packet.size());
-            packet.bound_for = steered->destination;
-            if (flow && packet.size() <= route->mtu) {
-                admit(route, *flow, std::move(packet), now);
-                continue;
-            }
-            out.drops.count(flow ? TOO_BIG : UNMATCHED);
-            if (flow && oversized.empty()) oversized.push_back({uint32_t(route->mtu), std::move(packet)});
+            packet.bound_for = steered->destination, packet.counts = &out.unchained, packet.ready = now;
+            sorts ? sort(std::move(packet), now) : enter_by_door(found->second, std::move(packet), now);
         }
-        if (!source.route) close_epoch(source, now);
     }
 
-    // Takes any bytes from the network. `arrival` is the kernel's time for them.
-    void receive(const uint8_t* bytes, size_t size, Time arrival, Time now) {
-        Header header;
-        Packet packet;
-        if (auto reason = out.codec.decode(bytes, size, header, packet)) return out.drops.count(*reason);
-        packet.ready = arrival;
-        if (header.kind == GENERATED) return generated.push_back({header, std::move(packet)});
-        auto found = routes_.find(header.route);
-        if (found == routes_.end()) {
-            // The other kinds carry nothing, and their spare copies outlive a route.
-            if (header.kind == PACKET) out.drops.count(STALE);
-            return;
-        }
-        const RoutePointer& route = found->second.route;
-        if (header.hop >= route->hops.size()) return out.drops.count(MISROUTED);
-        if (header.kind == REPORT) {
-            for (const LegPointer& leg : found->second.legs[header.hop])
-                if (leg->epoch == header.epoch && leg->sender) leg->sender->report(header, now);
-            return;
-        }
-        const Hop& hop = route->hops[header.hop];
-        if (!hop.ends_here || header.lane >= hop.lanes.size()) return out.drops.count(MISROUTED);
-        packet.counts = route->counts;
-        LegPointer leg = leg_of(route, header.hop, header.epoch);
-        receiver_of(*leg, header).push(header, std::move(packet), now, released_);
-        if (!std::exchange(leg->receiving, true)) receiving_.push_back(leg);
-        pass_released(leg, now);
+    // Tells the sender of one of `oversized`, for a host that has no route to it.
+    void answer_oversized(const Packet& packet, size_t mtu, Time now) {
+        Packet error = too_big_error(packet, mtu);
+        error.counts = &out.unchained;
+        egress.take(std::move(error), now);
     }
 
-    // Does what is due. Returns when to call again, or NEVER if only a packet can help.
     Time advance(Time now) {
-        Time due = advance_receivers(now);
-        advance_processor(now);
-        due = std::min({due, processor_.due(now), advance_senders(now)});
-        for (auto sink = waiting_.begin(); sink != waiting_.end();) {
-            Time next = (*sink)->advance(now);
-            due = std::min(due, next);
-            (*sink)->timed = next != NEVER;
-            sink = next == NEVER ? waiting_.erase(sink) : std::next(sink);
-        }
-        return due;
-    }
-
-    // Call it once for the packets that are about to leave their chains.
-    void time_leaving(Time now) {
-        for (auto* list : {&out.packets, &out.handed_back})
-            for (Packet& packet : *list) packet.counts->leaving.offer(packet.data(), packet.size(), now);
+        for (; !orphans_.empty() && orphans_.front().ready + ORPHAN_PATIENCE <= now; orphans_.pop_front())
+            out.drops.count(LONE_FRAGMENT);
+        Time due = Transit::advance(now);
+        return orphans_.empty() ? due : std::min(due, orphans_.front().ready + ORPHAN_PATIENCE);
     }
 
 private:
-    using LegPointer = std::shared_ptr<Leg>;
-    // A hop gets a new leg each time that its source restarts or comes back to the route, and a leg
-    // a new receiver each time that its sender restarts.
-    static constexpr size_t LEGS_PER_HOP = 8, RECEIVERS_PER_LEG = 4;
-
-    struct Assigned {
-        Assigned() = default;
-        explicit Assigned(RoutePointer route) : route(route), legs(route->hops.size()) {}
-
-        RoutePointer route;
-        std::vector<std::vector<LegPointer>> legs;
-        std::optional<uint64_t> last_epoch;
-    };
+    // Some stacks send a datagram's last fragment first.
+    static constexpr size_t MOST_ORPHANS = 128;
+    static constexpr Time ORPHAN_PATIENCE = SECOND;
 
     struct Source {
         // The active route, if there is one, and that of the epoch before.
@@ -203,7 +132,7 @@ private:
                         uint64_t series, Time now) {
         std::sort(active.begin(), active.end());
         std::map<uint64_t, RoutePointer> sending;
-        doors_.clear();
+        doors_.clear(), translating_.clear();
         for (const RoutePointer& route : routes) {
             if (!route->starts_here) continue;
             RoutePointer& chosen = sending[route->sequence];
@@ -223,32 +152,90 @@ private:
                 source.route = route;
             }
             if (route) entries_.push_back(route);
+            if (route && !route->translations.empty()) translating_.push_back(route);
             entry = chosen == sending.end() ? sources_.erase(entry) : std::next(entry);
         }
     }
 
-    void assign_sinks(const std::vector<RoutePointer>& routes, Time now) {
-        auto before = std::exchange(sinks_, {});
-        for (const RoutePointer& route : routes) {
-            if (!route->hops.back().ends_here) continue;
-            auto [entry, added] = sinks_.try_emplace(route->sequence);
-            if (added) {
-                auto known = before.extract(route->sequence);
-                entry->second = known ? known.mapped() : std::make_shared<Sink>(out);
-                entry->second->patience = 0;
-            }
-            route->sink = entry->second;
-            route->sink->patience = std::max(route->sink->patience, patience_of(*route));
-        }
-        for (auto& [sequence, sink] : before) sink->flush(now);
+    const RoutePointer* route_of_reply(const Flow& flow) const {
+        const uint64_t* sequence = egress.knows_replies() ? egress.sequence_of(flow) : nullptr;
+        auto source = sequence ? sources_.find(*sequence) : sources_.end();
+        return source != sources_.end() && source->second.route ? &source->second.route : nullptr;
     }
 
-    // Longer than a stop's, so that the stop next to a loss gives up first.
-    static Time patience_of(const Route& route) {
-        double work_ns = 0;
-        for (const Hop& hop : route.hops) work_ns += route.batch_packets * hop.packet_ns;
-        Time silent = route.stretched(SILENT_PATIENCE);
-        return to_time(silent * (1 + route.hops.size() / 4.0) + 2 * work_ns * route.dilation);
+    // The route that carries an ICMP error back through the functions that translated its cause.
+    const RoutePointer* route_of_error(const Packet& packet, const Flow& flow) const {
+        auto quoted = quoted_flow(packet.data(), packet.size(), flow, flows_);
+        if (!quoted) return nullptr;
+        Flow reply = quoted->reversed();
+        if (const RoutePointer* route = route_of_reply(reply)) return route;
+        for (const RoutePointer& route : translating_)
+            if (route->translates(reply) ? route->reverse : route->traffic.covers(reply)) return &route;
+        return nullptr;
+    }
+
+    // The routing rules for translated replies take more than those. The switch classifies the rest.
+    bool pass_to_switch(Packet& packet, const Flow& flow, Time now) {
+        packet.bound_for = NO_MAC, packet.counts = &out.unchained;
+        if (const RoutePointer* route = route_of_error(packet, flow)) return admit(*route, flow, std::move(packet), now), true;
+        bool is_ours = false;
+        for (const RoutePointer& route : translating_) {
+            if (!route->reverse) continue;
+            // It will be steered, so it needs no next hop.
+            if (route->translates(flow)) return out.plain.push_back(std::move(packet)), true;
+            for (const Selector& replies : route->translations) is_ours |= replies.destinations.has(flow.destination);
+        }
+        if (is_ours) egress.take(std::move(packet), now);
+        return is_ours;
+    }
+
+    // The translated traffic of several chains can fit one rule in the switches.
+    void enter_by_door(const RoutePointer& route, Packet packet, Time now) {
+        auto flow = flows_.of(packet.data(), packet.size());
+        if (!flow && !flows_.orphan) return out.drops.count(UNMATCHED);
+        if (!flow) return admit_steered(route, *flows_.orphan, std::move(packet), now);
+        const RoutePointer* own = route_of_reply(*flow);
+        bool is_error = flow->protocol == ICMP && !route->translations.empty() && !route->traffic.covers(*flow);
+        if (!own && is_error) own = route_of_error(packet, *flow);
+        if (!own && is_error && !(route->reverse && route->translates(*flow)))
+            return out.handed_back.push_back(std::move(packet));
+        admit_steered(own ? *own : route, *flow, std::move(packet), now);
+    }
+
+    // Sends a fragment to the chain that claims it, or on its way if none does.
+    void sort(Packet packet, Time now) {
+        auto flow = sorted_.of(packet.data(), packet.size());
+        if (!flow && !sorted_.orphan) return out.drops.count(UNMATCHED);
+        bool is_first = flow && !sorted_.continues;
+        auto claim = std::find_if(claims.begin(), claims.end(), [&](const Claim& claim) {
+            return flow ? claim.traffic.covers(*flow) : claim.traffic.covers_ends(*sorted_.orphan);
+        });
+        if (claim == claims.end()) {
+            out.handed_back.push_back(std::move(packet));
+        } else if (!flow && claim->traffic.has_ports()) {
+            orphans_.push_back(std::move(packet));
+            if (orphans_.size() > MOST_ORPHANS) orphans_.pop_front(), out.drops.count(LONE_FRAGMENT);
+        } else if (!claim->door) {
+            out.drops.count(CHAIN_DOWN);
+        } else if (auto found = doors_.find(claim->door); found != doors_.end()) {
+            enter_by_door(found->second, std::move(packet), now);
+        } else {
+            out.resteered.push_back({claim->door, std::move(packet)});
+        }
+        if (is_first)
+            for (Packet& orphan : std::exchange(orphans_, {})) sort(std::move(orphan), now);
+    }
+
+    void admit_steered(const RoutePointer& route, const Flow& flow, Packet packet, Time now) {
+        if (packet.size() <= route->mtu) {
+            admit(route, flow, std::move(packet), now);
+        } else if (may_fragment(packet)) {
+            for (Packet& part : fragments_of(packet, route->mtu)) admit(route, flow, std::move(part), now);
+        } else {
+            out.drops.count(TOO_BIG);
+            if (oversized.empty()) oversized.push_back({uint32_t(route->mtu), std::move(packet)});
+        }
+        if (Source& source = sources_.at(route->sequence); !source.route) close_epoch(source, now);
     }
 
     void admit(const RoutePointer& route, const Flow& flow, Packet packet, Time now) {
@@ -257,10 +244,9 @@ private:
             routes_.at(route->id).last_epoch = source.next_epoch;
             source.leg = leg_of(route, 0, source.next_epoch++);
         }
-        uint8_t key[sizeof flow];
-        memcpy(key, &flow, sizeof flow);
-        packet.flow = out.codec.flow_hash(key);
+        packet.flow = hash_of(flow);
         packet.flags = source.flags() | (flow.protocol == TCP ? RETRANSMITS : 0) | (route->hands_back ? HANDS_BACK : 0);
+        if (packet.bound_for == NO_MAC) packet.flags |= READDRESSED;
         packet.ready = now;
         packet.counts = route->counts;
         packet.counts->enter(packet.data(), packet.size(), route->reverse, now);
@@ -274,162 +260,16 @@ private:
         source.previous = leg->route;
     }
 
-    // The route must be assigned.
-    LegPointer leg_of(const RoutePointer& route, size_t hop, uint64_t epoch) {
-        std::vector<LegPointer>& legs = routes_.at(route->id).legs[hop];
-        for (auto leg = legs.rbegin(); leg != legs.rend(); ++leg)
-            if ((*leg)->epoch == epoch) return *leg;
-        if (legs.size() == LEGS_PER_HOP) {
-            for (auto& [instance, receiver] : legs.front()->receivers) receiver->discard();
-            legs.front()->receivers.clear();
-            legs.erase(legs.begin());
-        }
-        return legs.emplace_back(std::make_shared<Leg>(route, hop, epoch, serial_++));
-    }
-
-    const LegPointer& next_of(Leg& leg) {
-        if (!leg.next) leg.next = leg_of(leg.route, leg.index + 1, leg.epoch);
-        return leg.next;
-    }
-
-    Receiver& receiver_of(Leg& leg, const Header& header) {
-        uint32_t instance = header.number >> COUNT_BITS;
-        for (auto& [known, receiver] : leg.receivers)
-            if (known == instance) return *receiver;
-        if (leg.receivers.size() == RECEIVERS_PER_LEG) {
-            leg.receivers.front().second->discard();
-            leg.receivers.erase(leg.receivers.begin());
-        }
-        leg.receivers.emplace_back(instance, std::make_unique<Receiver>(*leg.route, header, out));
-        return *leg.receivers.back().second;
-    }
-
-    Sender& sender_of(const LegPointer& leg) {
-        if (!leg->sender) {
-            Header like;
-            like.hop = leg->index, like.route = leg->route->id, like.epoch = leg->epoch;
-            like.number = uint64_t(leg->serial) << COUNT_BITS;
-            leg->sender = std::make_unique<Sender>(*leg->route, like, out);
-        }
-        if (!std::exchange(leg->sending, true)) sending_.push_back(leg);
-        return *leg->sender;
-    }
-
-    // A packet, and after the last one the epoch's end, starts over a hop and arrives at its end.
-    void depart(const LegPointer& leg, Packet packet, Time now) {
-        leg->is_local() ? arrive(leg, std::move(packet), now) : sender_of(leg).push(std::move(packet));
-    }
-
-    void depart_end(const LegPointer& leg, uint8_t flags, Time now) {
-        leg->is_local() ? arrive_end(leg, flags, now) : sender_of(leg).close(flags);
-    }
-
-    void arrive(const LegPointer& leg, Packet packet, Time now) {
-        if (!leg->is_last()) return processor_.push(leg, std::move(packet));
-        leg->route->sink->push(leg->epoch, std::move(packet), now);
-        watch(leg->route->sink);
-    }
-
-    void arrive_end(const LegPointer& leg, uint8_t flags, Time now) {
-        if (std::exchange(leg->ended, true)) return;
-        if (leg->is_last()) {
-            leg->route->sink->end(leg->epoch, flags, now);
-            return watch(leg->route->sink);
-        }
-        leg->end_flags = flags;
-        pass_end(*leg, now);
-    }
-
-    void pass_end(Leg& leg, Time now) {
-        if (!leg.end_flags || leg.processing || !is_assigned(*leg.route)) return;
-        depart_end(next_of(leg), *std::exchange(leg.end_flags, std::nullopt), now);
-    }
-
-    bool is_assigned(const Route& route) const {
-        auto found = routes_.find(route.id);
-        return found != routes_.end() && found->second.route.get() == &route;
-    }
-
-    void pass_released(const LegPointer& leg, Time now) {
-        for (Packet& packet : released_) arrive(leg, std::move(packet), now);
-        released_.clear();
-    }
-
-    void watch(const std::shared_ptr<Sink>& sink) {
-        if (sink->is_waiting() && !std::exchange(sink->timed, true)) waiting_.push_back(sink);
-    }
-
-    Time advance_receivers(Time now) {
-        Time due = NEVER;
-        for (auto entry = receiving_.begin(); entry != receiving_.end();) {
-            const LegPointer& leg = *entry;
-            Time next = NEVER;
-            for (auto& [instance, receiver] : leg->receivers) {
-                if (leg->route->removed) {
-                    receiver->discard();
-                    continue;
-                }
-                next = std::min(next, receiver->advance(now, released_));
-                pass_released(leg, now);
-                if (auto flags = receiver->ended()) arrive_end(leg, *flags, now);
-            }
-            due = std::min(due, next);
-            leg->receiving = next != NEVER;
-            entry = next == NEVER ? receiving_.erase(entry) : std::next(entry);
-        }
-        return due;
-    }
-
-    void advance_processor(Time now) {
-        for (Time spent = 0; spent < Processor::SLICE;) {
-            std::vector<Packet>* window = processor_.finish_one(now, spent);
-            if (!window) break;
-            for (Packet& packet : *window) {
-                LegPointer leg = std::move(packet.leg);
-                if (leg->route->removed)
-                    out.drops.lose(packet, STALE);
-                else if (packet.filtered)
-                    packet.counts->filtered++;
-                else
-                    depart(next_of(*leg), std::move(packet), now);
-                leg->processing--;
-                pass_end(*leg, now);
-            }
-        }
-        for (const LegPointer& leg : std::exchange(processor_.emptied, {})) pass_end(*leg, now);
-    }
-
-    // Hops that share a link take turns: one that has sent goes to the back.
-    Time advance_senders(Time now) {
-        Time due = NEVER;
-        for (auto entry = sending_.begin(); entry != sending_.end();) {
-            Leg& leg = **entry;
-            if (leg.sender->send_one(now)) {
-                if (std::next(entry) != sending_.end()) sending_.splice(sending_.end(), sending_, entry++);
-                continue;
-            }
-            Time next = leg.sender->settle(now);
-            due = std::min(due, next);
-            leg.sending = next != NEVER;
-            entry = next == NEVER ? sending_.erase(entry) : std::next(entry);
-        }
-        return due;
-    }
-
-    Processor processor_;
-    uint32_t serial_;
-    FlowReader flows_;
-    std::unordered_map<uint32_t, Assigned> routes_;
+    FlowReader flows_, sorted_;
     // By sequence.
     std::map<uint64_t, Source> sources_;
-    std::map<uint64_t, std::shared_ptr<Sink>> sinks_;
-    // The routes that take packets, and those that did until the latest assignment.
-    std::vector<RoutePointer> entries_, former_;
+    // The routes that take packets, those that did until the latest assignment, and those with translations.
+    std::vector<RoutePointer> entries_, former_, translating_;
     std::unordered_map<uint32_t, RoutePointer> doors_;
     bool expecting_ = false;
-    std::vector<Packet> early_, segments_, released_;
-    std::list<LegPointer> sending_, receiving_;
-    std::list<std::shared_ptr<Sink>> waiting_;
+    std::vector<Packet> early_, segments_;
+    // Fragments that wait for their datagram's first.
+    std::list<Packet> orphans_;
 };
 
 }  // namespace datapath

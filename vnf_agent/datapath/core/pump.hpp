@@ -34,27 +34,35 @@ public:
 
     // None may block, and -1 stands for one that is absent.
     int wire = -1, tunnel = -1, reports = -1, bell = -1, steered = -1;
+    // Raw sockets, for what leaves by the host's own routes.
+    int raw_ipv4 = -1, raw_ipv6 = -1;
     // Why the tunnel could not be read.
     int tunnel_error = 0;
 
     // Returns at the deadline, or when the caller has work: the bell has rung, a signal or a
-    // generated frame has come, or the tunnel is gone. Those frames' `ready` is on the real-time clock.
+    // generated frame has come, the egress has a question, or the tunnel is gone.
+    // Those frames' `ready` is on the real-time clock.
     void run(Time deadline) {
         for (bool called = false;;) {
             Time due = node_.advance(clock_now());
             flush();
             if (called || tunnel_error || !node_.generated.empty() || !node_.oversized.empty()) return;
-            pollfd polled[] = {{wire, POLLIN, 0}, {tunnel, POLLIN, 0}, {reports, POLLIN, 0}, {bell, POLLIN, 0},
-                               {steered, POLLIN, 0}};
+            if (!node_.egress.translated.empty() || !node_.egress.unresolved.empty()) return;
+            polled_.clear();
+            for (int descriptor : {wire, tunnel, reports, bell, steered}) polled_.push_back({descriptor, POLLIN, 0});
+            for (auto& station : node_.ported)
+                for (int descriptor : {station->port->lifeline, station->port->sides[0], station->port->sides[1]})
+                    polled_.push_back({descriptor, POLLIN, 0});
             due = std::min(due, deadline);
             Time wait = due == NEVER ? 0 : std::max<Time>(0, due - clock_now());
             timespec timeout{time_t(wait / SECOND), long(wait % SECOND)};
-            if (ppoll(polled, std::size(polled), due == NEVER ? nullptr : &timeout, nullptr) < 0) return;
-            if (polled[0].revents) read_wire();
-            if (polled[1].revents) read_tunnel(BATCH);
-            if (polled[2].revents) read_reports();
-            if (polled[4].revents) read_steered();
-            bool rung = polled[3].revents && read(bell, space_.get(), BUFFER_BYTES) > 0;
+            if (ppoll(polled_.data(), polled_.size(), due == NEVER ? nullptr : &timeout, nullptr) < 0) return;
+            read_ports(polled_.data() + 5);
+            if (polled_[0].revents) read_wire();
+            if (polled_[1].revents) read_tunnel(BATCH);
+            if (polled_[2].revents) read_reports();
+            if (polled_[4].revents) read_steered();
+            bool rung = polled_[3].revents && read(bell, space_.get(), BUFFER_BYTES) > 0;
             called = rung || (deadline != NEVER && clock_now() >= deadline);
         }
     }
@@ -98,6 +106,14 @@ private:
         }
     }
 
+    void read_ports(const pollfd* ready) {
+        for (auto& station : node_.ported) {
+            if (ready++->revents) station->port->close();
+            for (bool side : {false, true})
+                if (ready++->revents) node_.read_port(*station, side, clock_now());
+        }
+    }
+
     void read_steered() {
         for (size_t count = 0; count < BATCH; count++) {
             ssize_t size = recv(steered, space_.get(), BUFFER_BYTES, MSG_DONTWAIT);
@@ -129,11 +145,11 @@ private:
         if (!out.packets.empty() || !out.handed_back.empty()) node_.time_leaving(clock_now());
         for (Train& train : coalesce(out.packets)) deliver(train);
         out.packets.clear();
-        for (Packet& packet : out.handed_back) {
-            bool sent = send(wire, wrap_for_network(packet), ETHERNET_BYTES + packet.size(), MSG_DONTWAIT) > 0;
-            sent ? packet.counts->deliver(packet.size()) : out.drops.lose(packet, UNDELIVERABLE);
-        }
-        out.handed_back.clear();
+        for (Packet& packet : out.handed_back) send_bare(packet, HANDED_BACK);
+        for (Packet& packet : out.plain) send_bare(packet, out.codec.address());
+        for (auto& [door, packet] : out.resteered) send_bare(packet, STEERED_PREFIX << 32 | door);
+        for (Packet& packet : out.routed) send_routed(packet);
+        out.handed_back.clear(), out.plain.clear(), out.resteered.clear(), out.routed.clear();
         for (auto& [address, report] : out.reports) {
             sockaddr_in to{AF_INET, 0, {htonl(address)}, {}};
             // A lane whose reports are lost keeps the pace of its links.
@@ -141,6 +157,30 @@ private:
                    reinterpret_cast<sockaddr*>(&to), sizeof to);
         }
         out.reports.clear();
+    }
+
+    void send_bare(Packet& packet, uint64_t source) {
+        const uint8_t* frame = wrap_for_network(packet, source);
+        account(packet, send(wire, frame, packet.data() + packet.size() - frame, MSG_DONTWAIT) > 0);
+    }
+
+    // The packet must be well formed.
+    void send_routed(Packet& packet) {
+        auto send_to = [&](int socket, auto& to) {
+            auto* address = reinterpret_cast<sockaddr*>(&to);
+            account(packet, sendto(socket, packet.data(), packet.size(), MSG_DONTWAIT, address, sizeof to) > 0);
+        };
+        if (ethertype_of(packet) == IPV4_TYPE) {
+            sockaddr_in to{AF_INET, 0, {htonl(load<4>(packet.data() + 16))}, {}};
+            return send_to(raw_ipv4, to);
+        }
+        sockaddr_in6 to{AF_INET6, 0, 0, {}, 0};
+        memcpy(&to.sin6_addr, packet.data() + 24, sizeof to.sin6_addr);
+        send_to(raw_ipv6, to);
+    }
+
+    void account(const Packet& packet, bool delivered) {
+        delivered ? packet.counts->deliver(packet.size()) : node_.out.drops.lose(packet, UNDELIVERABLE);
     }
 
     // Returns how many frames were sent or dropped.
@@ -171,11 +211,11 @@ private:
             parts[count++] = {packet->data() + skipped, packet->size() - skipped};
         }
         bool taken = writev(tunnel, parts, count) > 0;
-        for (Packet* packet : train.packets)
-            taken ? packet->counts->deliver(packet->size()) : node_.out.drops.lose(*packet, UNDELIVERABLE);
+        for (Packet* packet : train.packets) account(*packet, taken);
     }
 
     Node& node_;
+    std::vector<pollfd> polled_;
     std::unique_ptr<uint8_t[]> space_{new uint8_t[BATCH * BUFFER_BYTES]};
     iovec buffers_[BATCH];
     mmsghdr incoming_[BATCH] = {};

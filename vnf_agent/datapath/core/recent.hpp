@@ -36,6 +36,16 @@ public:
         return entry->second;
     }
 
+    void erase(const Key& key) {
+        auto found = index_.find(bytes_of(key));
+        if (found == index_.end()) return;
+        auto entry = found->second;
+        index_.erase(found);
+        entries_.erase(entry);
+    }
+
+    void clear() { index_.clear(), entries_.clear(); }
+
     // The oldest comes first.
     const Entries& entries() const { return entries_; }
 

@@ -37,6 +37,8 @@ struct Lane {
     }
 };
 
+struct Station;
+
 // Hop h leads from stop h to function h, or to the destination.
 struct Hop {
     // A hop within one node has none.
@@ -49,6 +51,9 @@ struct Hop {
     void* code = nullptr;
     double packet_ns = 0;
     size_t window = 1;
+    // Its instance, if that keeps state or runs in a namespace, and the largest packet that may come out.
+    std::shared_ptr<Station> station;
+    size_t mtu = MOST_PAYLOAD_BYTES;
 };
 
 class Sink;
@@ -58,7 +63,7 @@ struct Route {
     uint32_t id = 0;
     // Versions with the same chain, direction and ends share it.
     uint64_t sequence = 0;
-    bool starts_here = false, reverse = false, by_flow = false;
+    bool starts_here = false, reverse = false, symmetric = false, by_flow = false;
     size_t batch_packets = 1;
     // What it takes from this host's tunnel, if it is diverted there.
     Selector match{};
@@ -69,6 +74,21 @@ struct Route {
     size_t mtu = MOST_PAYLOAD_BYTES;
     std::vector<Hop> hops;
     Counts* counts = nullptr;
+
+    // Whether a function may change addresses or send packets of its own. If so: all that its match
+    // covers, and the sequence of the other direction.
+    bool rewrites = false;
+    Selector traffic{};
+    uint64_t opposite = 0;
+
+    // These change from one assignment to the next: whether senders use it, and whether the controller
+    // steers the replies of translated flows. `translations` has those flows, in this route's direction.
+    bool in_force = true, learns = false;
+    std::vector<Selector> translations;
+
+    bool translates(const Flow& flow) const {
+        return std::any_of(translations.begin(), translations.end(), [&](auto& x) { return x.covers(flow); });
+    }
 
     // The node sets these.
     double dilation = 1;
@@ -97,6 +117,16 @@ struct Outbox {
     std::vector<Addressed> reports;
     // For the network, at the end of their chain.
     std::vector<Packet> handed_back;
+    // As this host's own traffic: to a known next hop, and by the host's routes.
+    std::vector<Packet> plain, routed;
+    // For the first agent of another chain, each with that chain's door.
+    std::vector<Addressed> resteered;
+    // For the egress.
+    std::vector<Packet> leaving;
+    // Counts the packets that only pass by, and belong to no chain.
+    Counts unchained;
+
+    void deliver(Packet packet) { (packet.flags & HANDS_BACK ? handed_back : packets).push_back(std::move(packet)); }
 };
 
 }  // namespace datapath

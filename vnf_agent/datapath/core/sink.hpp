@@ -10,6 +10,8 @@ namespace datapath {
 // An epoch is one use of one route. Its high bits are the source's clock at its start, in
 // milliseconds, and name a series. The low bits count the epochs of that series.
 constexpr int TURN_BITS = 24;
+// What a function sends of its own accord while no epoch is open. It never ends, and waits for no other.
+constexpr uint64_t LOOSE_EPOCH = 0;
 
 class Sink {
 public:
@@ -24,6 +26,7 @@ public:
     bool timed = false;
 
     void push(uint64_t epoch, Packet packet, Time now) {
+        if (epoch == LOOSE_EPOCH) return deliver(std::move(packet));
         if (!admit(epoch, packet.flags, now)) return out_.drops.count(STALE);
         if (epoch == next_) return deliver(std::move(packet));
         later_[epoch].packets.push_back(std::move(packet));
@@ -107,7 +110,9 @@ private:
     void deliver(Packet packet) {
         bool sealed = packet.size() > 9 && packet.data()[9] == SEALED && packet.data()[0] >> 4 == 4;
         if (sealed) return out_.drops.lose(packet, NOT_DECRYPTED);
-        (packet.flags & HANDS_BACK ? out_.handed_back : out_.packets).push_back(std::move(packet));
+        // One that needs no egress must still not overtake those that do.
+        if (packet.leg || !out_.leaving.empty()) return out_.leaving.push_back(std::move(packet));
+        out_.deliver(std::move(packet));
     }
 
     Outbox& out_;

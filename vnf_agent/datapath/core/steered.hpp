@@ -9,6 +9,9 @@ constexpr size_t ETHERNET_BYTES = 14;
 constexpr uint16_t IPV4_TYPE = 0x0800, IPV6_TYPE = 0x86DD;
 // As in control/protocol.py.
 constexpr uint64_t STEERED_PREFIX = 0x06C2, HANDED_BACK = 0x06C3'0000'0001;
+constexpr uint16_t VLAN_TYPE = 0x8100, STEERED_VLAN = 4094;
+// Stands for a next hop that is not known. A bridge would drop a frame from address 0.
+constexpr uint64_t NO_MAC = 0x06C3'0000'0002;
 
 struct Steered {
     uint32_t door;
@@ -35,12 +38,19 @@ inline std::optional<Steered> unwrap(uint8_t* bytes, size_t size) {
     return steered;
 }
 
+inline uint16_t ethertype_of(const Packet& packet) {
+    return packet.size() && packet.data()[0] >> 4 == 6 ? IPV6_TYPE : IPV4_TYPE;
+}
+
 // Writes the header with which a packet goes back to the network, and returns where it starts.
-inline const uint8_t* wrap_for_network(Packet& packet) {
-    uint8_t* frame = packet.data() - ETHERNET_BYTES;
+// From a door's mark, it has the tag that a switch would have given it.
+inline const uint8_t* wrap_for_network(Packet& packet, uint64_t source) {
+    bool tagged = source >> 32 == STEERED_PREFIX;
+    uint8_t* frame = packet.data() - ETHERNET_BYTES - 4 * tagged;
     store<6>(frame, packet.bound_for);
-    store<6>(frame + 6, HANDED_BACK);
-    store<2>(frame + 12, packet.size() && packet.data()[0] >> 4 == 6 ? IPV6_TYPE : IPV4_TYPE);
+    store<6>(frame + 6, source);
+    if (tagged) store<4>(frame + 12, uint32_t(VLAN_TYPE) << 16 | STEERED_VLAN);
+    store<2>(packet.data() - 2, ethertype_of(packet));
     return frame;
 }
 
