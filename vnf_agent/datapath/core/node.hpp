@@ -1,8 +1,6 @@
 // Applications' traffic on one node: which chain a packet enters, and on which route and epoch.
 #pragma once
 
-#include <string>
-
 #include "stations.hpp"
 
 namespace datapath {
@@ -19,8 +17,6 @@ public:
 
     // Steered packets that did not fit, each with the MTU that the caller tells its sender.
     std::vector<Addressed> oversized;
-    // By chain. No entry is ever removed, so pointers to them last.
-    std::map<std::string, Counts> counts;
     std::map<std::string, std::shared_ptr<Link>> links;
     // Switches cannot read a fragment's ports, so they steer fragments to this door, or 0, to be
     // classified here. The strongest claim comes first.

@@ -1,6 +1,8 @@
 // Applications' packets on their way through one node: over hops, through functions and to their end.
 #pragma once
 
+#include <string>
+
 #include "egress.hpp"
 #include "processor.hpp"
 #include "station.hpp"
@@ -27,6 +29,8 @@ public:
         for (auto& [sequence, sink] : sinks_) sink->flush(0);
     }
 
+    // By chain. No entry is ever removed, so pointers to them last.
+    std::map<std::string, Counts> counts;
     Outbox out;
     Egress egress;
     std::vector<Generated> generated;
