@@ -1,7 +1,7 @@
 """The rules for unchained traffic, which is forwarded as by one large learning switch."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator
 from functools import cache
 from ipaddress import IPv4Network, collapse_addresses
 
@@ -59,6 +59,16 @@ class Forwarding:
     def towards(self, node: str, port: int) -> dict[str, tuple[Action, Action]]:
         """Map each switch that reaches a port to one way there, and to all equal ways."""
         return self._ways(node) | {node: (Action("output", port),) * 2}
+
+    def turns(self, goal: str, ends: tuple[str, str] | None) -> Iterator[tuple[str, int]]:
+        """Yield each port by which plain traffic can come, and by which the way to `goal` leaves.
+
+        Only traffic from one of `ends` to the other counts, or any if there are none.
+        """
+        towards_goal = self._paths.next_hops(goal)
+        for before, node in self._paths.arcs_between(*ends) if ends else self._wiring.arcs:
+            if before in towards_goal.get(node, ()):
+                yield from ((node, port) for port in self._wiring.exits((node, before)))
 
     def _find_ways(self, destination: str) -> dict[str, tuple[Action, Action]]:
         ways = {}

@@ -32,6 +32,14 @@ class Paths:
             self._next_hops[destination] = hops
         return self._next_hops[destination]
 
+    def arcs_between(self, source: str, destination: str) -> set[Arc]:
+        """Return the arcs of all shortest paths from one node to another."""
+        onward, arcs, front = self.next_hops(destination), set[Arc](), {source}
+        while step := {(node, hop) for node in front for hop in onward.get(node, ())} - arcs:
+            arcs |= step
+            front = {hop for _, hop in step}
+        return arcs
+
     def tree(self, before: Collection[Arc]) -> frozenset[Arc]:
         """Return both directions of a spanning forest that keeps all it can of an earlier one.
 

@@ -62,9 +62,11 @@ def add_steering(
     for version in versions:
         if version.chain.match:
             _add_way(tables, wiring, forwarding, version.stops[0], _mark(version.door_key, numbers))
+            own = by_direction[version.chain.name, version.reverse]
+            _turn_back(tables, forwarding, version, any(x.needs_sorting for x in own), numbers)
             if version.hands_back:
                 _admit_handed_back(tables, wiring, version.stops[-1], {})
-            for guard in by_direction[version.chain.name, version.reverse]:
+            for guard in own:
                 _let_out_strays(tables, wiring, version, guard)
     for node in sorters(versions, guards):
         _add_way(tables, wiring, forwarding, node, _mark(sorting_key(node), numbers))
@@ -97,6 +99,29 @@ def _add_way(tables: Tables, wiring: Wiring, forwarding: Forwarding, agent: str,
         for node, (_, onward) in forwarding.towards(agent, port).items():
             tables[node].flows[FlowKey.of(at.STEERED, FORWARDING, **marked)] = (onward,)
         tables[agent].flows[FlowKey.of(at.HAIRPIN, FORWARDING, in_port=port, **marked)] = (_BACK,)
+
+
+def _turn_back(
+    tables: Tables, forwarding: Forwarding, version: Version, sorts: bool, numbers: Numbers
+) -> None:
+    """A packet that is on its way when its guard comes may have to go back by the same link.
+
+    OpenFlow would drop it, unless a rule names the port that it came by.
+    """
+    chain, doors = version.chain, {version.door_key: version.stops[0]}
+    if sorts:
+        doors[sorting_key(version.sorter)] = version.sorter
+    # A match that names addresses can have its hosts anywhere.
+    anywhere = chain.match and (chain.match.source or chain.match.destination)
+    ends = (
+        (chain.destination, chain.source) if version.reverse else (chain.source, chain.destination)
+    )
+    for door, agent in doors.items():
+        marked: Fields = {"vlan_vid": _TAG, "eth_src": _mark(door, numbers)}
+        for node, port in forwarding.turns(agent, None if anywhere else ends):
+            tables[node].flows[FlowKey.of(at.HAIRPIN, FORWARDING, in_port=port, **marked)] = (
+                _BACK,
+            )
 
 
 def _let_out_strays(tables: Tables, wiring: Wiring, version: Version, guard: Guard) -> None:

@@ -1,5 +1,7 @@
 """Switches classify, and steer traffic that has no agent. On model switches."""
 
+from itertools import pairwise
+
 import pytest
 
 from tests.controller.model.rig import app_chain
@@ -75,3 +77,15 @@ def test_a_host_cannot_pass_its_frames_off_as_steered_or_handed_back(bare):
     assert not a.send(frame[:6] + HANDED_BACK + frame[12:])
     a.send(frame[:12] + VLAN + STEERED_VLAN.to_bytes(2) + frame[12:])
     assert (bare.wire.last_chains, [x for x in b.got if x.endswith(frame[12:])]) == ([], [])
+
+
+@pytest.mark.parametrize("addresses", [{}, {"source": "10.0.0.1", "destination": "10.0.0.6"}])
+def test_a_packet_that_is_on_its_way_when_its_chain_is_added_is_not_lost(make_rig, addresses):
+    rig = make_rig().connect()
+    a, b = rig.wire.own["n1"], rig.wire.own["n6"]
+    path, _ = rig.network.trace("n1", eth_type=0x800, ipv4_dst=b.address, ip_proto=17)
+    add(rig, app_chain(match={"protocol": "udp"} | addresses))
+    assert len(path) > 2
+    for before, node in pairwise(path):
+        arrived = rig.wire.inject((node, rig.network.ports[node, before]), a.packet(b))
+        assert (arrived[b], rig.wire.last_chains) == (1, ["app"])
