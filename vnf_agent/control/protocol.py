@@ -324,5 +324,6 @@ class Counters(TypedDict):
     """For each function instance: `chain`, `index`, `type`, `counters`, maybe `details`, and
     `instance`, which no other has. `placement` is as in `FunctionSpec`. While it is down, `fault`
     says why, and `fixed` names state that turned out not to be movable. An agent sends
-    `{"event": "changed"}` when a fault comes or goes."""
+    `{"event": "changed"}` when a fault comes or goes. `inherited` is the part of `counters` that
+    came with its state."""
     recent: NotRequired[Recent]

@@ -3,6 +3,7 @@
 import json
 import logging
 import os
+from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any, TypeVar
 
@@ -29,6 +30,8 @@ class Instance:
         self.name = {"chain": context.chain, "index": index, "type": spec["type"]}
         self._placement, self._call = _placement_of(spec, index), context.hosting.call
         self._errors, self._id = 0, os.urandom(6).hex()
+        self._inherited: Counter[str] = Counter()
+        """What its counters have from the instance before it, if its state holds them."""
         settings = spec["settings"] or {}
         functions.check(spec["type"], settings)
         code = functions.find(spec["type"])
@@ -50,7 +53,14 @@ class Instance:
 
     def import_state(self, state: bytes) -> None:
         """From the control thread: replace its state, or raise ValueError."""
-        self._fenced("import", lambda: self._code.import_state(state))
+
+        def take_over() -> None:
+            own = Counter(getattr(self._code, "counters", {}))
+            self._code.import_state(state)
+            self._inherited.update(getattr(self._code, "counters", {}))
+            self._inherited.subtract(own)
+
+        self._fenced("import", take_over)
 
     def _fenced(self, verb: str, action: Callable[[], T]) -> T:
         try:
@@ -88,6 +98,8 @@ class Instance:
         try:
             counters = getattr(self._code, "counters", {})
             entry["counters"] = {str(name): int(value) for name, value in counters.items()}
+            if inherited := {str(name): int(n) for name, n in self._inherited.items() if n}:
+                entry["inherited"] = inherited
             if (details := self._code.details()) is not None:
                 entry["details"] = json.loads(json.dumps(details, allow_nan=False))
             entry |= self._hosted.report() if self._hosted else {}
