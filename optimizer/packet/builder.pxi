@@ -116,16 +116,19 @@ cdef class Builder:
 
     def adopt(self, legs, double slot_ms, double origin_ms):
         """Return the solution of a timetable: each chain's hops, with times in slots."""
-        cdef vector[int] backwards
-        cdef int parcel, path, h = 0
+        cdef vector[int] backwards, paths, lane_of
+        cdef int p, h = 0
         self.begin()
         for leg in [leg for chain in legs for leg in chain]:
-            backwards = leg["arcs"][::-1]
-            self.solution.node[h], path = leg["node"], self.model.path_of(backwards)
-            if path != NO_PATH:
+            self.solution.node[h], lane_of = leg["node"], leg["lane_of"]
+            paths.clear()
+            for arcs in leg["lanes"]:
+                backwards = arcs[::-1]
+                paths.push_back(self.model.path_of(backwards))
                 self.solution.hold[h] = tidy(origin_ms + leg["depart"] * slot_ms)
-            for parcel in range(self.model.hops[h].packets):
-                self.solution.path[self.model.hops[h].parcel + parcel] = path
+            lane_of.resize(self.model.hops[h].packets)
+            for p in range(0 if paths.empty() else self.model.hops[h].packets):
+                self.solution.path[self.model.hops[h].parcel + p] = paths[lane_of[p]]
             self.proposer.reserve(self.solution, h, 1)
             if not self.model.hops[h].last:
                 self.started.push_back(Label(leg["start"], h))

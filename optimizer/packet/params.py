@@ -30,6 +30,8 @@ class PacketParams:
     """Of the time left, for one turn of column generation. More favours the bound."""
     side_shop_share: Share = 0.1
     """The same, when it runs beside a timetable and the bound on links waits for it."""
+    branch_wait_ratio: Factor = 2
+    """After a search that ends early, branching may go on until this many times its time."""
     reserve_s_per_crossing: Positive = 1.5e-7
     """Kept back for the replays that end a search and time its plan. Too little overruns."""
     alone_budget_divisor: Count = 3
@@ -103,6 +105,10 @@ class PacketParams:
     """A lone plan's first cooling ends at this share of the budget."""
     timetable_chains: Count = 24
     """With fewer chains, annealing does better alone."""
+    max_timetables: Count = 8
+    """In one population. More are more varied, and each gets less time."""
+    max_timetable_rounds: Count = 400
+    """The longest epoch of such a population."""
     climb_budget_divisor: Count = 10
     """Its later coolings each get the budget over this."""
 
@@ -123,6 +129,8 @@ class PacketParams:
     """For a lone plan, times the root of the rounds that it has time for."""
     timetabled_heat: Positive = 0.04
     """For a timetable, which is tight already."""
+    max_timetable_reheat: Positive = 0.1
+    """In place of `max_reheat`, in a population of timetables."""
     timetabled_share: Share = 0.5
     """Or this share of a lone plan's heat, if that is more."""
     min_climb_heat: Positive = 0.02

@@ -1,13 +1,16 @@
 """What column generation does for a search: bounds, a seed, and for many chains a timetable."""
 
 import math
+from collections.abc import Sequence
 
 from optimizer.interface import Watch
 from optimizer.jobshop.engine import ShopResult, solve_shop
 from optimizer.jobshop.shop import Shop
+from optimizer.packet.congestion import params as congestion
 from optimizer.packet.congestion.bound import LinkBound
 from optimizer.packet.congestion.slots import Slots
 from optimizer.packet.congestion.timetabling import Timetabler, train_grid
+from optimizer.packet.engine import Solution
 from optimizer.packet.params import PARAMS
 from optimizer.packet.search import Search
 from optimizer.plan import EPS
@@ -23,10 +26,9 @@ class Pricing:
         self.shop_ms = -math.inf
         """The shop's best total, while more time might prove it."""
         self.links: LinkBound | None = None
-        self.timetabler: Timetabler | None = None
         if scenario.forward == "batch" and scenario.topology.links and len(scenario.chains) > 1:
-            end_ms = max(search.evaluator.completions_ms(search.best))
-            self.links = LinkBound(Slots(scenario, shop, end_ms))
+            plan_ms = search.evaluator.completions_ms(search.best)
+            self.links = LinkBound(Slots(scenario, shop, search.alone_ms, plan_ms))
 
     def begin(self) -> None:
         """Give the search its first plans from prices, and start on the bound."""
@@ -35,9 +37,9 @@ class Pricing:
             self._begin_bound(links, PARAMS.side_shop_share * search.watch.left())
             watch = search.watch.part(search.watch.left() - search.spare_s)
             watch.interrupted = search.over
-            self.timetabler = Timetabler(links.slots, grid, watch, search.limit_s)
-            links.take(self.timetabler.trains)
-            self._add_timetable()
+            timetabler = Timetabler(links.slots, grid, watch, search.limit_s)
+            links.take(timetabler.trains)
+            self._add_timetables(timetabler)
             search.construct(0 if search.timetabled else None)
             return
         search.construct()
@@ -60,14 +62,27 @@ class Pricing:
         self.search.outside_bound = lambda: links.bound_ms
         links.start(by_shop)
 
-    def _add_timetable(self) -> None:
-        """Negotiate a timetable if that is promising, and hand the search its best form."""
-        search, timetabler = self.search, self.timetabler
-        if timetabler and not search.over() and timetabler.may_beat(search.best.total_ms):
-            times = timetabler.grid.slot_ms, timetabler.slots.origin_ms
-            tables = timetabler.negotiate(search.scenario.total_ms(search.alone_ms), search.random)
-            search.refine(search.builder.adopt(legs, *times) for legs in tables)
-        search.priced_s = timetabler.spent_s if timetabler else 0
+    def _add_timetables(self, timetabler: Timetabler) -> None:
+        """Negotiate timetables if that is promising: one, or as many as a population needs."""
+        search = self.search
+        if not search.over() and timetabler.may_beat(search.best.total_ms):
+            count = search.timetables_wanted()
+            seconds = congestion.PARAMS.timetable_share * search.limit_s / count
+            search.refine(self._timetable(timetabler, seconds) for _ in range(count))
+        search.priced_s = timetabler.spent_s
+
+    def _timetable(self, timetabler: Timetabler, seconds: float) -> list[Solution]:
+        """Return the forms of one timetable that were played."""
+        search, forms = self.search, list[Solution]()
+
+        def play(legs: Sequence[object]) -> float:
+            form = search.builder.adopt(legs, timetabler.grid.slot_ms, timetabler.slots.origin_ms)
+            forms.append(search.offer(form))
+            return form.total_ms
+
+        if not search.over():
+            timetabler.negotiate(seconds, search.random.getrandbits(31), play)
+        return forms
 
     def after_epoch(self) -> None:
         """Go back to the shop, once, if none of its schedules beats the plan: a proof is near."""
@@ -91,7 +106,12 @@ class Pricing:
     def wait(self) -> None:
         """Let the bound converge, as far as time allows, after a search that has ended early."""
         search, links = self.search, self.links
-        while links and links.running and not search.over() and not search.watch.stalled():
+        watch = search.watch
+        # Branching could go on for any time, so it gets only a multiple of what the search took.
+        until_s = watch.elapsed() * (1 if watch.impatient else PARAMS.branch_wait_ratio)
+        while links and links.running and not search.over() and not watch.stalled():
+            if links.converged.is_set() and watch.elapsed() > until_s:
+                return
             links.done.wait(PARAMS.clock_check_s)
 
     def close(self) -> None:

@@ -78,6 +78,7 @@ class Search:
         )
         self.seeds: list[Solution] = []
         self._first_plans = self._build_first_plans()
+        self.timetables: list[Solution] = []
         self.timetabled = False
         self.priced_s = 0.0
         """What prices and timetables have taken of the limit, by their counted work."""
@@ -188,11 +189,17 @@ class Search:
         """Take in a schedule that gives each function's node and start."""
         self.seeds.insert(0, self.offer(self.builder.follow(nodes, starts_ms)))
 
-    def refine(self, solutions: Iterable[Solution]) -> None:
-        """Take in the best of some timetables. They are tight already, and heat would undo that."""
-        if best := min(map(self.offer, solutions), key=_rank, default=None):
-            self.seeds.append(best)
-            self.timetabled = best is self.best
+    def timetables_wanted(self) -> int:
+        """Return how many timetables the search has time to cross with each other, or 1."""
+        members = min(self._members(), PARAMS.max_timetables)
+        return members if members >= PARAMS.min_population else 1
+
+    def refine(self, timetables: Iterable[Sequence[Solution]]) -> None:
+        """Take in the best form of each timetable. They are tight, and heat would undo that."""
+        self.timetables = [min(forms, key=_rank) for forms in timetables if forms]
+        self.timetabled = any(table is self.best for table in self.timetables)
+        if not self.timetabled:
+            self.seeds += self.timetables
 
     def repair(self) -> bool:
         """Anneal for a while, until no link is overloaded. Say whether that worked."""
@@ -213,7 +220,9 @@ class Search:
             PARAMS.min_idle_epochs, self.hops // PARAMS.hops_per_idle_epoch
         ):
             before = self.best
-            if self._members() < PARAMS.min_population or self.timetabled:
+            if self.timetabled and len(self.timetables) > 1:
+                self._cross_timetables()
+            elif self._members() < PARAMS.min_population or self.timetabled:
                 self._climb()
             else:
                 champions = [*champions[-PARAMS.max_population :], self._evolve(self._population())]
@@ -311,11 +320,7 @@ class Search:
     def _climb(self) -> None:
         """Improve the best solution alone. With little time for each hop, heat only does harm."""
         # One long cooling, then short ones for whatever time this machine has left.
-        work = max(
-            int(self.budget * PARAMS.climb_share - self.priced_s * PARAMS.work_per_second)
-            - self.evaluator.work,
-            self.budget // PARAMS.climb_budget_divisor,
-        )
+        work = self._work_left()
         hot_ms = self.scale_ms * max(
             PARAMS.min_climb_heat, PARAMS.climb_heat * (work / self._round_work()) ** 0.5
         )
@@ -323,6 +328,19 @@ class Search:
             hot_ms = max(PARAMS.timetabled_heat * self.scale_ms, PARAMS.timetabled_share * hot_ms)
         seconds = max(self.watch.left() - self.spare_s, PARAMS.clock_check_s)
         self._anneal(self.best, work, hot_ms, seconds=seconds)
+
+    def _cross_timetables(self) -> None:
+        """Evolve the timetables at low heat, for the rest of the budget or one long epoch."""
+        hot_ms = PARAMS.timetabled_heat * self.scale_ms
+        members = [self._anneal(table, self._round_work(), hot_ms) for table in self.timetables]
+        rounds = min(self._work_left() // self._round_work(), PARAMS.max_timetable_rounds)
+        self._evolve(members, rounds, PARAMS.max_timetable_reheat)
+        self.timetables = []
+
+    def _work_left(self) -> int:
+        """Return the work that the budget has left for annealing, and at least a little."""
+        planned = self.budget * PARAMS.climb_share - self.priced_s * PARAMS.work_per_second
+        return max(int(planned) - self.evaluator.work, self.budget // PARAMS.climb_budget_divisor)
 
     def _population(self) -> list[Solution]:
         members = []
@@ -340,11 +358,14 @@ class Search:
                 break
         return members
 
-    def _evolve(self, members: list[Solution], rounds: int | None = None) -> Solution:
+    def _evolve(
+        self, members: list[Solution], rounds: int | None = None, heat: float | None = None
+    ) -> Solution:
         """Reheat members, which borrow chains from each other. The worst drop out over time."""
         members, size = list(members), len(members)
         rounds = rounds or size * PARAMS.rounds_per_member
-        coolest, hottest = PARAMS.min_reheat_colds * self.cold_ms, PARAMS.max_reheat * self.scale_ms
+        coolest = PARAMS.min_reheat_colds * self.cold_ms
+        hottest = (heat or PARAMS.max_reheat) * self.scale_ms
         for done in range(rounds):
             members.sort(key=_rank)
             chosen = self.random.randrange(min(size, max(2, round(size * (1 - done / rounds)))))

@@ -1,20 +1,16 @@
 """The bound that counts queueing on links. It is raised in a thread, beside the search."""
 
 import math
-import random
 from collections.abc import Callable
 from dataclasses import replace
 from queue import SimpleQueue
 from threading import Event, Thread
 
-import numpy as np
-
-from optimizer.jobshop.shop import Floats
 from optimizer.packet.congestion.params import PARAMS
-from optimizer.packet.congestion.program import SlotProblem, SlotProgram
+from optimizer.packet.congestion.program import HopProgram, SlotProblem, SlotProgram, WalkProgram
 from optimizer.packet.congestion.slots import SlotGrid, Slots, regridded
 
-Trains = tuple[SlotProgram, SlotGrid]
+Trains = tuple[WalkProgram, SlotGrid]
 
 
 class LinkBound:
@@ -23,6 +19,8 @@ class LinkBound:
     def __init__(self, slots: Slots) -> None:
         self.slots, self.bound_ms = slots, -math.inf
         self.stopped, self.done = Event(), Event()
+        self.converged = Event()
+        """Set once only branching is left, which gains ever more slowly."""
         self._trains: SimpleQueue[Trains | None] = SimpleQueue()
         self._problems: list[SlotProblem] = []
         self._error: BaseException | None = None
@@ -76,14 +74,14 @@ class LinkBound:
         self.bound_ms = max(self.bound_ms, self.slots.bound_ms(grid, bound))
 
     def _by_hops(self, trains: Trains | None) -> bool:
-        """Generate columns until the bound stalls. Say whether the tables fit."""
+        """Generate columns, and then branch. Say whether the tables fit."""
         grid = self.slots.finest(self.slots.fares, PARAMS.max_fares)
         if not grid:
             return False
         if trains:  # They know better than the first plans when the network empties.
             end = PARAMS.horizon_stretch * max(trains[0].completions()) * trains[1].slot_ms
             grid = replace(grid, slots=min(grid.slots, int(end / grid.slot_ms) + 2))
-        program = self.slots.program(self._problem(grid), grid, trains=False, warm=bool(trains))
+        program = self.slots.hop_program(self._problem(grid), grid, warm=bool(trains))
         if not program.usable:
             return False
         if trains:
@@ -91,51 +89,50 @@ class LinkBound:
             prices[: self.slots.arcs] *= PARAMS.warm_link_share
             prices[self.slots.arcs :] *= PARAMS.warm_node_share
             program.begin_at(prices)
+        root = self._converge(program, grid, 1)
+        self.converged.set()
+        self._branch(program, grid, root)
+        return True
+
+    def _converge(self, program: SlotProgram, grid: SlotGrid, unit: float) -> float:
+        """Generate columns until the bound stalls. A slot of the program is `unit` of the grid."""
         best, mark, idle, pricings = -math.inf, -math.inf, 0, 1
         while idle < PARAMS.stall_pricings and not self.stopped.is_set():
             before = program.work
-            best = max(best, program.iterate(pricings))
+            best = max(best, unit * program.iterate(pricings))
             self._raise(grid, best)
             idle += pricings
             if best > mark + PARAMS.stall_share * abs(best):
                 mark, idle = best, 0
             affordable = PARAMS.work_per_call * pricings // max(1, program.work - before)
             pricings = max(1, min(affordable, 2 * pricings, PARAMS.stall_pricings))
-        return True
+        return best
+
+    def _branch(self, program: HopProgram, grid: SlotGrid, root: float) -> None:
+        """Split leaves until twice as many add nothing, or they would take too much memory."""
+        rows = grid.slots * self.slots.resources + PARAMS.leaf_rows_per_hop * self.slots.hops
+        leaves, times, mark, marked = 1, 1, root, PARAMS.min_leaves
+        while leaves < min(2 * marked, PARAMS.max_tree_rows / rows) and not self.stopped.is_set():
+            before = program.work
+            best = program.branch(root, times)
+            self._raise(grid, best)
+            leaves += times
+            if best > mark + PARAMS.stall_share * abs(best):
+                mark, marked = best, max(marked, leaves)
+            affordable = PARAMS.work_per_call * times // max(1, program.work - before)
+            times = max(1, min(affordable, PARAMS.min_leaves))
 
     def _by_tracers(self, trains: Trains | None) -> None:
-        """Improve the trains' prices, and search for the smoothing that makes the most of them."""
+        """Go on from the trains' prices with tracers, on a quick grid and then on the finest."""
         slots = self.slots
-        coarse = slots.finest(slots.walk_work, PARAMS.max_walk_work)
-        grid = slots.finest(slots.walk_work, PARAMS.max_tracer_work)
-        if not grid or not (trains or coarse):
+        quick = slots.finest(slots.walk_work, PARAMS.max_walk_work)
+        finest = slots.finest(slots.walk_work, PARAMS.max_tracer_work)
+        if not finest:
             return
         if not trains:
-            assert coarse
-            trains = slots.program(self._problem(coarse), coarse, True), coarse
-        problem, draw = self._problem(grid), random.Random(0)
-        ranges = PARAMS.tracer_blurs, PARAMS.tracer_scales, PARAMS.tracer_scales
-        settings, best, idle = [sum(ends) / 2 for ends in ranges], -math.inf, 0
-        while idle < PARAMS.stall_pricings and not self.stopped.is_set():
-            prices = regridded(trains[0].prices(), trains[1], grid)
-            tried = list(settings)
-            which = draw.randrange(len(ranges))
-            tried[which] = draw.uniform(*ranges[which])
-            bounds = []
-            for each in (settings, tried):
-                bounds.append(problem.tracer_bound(self._smoothed(prices, grid, *each)))
-                self._raise(grid, bounds[-1])
-            settings = tried if bounds[1] > bounds[0] else settings
-            gained = max(bounds) > best + PARAMS.stall_share * abs(max(bounds))
-            best, idle = max(best, *bounds), 0 if gained else idle + PARAMS.tracer_pricings
-            trains[0].iterate(PARAMS.tracer_pricings)
-
-    def _smoothed(
-        self, prices: Floats, grid: SlotGrid, blur: float, link_scale: float, node_scale: float
-    ) -> Floats:
-        half = round(blur * self.slots.train_ms / grid.slot_ms / 2)
-        sums = np.pad(prices, ((0, 0), (half + 1, half)), "edge").cumsum(axis=1)
-        means: Floats = (sums[:, 2 * half + 1 :] - sums[:, : -2 * half - 1]) / (2 * half + 1)
-        means[: self.slots.arcs] *= link_scale
-        means[self.slots.arcs :] *= node_scale
-        return means
+            coarse = slots.grids[-1]
+            trains = slots.train_program(self._problem(coarse), coarse), coarse
+            trains[0].iterate(PARAMS.min_train_pricings)
+        for grid in dict.fromkeys((quick or finest, finest)):
+            trains[0].follow_tracers(self._problem(grid))
+            self._converge(trains[0], grid, trains[1].slot_ms / grid.slot_ms)

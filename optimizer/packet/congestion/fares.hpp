@@ -93,19 +93,20 @@ private:
 
     size_t next_turn() { return (turn_ = turn_ * 6364136223846793005ULL + 1442695040888963407ULL) >> 40; }
 
-    void fill(Table& table, int origin, int first, int stop) {
+    WIDE void fill(Table& table, int origin, int first, int stop) {
         const int length = p_.slots - first;
         if (!table.cost) table.cost.reset(new Pack[static_cast<size_t>(p_.nodes) * length]);
         Pack* cost = table.cost.get();
+        const Pack far = Pack::of(kFar);
         for (int t = table.filled; t < stop; ++t) {
             for (int node = 0; node < p_.nodes; ++node) {
-                Pack best = t ? cost[node * length + t - 1] : Pack::of(kFar);
+                Pack best = Pack::of(kFar);
                 for (const Way& way : entering_[node]) {
                     const int sent = t - way.transit;
                     if (sent >= 0)
-                        best = least(best, cost[way.tail * length + sent] + tolls_[p_.arc_row(way.arc, first + sent)]);
+                        best.set_least(best, cost[way.tail * length + sent], tolls_[p_.arc_row(way.arc, first + sent)]);
                 }
-                cost[node * length + t] = best;
+                cost[node * length + t].set_least(best, t ? cost[node * length + t - 1] : far);
             }
             if (t < Pack::kSize) cost[origin * length + t][t] = 0;
         }

@@ -26,11 +26,12 @@ public:
         }
     }
 
+    std::vector<Branch> branches;  // What the columns must keep to.
     bool usable = true;  // Or some hop has too many patterns.
 
-    void price(const Prices& prices, std::vector<double>& costs, std::vector<Column>& found) override {
-        prices_ = &prices;
-        fares_.set(prices);
+    double price(const std::vector<double>& rows, std::vector<double>& costs, std::vector<Column>& found) override {
+        prices_.set(p_, rows);
+        fares_.set(prices_);
         for (c_ = 0; c_ < p_.chains.size() && !p_.cancelled; ++c_) {
             chain_ = &p_.chains[c_];
             cap_ = costs[c_] * (1 - rounding(p_.slots));
@@ -39,6 +40,7 @@ public:
             costs[c_] = cap_ * (1 - rounding(p_.slots));
         }
         work += std::exchange(fares_.work, 0);
+        return prices_.capacity;
     }
 
 private:
@@ -64,7 +66,7 @@ private:
         return slot(chain_->hops[h].lags_ms[a * stops(h).size() + b] / p_.slot_ms);
     }
     double held(int h, int b, int time) const {
-        return prices_->of(p_.arcs.size() + stops(h)[b].node, time, span(h, b));
+        return prices_.of(p_.arcs.size() + stops(h)[b].node, time, span(h, b));
     }
 
     bool search() {
@@ -108,10 +110,13 @@ private:
                     work += end_;
                 }
             }
+            for (const Branch& branch : branches)
+                for (int t = 0; branch.chain == static_cast<int>(c_) && branch.hop == h && t < end_; ++t)
+                    if (!branch.allows(stops(h)[a].node, t)) rest[t] = kNever;
             double best = kNever;
             const int resource = p_.arcs.size() + stops(h)[a].node;
             for (int t = end_ - 1; t >= 0; --t) {
-                rest[t] += prices_->of(resource, t, took);
+                rest[t] += prices_.of(resource, t, took);
                 stage.later[a * end_ + t] = best = std::min(best, rest[t]);
             }
         }
@@ -206,12 +211,14 @@ private:
 
     Column trace() {
         Column column;
+        column.legs.resize(hops());
         column.time = chain_->weight * finish_;
         const int spacing = slot(p_.fastest);
         for (int h = hops() - 1, b = 0, start = finish_; h >= 0; --h) {
             const auto [a, depart] = stages_[h].from[b * end_ + start];
             const int from = origin(h, a), to = stops(h)[b].node;
             column.uses.push_back({p_.node_row(to, start), span(h, b), 1});
+            column.legs[h].node = to, column.legs[h].start = start;
             if (from != to) {
                 fare(h, a, b, depart, start, kNever);
                 for (int r : *pattern_) {
@@ -230,7 +237,7 @@ private:
     Fares fares_;
     std::map<std::pair<int, double>, Patterns> patterns_;
     std::vector<std::vector<std::vector<const Patterns*>>> shapes_;  // By chain, hop and stop.
-    const Prices* prices_ = nullptr;
+    Prices prices_;
     // The chain in hand. Only columns that cost less than the cap are sought.
     size_t c_ = 0;
     const Chain* chain_ = nullptr;

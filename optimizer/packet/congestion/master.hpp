@@ -8,11 +8,18 @@
 
 namespace congestion {
 
+// What follows each pricing: so many updates of the multipliers, each after so many sweeps.
+struct Pace {
+    int updates, sweeps;
+    int max_idle;  // Pricings for which a column with no weight stays.
+};
+
 class Master {
 public:
-    Master(const Problem& problem, double stiffness)
-        : problem_(problem), stiffness_(stiffness), price_(problem.rows(), -stiffness),
-          centre_(problem.rows()), marks_(problem.rows()), pools_(problem.chains.size()) {
+    Master(const Problem& problem, const std::vector<double>& capacities, double stiffness)
+        : problem_(problem), stiffness_(stiffness), price_(capacities), centre_(capacities.size()),
+          marks_(capacities.size()), pools_(problem.chains.size()) {
+        for (double& price : price_) price *= -stiffness;
         for (size_t c = 0; c < pools_.size(); ++c) {
             pools_[c].emplace_back();
             pools_[c][0].time = problem.chains[c].escape;
@@ -28,40 +35,28 @@ public:
     }
 
     // Adds a column for each chain that has a cheaper one. Returns the Lagrangian's value.
-    double generate(Pricer& pricer, int max_idle) {
+    double iterate(Pricer& pricer, const Pace& pace) {
         std::vector<double> costs(pools_.size(), kNever);
         std::vector<Column> found(pools_.size());
         for (size_t c = 0; c < pools_.size(); ++c) {
             auto& pool = pools_[c];
             for (Entry& entry : pool) {
                 entry.idle = entry.weight > 0 ? 0 : entry.idle + 1;
+                entry.time *= entry.inflation;
                 costs[c] = std::min(costs[c], cost(entry));
             }
             // The first entry is the escape, which always stays.
-            auto stale = [&](const Entry& entry) { return entry.idle > max_idle; };
+            auto stale = [&](const Entry& entry) { return entry.idle > pace.max_idle; };
             pool.erase(std::remove_if(pool.begin() + 1, pool.end(), stale), pool.end());
         }
-        prices_.set(problem_, price_);
-        pricer.price(prices_, costs, found);
-        double value = -prices_.capacity;
+        double value = -pricer.price(price_, costs, found);
         for (size_t c = 0; c < pools_.size(); ++c) {
             value += costs[c];
             if (found[c].time < kNever) add(c, std::move(found[c]));
         }
         work += 2 * price_.size();
+        for (int i = 0; i < pace.updates; ++i) sweep(pace.sweeps);
         return problem_.cancelled ? -kNever : value;
-    }
-
-    // Balances the weights and moves the centre.
-    void sweep(int times) {
-        for (int i = 0; i < times && !problem_.cancelled; ++i)
-            for (auto& pool : pools_) balance(pool);
-        for (size_t i = 0; i < price_.size(); ++i) {
-            const double positive = std::max(0.0, price_[i]);
-            price_[i] += positive - centre_[i];
-            centre_[i] = positive;
-        }
-        work += price_.size();
     }
 
     void stiffen(double factor) {
@@ -77,12 +72,40 @@ public:
         return time / problem_.chains[chain].weight;
     }
 
+    // Makes the columns so far this much dearer with each pricing, for another pricer's to take over.
+    void phase_out(double inflation) {
+        for (auto& pool : pools_)
+            for (size_t i = 1; i < pool.size(); ++i) pool[i].inflation = inflation;
+    }
+
+    // Visits the columns that have weight, but not the escape.
+    template <class Visit>
+    void for_columns(int chain, Visit visit) const {
+        for (size_t i = 1; i < pools_[chain].size(); ++i)
+            if (pools_[chain][i].weight > 0) visit(pools_[chain][i], pools_[chain][i].weight);
+    }
+
+    // Drops the columns that the branch forbids. Their weight goes to the escape, for now.
+    void restrict(const Branch& branch) {
+        auto& pool = pools_[branch.chain];
+        auto barred = [&](const Entry& entry) {
+            return !branch.allows(entry.legs[branch.hop].node, entry.legs[branch.hop].start);
+        };
+        for (size_t i = 1; i < pool.size(); ++i) {
+            if (!barred(pool[i])) continue;
+            pool[0].weight += pool[i].weight;
+            shift(pool[i], -pool[i].weight);
+        }
+        pool.erase(std::remove_if(pool.begin() + 1, pool.end(), barred), pool.end());
+    }
+
     long long work = 0;
 
 private:
     struct Entry : Column {
         double weight = 0, cost = 0;
         double squares = 0;  // Of its amounts, row by row.
+        double inflation = 1;
         int idle = 0;
     };
 
@@ -133,6 +156,18 @@ private:
         work += 8 * entry.uses.size();
     }
 
+    // Balances the weights and moves the centre.
+    void sweep(int times) {
+        for (int i = 0; i < times && !problem_.cancelled; ++i)
+            for (auto& pool : pools_) balance(pool);
+        for (size_t i = 0; i < price_.size(); ++i) {
+            const double positive = std::max(0.0, price_[i]);
+            price_[i] += positive - centre_[i];
+            centre_[i] = positive;
+        }
+        work += price_.size();
+    }
+
     void balance(std::vector<Entry>& pool) {
         auto assess = [&](Entry& entry) { entry.cost = cost(entry); };
         Entry* best = &pool[0];
@@ -165,7 +200,6 @@ private:
     std::vector<double> price_, centre_;  // A price under 0 counts as 0.
     std::vector<float> marks_;
     std::vector<std::vector<Entry>> pools_;
-    Prices prices_;
 };
 
 }  // namespace congestion

@@ -25,18 +25,23 @@ class CongestionParams:
     """Numbers in the tables of fares, 4 bytes each. With more, the bound is by tracers."""
     max_patterns: Count = 400
     """Ways to deal one hop's packets that are tried. With more, the bound is by tracers."""
-    max_walk_work: Count = 240_000_000
-    """Hops times arcs and nodes times slots. More gives finer prices, and fewer pricings."""
-    max_tracer_work: Count = 1_500_000_000
-    """The same, for one evaluation of the bound by tracers."""
+    max_walk_work: Count = 200_000_000
+    """Of one pricing by walks. More gives finer prices, and fewer pricings."""
+    max_tracer_work: Count = 600_000_000
+    """The same, for the last grid of the bound by tracers."""
     max_tracers: Count = 4
     """For each chain. More follow the windows more closely."""
+
+    knot_trains: Interval = (0.25, 5)
+    """The least and most time between knots, in trains' lengths. Less converges more slowly."""
+    knot_growth: Share = 0.15
+    """Between those, it is this share of the time so far: prices change fastest at first."""
 
     # Column generation. The stiffness is per slot that a batch takes on a link.
     hop_stiffness: Interval = (0.3, 2)
     """First and last, for the bound. More enforces capacity sooner, and makes prices swing."""
-    train_stiffness: Interval = (0.2, 2)
-    """The same, for trains."""
+    train_stiffness: Interval = (0.35, 0.9)
+    """The same, for trains, times the root of the number of trains that a chain waits for."""
     stiffness_growth: Factor = 1.04
     """For each pricing."""
     updates_per_pricing: Count = 2
@@ -51,9 +56,9 @@ class CongestionParams:
     """For each slot that a train waits on its way, and not at a stop."""
     late_escape_cost: Factor = 100
     """In horizons, for missing a deadline. More shows slighter conflicts, and converges later."""
-    train_pricings: Count = 120
+    train_pricings: Count = 50
     """The most that come before a timetable."""
-    min_train_pricings: Count = 30
+    min_train_pricings: Count = 25
     """With no time for these, there is no timetable."""
 
     # The bound
@@ -65,32 +70,40 @@ class CongestionParams:
     """In place of `hop_stiffness`, so that such prices last until there are columns."""
     work_per_call: Count = 30_000_000
     """Between returns to Python, each of which may wait for the search to let go of the GIL."""
-    stall_pricings: Count = 150
+    stall_pricings: Count = 50
     """The bound has converged if this many pricings add too little."""
     stall_share: Share = 2e-4
     """What counts as too little."""
-    tracer_pricings: Count = 25
-    """Of trains, between evaluations of their prices by tracers."""
-    tracer_scales: Interval = (0.7, 1)
-    """Prices are also tried times a factor from this range, for the links and for the nodes."""
-    tracer_blurs: Interval = (1, 3)
-    """And averaged over this many trains' lengths, so that a lone packet finds no cheap gap."""
+    old_column_inflation: Factor = 1.005
+    """For each pricing, on a coarser grid's columns. More drops them sooner, and shakes prices."""
+    branch_pricings: Count = 22
+    """For each new leaf. More gives it a better bound, and leaves time for fewer."""
+    branch_sweeps: Count = 3
+    """In place of `hop_sweeps`."""
+    min_leaves: Count = 8
+    """Branching ends if twice as many leaves as these, or as at its last gain, add too little."""
+    max_tree_rows: Count = 10_000_000
+    """Rows of all leaves, 20 bytes each."""
+    leaf_rows_per_hop: Count = 200
+    """What a leaf's columns take, counted as rows."""
 
     # The timetable. Penalties are in the number of trains that a typical chain waits for.
     work_per_second: Count = 600_000_000
     """Roughly what one core does. It sizes the steps for a limit, and need not be right."""
-    slow_machine: Factor = 1.15
+    slow_machine: Factor = 1.4
     """A step is cut short once it has taken this many times as long as that."""
     max_step_share: Share = 0.7
     """Or this share of the time left, so that its result is still of use."""
-    price_share: Share = 0.22
-    """Of the limit, for the trains' prices."""
-    timetable_share: Share = 0.45
-    """Of the limit, for one timetable. The rest goes to annealing."""
+    price_share: Share = 0.1
+    """Of the limit. The trains' grid is the finest whose pricings fit in it."""
+    max_price_share: Share = 0.35
+    """They may take this much on the coarsest grid."""
+    timetable_share: Share = 0.3
+    """Of the limit, for timetables. The rest goes to annealing."""
     min_timetable_gain: Share = 0.02
     """There is none unless the trains' program is this far under the best total."""
-    max_rounds: Count = 1000
-    """In each, every chain chooses once."""
+    first_rounds: Count = 120
+    """The most in which the penalty first rises. In a round, every chain may choose once."""
     min_rounds: Count = 25
     """A finer grid is used only if this many rounds with no fence fit the time."""
     first_price_share: Share = 0.88
@@ -99,26 +112,48 @@ class CongestionParams:
     """First and last. Starting lower explores more; ending higher leaves fewer trains that meet."""
     price_step: Positive = 0.3
     """In penalties, for each train too many or too few in a slot. More stirs more."""
-    max_price_step: Positive = 0.06
-    """Caps that step."""
-    detour_cost: Positive = 0.2
+    link_share: Positive = 1
+    """Scales penalties and steps on links. Less packs the nodes tighter, and queues more."""
+    content_chance: Share = 0.3
+    """That a chain which meets no other chooses again, once the penalty is high."""
+    reheat_rounds: Count = 40
+    """In which the penalty rises again, from the best form so far."""
+    reheat_penalty: Positive = 0.35
+    """Where it then starts. Less changes more, and gains less often."""
+    reheat_price_share: Share = 0.78
+    """Of the usual prices, to begin with. Less pulls the trains forward harder."""
+    price_memory: Share = 0.01
+    """How far the usual prices follow those of each such round."""
+    max_idle_reheats: Count = 15
+    """With no gain, before a timetable is left as it is."""
+    detour_cost: Positive = 0.1
     """For each slot on the way. More leaves links free, and takes fewer useful detours."""
     max_visits: Count = 3
     """Of a node, in the search for one hop. More finds cheaper ways, and more loops."""
-    reach_trains: Positive = 3
+    max_paths: Count = 8
+    """Between two stops, from which the lanes of a split are drawn."""
+    max_splits: Count = 8
+    """Between two stops. More finds gaps more often, and makes each choice slower."""
+    reach_trains: Positive = 2
     """How far in time a chain looks from its column, in trains' lengths."""
     fence_links: Count = 1
     """How far from its route it looks, except when it roams."""
-    roaming_nodes: Count = 25
+    roaming_nodes: Count = 10
     """This many over the number of nodes is the share of the chains that roam in a round."""
-    roaming_reach: Factor = 2
-    """Those look this many times as far in time too."""
+    roaming_reach_trains: Positive = 4
+    """How far in time those look."""
+    shifting_share: Share = 0.3
+    """Of the chains: they keep to their routes, and look for another time."""
+    shifting_reach_trains: Positive = 8
+    """How far."""
     chains_per_call: Count = 250
     """Between looks at the clock."""
-    played_from: Share = 0.6
+    played_from: Share = 0.5
     """From this point on, the timetable is played on real queues after each round."""
-    max_plays: Count = 40
+    max_plays: Count = 30
     """But no more often than this."""
+    clash_cost: Positive = 1.2
+    """In slots, for two trains in one. A form is played only if it could then be the best."""
 
     def __post_init__(self) -> None:
         check_kinds(self)

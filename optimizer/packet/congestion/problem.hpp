@@ -8,6 +8,13 @@
 #include <utility>
 #include <vector>
 
+// Compiles a function for wide registers too. Sums and minima come out the same with either.
+#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
+#define WIDE __attribute__((target_clones("avx2", "default")))
+#else
+#define WIDE
+#endif
+
 namespace congestion {
 
 constexpr double kNever = std::numeric_limits<double>::infinity();
@@ -54,7 +61,8 @@ struct Problem {
     std::vector<Chain> chains;
     std::atomic<bool> cancelled{false};
 
-    int rows() const { return (static_cast<int>(arcs.size()) + nodes) * slots; }
+    int resources() const { return arcs.size() + nodes; }
+    int rows() const { return resources() * slots; }
     int arc_row(int arc, int time) const { return arc * slots + time; }
     int node_row(int node, int time) const { return arc_row(arcs.size() + node, time); }
     // The packets before the window of packet `k`.
@@ -70,13 +78,24 @@ struct Use {
 // One hop of a column that a plan can follow.
 struct Leg {
     int node, depart, start;
-    std::vector<int> arcs;
+    float length = 0;                     // Of the mean packet's path.
+    std::vector<std::vector<int>> lanes;  // Their arcs.
+    std::vector<int> lane_of;             // By packet, if there are several.
 };
 
 struct Column {
     double time = kNever;  // The weighted completion.
     std::vector<Use> uses;
     std::vector<Leg> legs;
+};
+
+// One side of a split of all plans, by where or when a hop's function runs or the chain completes.
+struct Branch {
+    int chain, hop;
+    int node, latest;  // The claim is that it runs on this node or, with none, starts by this slot.
+    bool holds;
+
+    bool allows(int at, int start) const { return (node >= 0 ? at == node : start <= latest) == holds; }
 };
 
 // What the slots cost. None is under 0.
@@ -111,25 +130,47 @@ class Pricer {
 public:
     virtual ~Pricer() = default;
     // Lowers each chain's cost to that of its cheapest column, which it writes if there is one.
-    virtual void price(const Prices&, std::vector<double>& costs, std::vector<Column>&) = 0;
+    // Returns the price of all capacity.
+    virtual double price(const std::vector<double>& rows, std::vector<double>& costs, std::vector<Column>&) = 0;
     long long work = 0;
 };
 
-// Eight numbers that are worked on together, in registers that every processor has.
-struct Pack {
-    typedef float Half __attribute__((vector_size(16)));
-    static constexpr int kSize = 8;
-    Half low, high;
+// A loop of this form becomes one or two vector instructions, on any processor.
+#define EACH_OF_PACK(i) _Pragma("GCC unroll 1") for (int i = 0; i < Pack::kSize; ++i)
 
-    static Pack of(float x) { return {Half{x, x, x, x}, Half{x, x, x, x}}; }
-    float operator[](int i) const { return reinterpret_cast<const float*>(this)[i]; }
-    float& operator[](int i) { return reinterpret_cast<float*>(this)[i]; }
-    Pack operator+(const Pack& b) const { return {low + b.low, high + b.high}; }
-    Pack operator+(float b) const { return {low + b, high + b}; }
+// Eight numbers that are worked on together. They change in place, as copies are slow.
+struct alignas(32) Pack {
+    static constexpr int kSize = 8;
+    float values[kSize];
+
+    static Pack of(float x) {
+        Pack pack;
+        EACH_OF_PACK(i) pack[i] = x;
+        return pack;
+    }
+    float operator[](int i) const { return values[i]; }
+    float& operator[](int i) { return values[i]; }
+
+    // Takes the lesser of `a` and of `b` plus something.
+    void set_least(const Pack& a, const Pack& b) { set_each(a, [&](int i) { return b[i]; }); }
+    void set_least(const Pack& a, const Pack& b, float more) { set_each(a, [&](int i) { return b[i] + more; }); }
+    void set_least(const Pack& a, const Pack& b, const Pack& more, float yet) {
+        set_each(a, [&](int i) { return b[i] + more[i] + yet; });
+    }
+
+private:
+    template <class Other>
+    void set_each(const Pack& a, Other other) {
+#pragma GCC ivdep
+        EACH_OF_PACK(i) {
+            const float x = other(i), y = a[i];
+            values[i] = x < y ? x : y;
+        }
+    }
 };
 
-inline Pack least(const Pack& a, const Pack& b) {
-    return {a.low < b.low ? a.low : b.low, a.high < b.high ? a.high : b.high};
+inline void add_pack(float* __restrict sums, const float* __restrict more) {
+    EACH_OF_PACK(i) sums[i] += more[i];
 }
 
 // Tables of packs are in single precision. A sum of `terms` of them is within this share.

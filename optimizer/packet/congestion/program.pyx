@@ -8,6 +8,8 @@ from libcpp.vector cimport vector
 
 from optimizer.jobshop.view cimport View, doubles, view
 
+from math import ceil
+
 import numpy as np
 
 from optimizer.packet.congestion.params import PARAMS
@@ -38,41 +40,64 @@ cdef extern from "optimizer/packet/congestion/master.hpp" namespace "congestion"
         int rows()
     cdef struct Leg:
         int node, depart, start
-        vector[int] arcs
+        vector[vector[int]] lanes
+        vector[int] lane_of
     cdef cppclass Column:
         vector[Leg] legs
-    cdef cppclass Prices:
-        void set(Problem&, vector[double]&) except +
     cdef cppclass Pricer:
         long long work
+    cdef struct Pace:
+        int updates, sweeps, max_idle
     cdef cppclass Master:
-        Master(Problem&, double stiffness) except +
+        Master(Problem&, vector[double]& capacities, double stiffness) except +
         vector[double] centre()
         void begin_at(vector[double]&)
-        double generate(Pricer&, int max_idle) except +
-        void sweep(int times)
+        double iterate(Pricer&, Pace&) except +
+        void phase_out(double inflation)
         void stiffen(double factor)
         double completion(int chain)
         long long work
 
 cdef extern from "optimizer/packet/congestion/walk_pricer.hpp" namespace "congestion" nogil:
     cdef cppclass WalkPricer(Pricer):
-        WalkPricer(Problem&, double queue_cost) except +
-        double bound(Prices&, int tracers) except +
+        WalkPricer(Problem&, double queue_cost, int tracers) except +
+
+cdef extern from "optimizer/packet/congestion/knots.hpp" namespace "congestion" nogil:
+    cdef cppclass Knots:
+        vector[double] capacities()
+        vector[double] expand(vector[double]& rows)
+    cdef cppclass KnotPricer(Pricer):
+        KnotPricer(Problem&, Pricer* inner, vector[double]& times, double unit) except +
+        Knots knots
 
 cdef extern from "optimizer/packet/congestion/hop_pricer.hpp" namespace "congestion" nogil:
     cdef cppclass HopPricer(Pricer):
         HopPricer(Problem&, int max_patterns) except +
         bint usable
 
+cdef extern from "optimizer/packet/congestion/tree.hpp" namespace "congestion" nogil:
+    cdef cppclass Tree:
+        Tree(Problem&, Master&, double bound, HopPricer&) except +
+        double grow(int pricings, Pace&) except +
+
 cdef extern from "optimizer/packet/congestion/timetable.hpp" namespace "congestion" nogil:
+    cdef struct Effort:
+        int visits, paths, splits
+    cdef struct Manner:
+        double detour_cost, roaming_share, shifting_share, link_share
+        int reach, roaming_reach, shifting_reach, fence_links
+        Effort effort
     cdef cppclass Timetable:
-        Timetable(Problem&, vector[double]& prices, vector[int] expected, double detour_cost,
-            int max_visits) except +
-        void negotiate(vector[int]& chains, double penalty, int reach, int radius) except +
-        void reprice(float step)
-        Column column(int chain)
-        long long work
+        Timetable(Problem&, vector[double]& prices, vector[int] expected, Manner&,
+            int seed) except +
+        bint negotiate(int count, double penalty, double chance) except +
+        void end_round(float step, float memory)
+        void save() except +
+        void restore(float share) except +
+        vector[Column]& columns()
+        double total()
+        int clashes()
+        long long work()
 
 
 cdef class SlotProblem:
@@ -133,18 +158,6 @@ cdef class SlotProblem:
         rows.assign(given, given + self.problem.rows())
         return rows
 
-    def tracer_bound(self, prices):
-        cdef vector[double] rows = self.rows_of(prices)
-        cdef Prices priced
-        cdef unique_ptr[WalkPricer] pricer
-        cdef int tracers = PARAMS.max_tracers
-        cdef double bound
-        with nogil:
-            priced.set(self.problem, rows)
-            pricer.reset(new WalkPricer(self.problem, 0))
-            bound = pricer.get().bound(priced, tracers)
-        return bound
-
     def cancel(self):
         self.problem.cancelled.store(True)
 
@@ -154,25 +167,12 @@ cdef class SlotProgram:
     cdef unique_ptr[Master] master
     cdef unique_ptr[Pricer] pricer
     cdef double stiffness, last_stiffness
-    cdef int sweeps
-    cdef readonly bint usable
+    cdef Pace pace
 
-    def __init__(self, SlotProblem slotted, bint trains, double stiffness, double last_stiffness):
-        cdef int most = PARAMS.max_patterns
-        cdef HopPricer* pricer
-        self.slotted, self.stiffness, self.last_stiffness = slotted, stiffness, last_stiffness
-        self.master.reset(new Master(slotted.problem, stiffness))
-        self.sweeps, self.usable = PARAMS.train_sweeps if trains else PARAMS.hop_sweeps, True
-        if trains:
-            self.pricer.reset(new WalkPricer(slotted.problem, PARAMS.queue_cost))
-            return
-        with nogil:
-            pricer = new HopPricer(slotted.problem, most)
-        self.pricer.reset(pricer)
-        self.usable = pricer.usable
-
-    def begin_at(self, prices):
-        self.master.get().begin_at(self.slotted.rows_of(prices))
+    cdef begin(self, vector[double] capacities, tuple stiffness, int sweeps):
+        self.stiffness, self.last_stiffness = stiffness
+        self.pace = Pace(PARAMS.updates_per_pricing, sweeps, PARAMS.max_idle_pricings)
+        self.master.reset(new Master(self.slotted.problem, capacities, self.stiffness))
 
     @property
     def work(self):
@@ -180,23 +180,74 @@ cdef class SlotProgram:
 
     def iterate(self, int pricings):
         cdef Master* master = self.master.get()
-        cdef int _, max_idle = PARAMS.max_idle_pricings, updates = PARAMS.updates_per_pricing
         cdef double growth = PARAMS.stiffness_growth, best = -float("inf")
         with nogil:
             while pricings and not self.slotted.problem.cancelled.load():
                 pricings -= 1
-                best = max(best, master.generate(self.pricer.get()[0], max_idle))
-                for _ in range(updates):
-                    master.sweep(self.sweeps)
+                best = max(best, master.iterate(self.pricer.get()[0], self.pace))
                 if self.stiffness < self.last_stiffness:
                     master.stiffen(growth)
                     self.stiffness *= growth
         return best
 
+
+cdef class HopProgram(SlotProgram):
+    cdef unique_ptr[Tree] tree
+    cdef HopPricer* hops
+    cdef readonly bint usable
+
+    def __init__(self, SlotProblem slotted, tuple stiffness):
+        cdef int most = PARAMS.max_patterns
+        self.slotted = slotted
+        with nogil:
+            self.hops = new HopPricer(slotted.problem, most)
+        self.pricer.reset(self.hops)
+        self.usable = self.hops.usable
+        self.begin(vector[double](slotted.problem.rows(), 1.0), stiffness, PARAMS.hop_sweeps)
+
+    def begin_at(self, prices):
+        self.master.get().begin_at(self.slotted.rows_of(prices))
+
+    def branch(self, double root_bound, int times):
+        cdef Pace pace = Pace(self.pace.updates, PARAMS.branch_sweeps, self.pace.max_idle)
+        cdef int pricings = PARAMS.branch_pricings
+        cdef double bound = root_bound
+        with nogil:
+            if not self.tree:
+                self.tree.reset(
+                    new Tree(self.slotted.problem, self.master.get()[0], bound, self.hops[0]))
+            while times and not self.slotted.problem.cancelled.load():
+                times -= 1
+                bound = self.tree.get().grow(pricings, pace)
+        return bound
+
+
+cdef class WalkProgram(SlotProgram):
+    cdef SlotProblem walked  # What the pricer works on.
+    cdef KnotPricer* walks
+    cdef vector[double] knots
+
+    def __init__(self, SlotProblem slotted, vector[double] knots, tuple stiffness):
+        self.slotted, self.knots = slotted, knots
+        self.walk(slotted, 0)
+        self.begin(self.walks.knots.capacities(), stiffness, PARAMS.train_sweeps)
+
+    cdef walk(self, SlotProblem walked, int tracers):
+        cdef double unit = self.slotted.problem.slot_ms / walked.problem.slot_ms
+        self.walks = new KnotPricer(
+            walked.problem, new WalkPricer(walked.problem, PARAMS.queue_cost, tracers),
+            self.knots, unit)
+        self.pricer.reset(self.walks)
+        self.walked = walked
+
+    def follow_tracers(self, SlotProblem walked):
+        self.walk(walked, PARAMS.max_tracers)
+        self.master.get().phase_out(PARAMS.old_column_inflation)
+
     def prices(self):
-        cdef vector[double] centre = self.master.get().centre()
-        raw = (<char*>centre.data())[: centre.size() * sizeof(double)]
-        return np.frombuffer(raw).reshape(-1, self.slotted.problem.slots)
+        cdef vector[double] rows = self.walks.knots.expand(self.master.get().centre())
+        raw = (<char*>rows.data())[: rows.size() * sizeof(double)]
+        return np.frombuffer(raw).reshape(-1, self.walked.problem.slots)
 
     def completions(self):
         cdef int c
@@ -207,23 +258,47 @@ cdef class Negotiation:
     cdef SlotProblem slotted
     cdef unique_ptr[Timetable] table
 
-    def __init__(self, SlotProblem slotted, prices, vector[int] expected):
+    def __init__(self, SlotProblem slotted, prices, vector[int] expected, double train, int seed):
+        cdef Manner manner
+        manner.detour_cost, manner.fence_links = PARAMS.detour_cost, PARAMS.fence_links
+        manner.roaming_share = PARAMS.roaming_nodes / slotted.problem.nodes
+        manner.shifting_share, manner.link_share = PARAMS.shifting_share, PARAMS.link_share
+        manner.reach = ceil(PARAMS.reach_trains * train)
+        manner.roaming_reach = ceil(PARAMS.roaming_reach_trains * train)
+        manner.shifting_reach = ceil(PARAMS.shifting_reach_trains * train)
+        manner.effort = Effort(PARAMS.max_visits, PARAMS.max_paths, PARAMS.max_splits)
         self.slotted = slotted
-        self.table.reset(new Timetable(slotted.problem, slotted.rows_of(prices), expected,
-            PARAMS.detour_cost, PARAMS.max_visits))
+        self.table.reset(
+            new Timetable(slotted.problem, slotted.rows_of(prices), expected, manner, seed))
 
     @property
     def work(self):
-        return self.table.get().work
+        return self.table.get().work()
 
-    def choose(self, vector[int] chains, double penalty, int reach, bint roaming):
-        cdef int radius = self.slotted.problem.nodes if roaming else PARAMS.fence_links
+    @property
+    def total(self):
+        return self.table.get().total()
+
+    @property
+    def clashes(self):
+        return self.table.get().clashes()
+
+    def choose(self, int count, double penalty, double chance):
+        cdef bint over
         with nogil:
-            self.table.get().negotiate(chains, penalty, reach, radius)
+            over = self.table.get().negotiate(count, penalty, chance)
+        return over
 
-    def reprice(self, double step):
-        self.table.get().reprice(step)
+    def end_round(self, double step, double memory):
+        self.table.get().end_round(step, memory)
+
+    def save(self):
+        self.table.get().save()
+
+    def restore(self, double share):
+        self.table.get().restore(share)
 
     def legs(self):
-        cdef int c
-        return [self.table.get().column(c).legs for c in range(self.slotted.problem.chains.size())]
+        cdef Timetable* table = self.table.get()
+        cdef size_t c
+        return [table.columns()[c].legs for c in range(table.columns().size())]

@@ -1,7 +1,7 @@
 """The grids of time slots on which links and nodes get their prices."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from statistics import fmean, median
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from optimizer.jobshop.shop import Floats, Shop
 from optimizer.packet.congestion.params import PARAMS
-from optimizer.packet.congestion.program import SlotProblem, SlotProgram
+from optimizer.packet.congestion.program import HopProgram, SlotProblem, WalkProgram
 from optimizer.packet.grid import link_times, node_times
 from optimizer.scenario import Scenario
 from optimizer.steps import common_step
@@ -24,19 +24,23 @@ class SlotGrid:
 
 
 class Slots:
-    """The grids that suit a scenario, whose best plan ends at `end_ms`."""
+    """The grids that suit a scenario, given the chains' completions when alone and in a plan."""
 
-    def __init__(self, scenario: Scenario, shop: Shop, end_ms: float) -> None:
+    def __init__(
+        self, scenario: Scenario, shop: Shop, alone_ms: Sequence[float], plan_ms: Sequence[float]
+    ) -> None:
         self.scenario, self.shop, network = scenario, shop, scenario.topology
         self.origin_ms = min(chain.release_ms for chain in scenario.chains)
         self.arcs, self.resources = (
             2 * len(network.links),
             2 * len(network.links) + len(network.nodes),
         )
+        self.hops = shop.ops + len(scenario.chains)
         sends = [link.packet_ms(scenario.packet_bytes) for link in network.links]
         self.train_ms = median(sends) * fmean(chain.packets for chain in scenario.chains)
         """How long a typical batch takes on a typical link."""
-        horizon_ms = PARAMS.horizon_stretch * (end_ms - self.origin_ms)
+        self._alone_ms, self._plan_ms = scenario.total_ms(alone_ms), scenario.total_ms(plan_ms)
+        horizon_ms = PARAMS.horizon_stretch * (max(plan_ms) - self.origin_ms)
         due_ms = PARAMS.horizon_stretch * shop.deadline[np.isfinite(shop.deadline)].max(initial=0)
         horizon_ms = max(horizon_ms, min(due_ms, PARAMS.max_deadline_stretch * horizon_ms))
         # Each link must take at least one slot to cross, or paths would cost no time.
@@ -53,8 +57,8 @@ class Slots:
         return next((grid for grid in self.grids if size(grid) <= most), None)
 
     def walk_work(self, grid: SlotGrid) -> float:
-        """Return the steps of one walk for each chain."""
-        return (self.shop.ops + len(self.scenario.chains)) * self.resources * grid.slots / 2
+        """Return about the work of one walk for each chain."""
+        return self.hops * self.resources * grid.slots / 6
 
     def fares(self, grid: SlotGrid) -> float:
         """Return how many numbers the tables of fares can come to."""
@@ -69,14 +73,28 @@ class Slots:
         """Return the scenario on a grid."""
         return SlotProblem(self.scenario, self.shop, grid)
 
-    def program(
-        self, problem: SlotProblem, grid: SlotGrid, trains: bool, warm: bool = False
-    ) -> SlotProgram:
-        """Return a linear program with no columns yet."""
+    def waits(self, total_ms: float) -> float:
+        """Return for how many trains a chain waits in such a plan, at least 1, times its weight."""
+        waits = (total_ms - self._alone_ms) / len(self.scenario.chains) / self.train_ms
+        return max(waits, self.shop.typical_weight)
+
+    def hop_program(self, problem: SlotProblem, grid: SlotGrid, warm: bool = False) -> HopProgram:
+        """Return the program by hops, with no columns yet."""
+        first, last = PARAMS.warm_stiffness if warm else PARAMS.hop_stiffness
         unit = self.shop.typical_weight / max(1, self.train_ms / grid.slot_ms)
-        stiffness = PARAMS.warm_stiffness if warm else PARAMS.hop_stiffness
-        first, last = PARAMS.train_stiffness if trains else stiffness
-        return SlotProgram(problem, trains, first * unit, last * unit)
+        return HopProgram(problem, (first * unit, last * unit))
+
+    def train_program(self, problem: SlotProblem, grid: SlotGrid) -> WalkProgram:
+        """Return the trains' program, with no columns yet."""
+        train, knots = self.train_ms / grid.slot_ms, [0]
+        least, most = (trains * train for trains in PARAMS.knot_trains)
+        while knots[-1] < grid.slots:
+            gap = min(max(least, PARAMS.knot_growth * knots[-1]), most)
+            knots.append(knots[-1] + max(1, round(gap)))
+        # The longer the queues, the further the prices have to rise.
+        unit = math.sqrt(self.waits(self._plan_ms) * self.shop.typical_weight) / max(1, train)
+        first, last = PARAMS.train_stiffness
+        return WalkProgram(problem, knots, (first * unit, last * unit))
 
     def total_ms(self, grid: SlotGrid, total: float) -> float:
         """Return a total in slots as one in milliseconds."""

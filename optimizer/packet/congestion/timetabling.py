@@ -1,14 +1,16 @@
-"""Plans for crowded networks: prices from the trains' program, and then a negotiated timetable."""
+"""Plans for crowded networks: prices from the trains' program, and then negotiated timetables."""
 
 import math
-import random
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 
 from optimizer.interface import Watch
 from optimizer.packet.congestion.bound import Trains
 from optimizer.packet.congestion.params import PARAMS
 from optimizer.packet.congestion.program import Negotiation
 from optimizer.packet.congestion.slots import SlotGrid, Slots, regridded
+
+Play = Callable[[Sequence[object]], float]
+"""Takes all chains' hops, and returns their total on real queues."""
 
 
 class _Allowance:
@@ -35,22 +37,26 @@ def train_grid(slots: Slots, limit_s: float) -> SlotGrid | None:
     # A train keeps its shape only on equal links, and it knows nothing of reservations.
     if len(rates) > 1 or reserved > min(rates):
         return None
-    work = PARAMS.price_share * limit_s * PARAMS.work_per_second / PARAMS.min_train_pricings
     send_ms = scenario.topology.links[0].packet_ms(scenario.packet_bytes)
 
     def size(grid: SlotGrid) -> float:
         return slots.walk_work(grid) if grid.slot_ms >= send_ms else math.inf
 
-    return slots.finest(size, min(work, PARAMS.max_walk_work))
+    work = limit_s * PARAMS.work_per_second
+    ample = min(PARAMS.price_share * work / PARAMS.train_pricings, PARAMS.max_walk_work)
+    if grid := slots.finest(size, ample):
+        return grid
+    most = PARAMS.max_price_share * work / PARAMS.min_train_pricings
+    return next((grid for grid in slots.grids[-1:] if size(grid) <= most), None)
 
 
 class Timetabler:
     """Timetables from one set of prices."""
 
     def __init__(self, slots: Slots, grid: SlotGrid, watch: Watch, limit_s: float) -> None:
-        self.slots, self.watch, self.limit_s = slots, watch, limit_s
-        program = slots.program(slots.problem(grid), grid, trains=True)
-        allowance = _Allowance(watch, PARAMS.price_share * limit_s)
+        self.slots, self.watch = slots, watch
+        program = slots.train_program(slots.problem(grid), grid)
+        allowance = _Allowance(watch, PARAMS.max_price_share * limit_s)
         for _ in range(PARAMS.train_pricings):
             if allowance.used(program.work) >= 1:
                 break
@@ -58,47 +64,92 @@ class Timetabler:
         self.spent_s = program.work / PARAMS.work_per_second
         """By counted work."""
         self.trains: Trains = program, grid
-        self._prices, self._completions = program.prices(), program.completions()
-        self._promise_ms = slots.total_ms(grid, float(slots.shop.weight @ self._completions))
+        completions = program.completions()
+        self._promise_ms = slots.total_ms(grid, float(slots.shop.weight @ completions))
         work = PARAMS.timetable_share * limit_s * PARAMS.work_per_second / PARAMS.min_rounds
         self.grid = slots.finest(slots.walk_work, work) or grid
+        self.problem = slots.problem(self.grid)
+        self.prices = PARAMS.first_price_share * regridded(program.prices(), grid, self.grid)
+        scale = grid.slot_ms / self.grid.slot_ms
+        self.expected = [min(self.grid.slots, round(slot * scale)) for slot in completions]
+        self.typical = slots.waits(self._promise_ms)
+        """The unit of penalties."""
 
     def may_beat(self, total_ms: float) -> bool:
         """Say whether a timetable is worth its time, against a plan with this total."""
         base_ms = self.slots.total_ms(self.grid, 0)
         gain = 1 - (self._promise_ms - base_ms) / (total_ms - base_ms)
-        return bool(self._prices.any()) and gain > PARAMS.min_timetable_gain
+        return bool(self.prices.any()) and gain > PARAMS.min_timetable_gain
 
-    def negotiate(self, alone_ms: float, draw: random.Random) -> Iterator[Sequence[object]]:
-        """Yield all chains' hops as the table settles. `alone_ms` is a total with no waits."""
-        slots, grid = self.slots, self.grid
-        prices = PARAMS.first_price_share * regridded(self._prices, self.trains[1], grid)
-        waits = (self._promise_ms - alone_ms) / len(self._completions) / slots.train_ms
-        typical = max(waits, slots.shop.typical_weight)
-        scale = self.trains[1].slot_ms / grid.slot_ms
-        expected = [min(grid.slots, round(slot * scale)) for slot in self._completions]
-        table = Negotiation(slots.problem(grid), prices, expected)
-        allowance = _Allowance(self.watch, PARAMS.timetable_share * self.limit_s)
-        order = sorted(range(len(self._completions)), key=self._completions.__getitem__)
-        reach = math.ceil(PARAMS.reach_trains * slots.train_ms / grid.slot_ms)
-        roaming = PARAMS.roaming_nodes / len(slots.scenario.topology.nodes)
-        (low, high), play, rounds = PARAMS.penalties, PARAMS.played_from, 0
-        while not self.watch.expired():
-            used = min(1, max(allowance.used(table.work), rounds / PARAMS.max_rounds))
-            penalty = typical * low * (high / low) ** used
-            for first in range(0, len(order), PARAMS.chains_per_call):
-                if self.watch.expired():
-                    return
-                chains = order[first : first + PARAMS.chains_per_call]
-                free = math.ceil(roaming * len(chains))
-                table.choose(chains[:free], penalty, round(PARAMS.roaming_reach * reach), True)
-                table.choose(chains[free:], penalty, reach, False)
-            table.reprice(min(PARAMS.price_step * penalty, PARAMS.max_price_step * typical))
-            if used >= min(1, play) and all(legs := table.legs()):
-                play = used + (1 - PARAMS.played_from) / PARAMS.max_plays
-                yield legs
-            if used >= 1:
-                self.spent_s += table.work / PARAMS.work_per_second
-                return
-            draw.shuffle(order)
+    def negotiate(self, seconds: float, seed: int, play: Play) -> None:
+        """Work on one timetable for about that long, and `play` its promising forms."""
+        table = _Table(self, seed, play, _Allowance(self.watch, seconds))
+        table.cool_first()
+        idle = 0
+        while table.best_ms < math.inf and table.used() < 1 and idle < PARAMS.max_idle_reheats:
+            before_ms = table.best_ms
+            table.reheat()
+            idle = 0 if table.best_ms < before_ms else idle + 1
+        self.spent_s += table.negotiation.work / PARAMS.work_per_second
+
+
+class _Table:
+    """One timetable, and the best form of it so far."""
+
+    def __init__(self, maker: Timetabler, seed: int, play: Play, allowance: _Allowance) -> None:
+        self.maker, self.play, self.allowance = maker, play, allowance
+        train = maker.slots.train_ms / maker.grid.slot_ms
+        self.negotiation = Negotiation(maker.problem, maker.prices, maker.expected, train, seed)
+        self.best_ms = math.inf
+
+    def used(self) -> float:
+        return self.allowance.used(self.negotiation.work)
+
+    def cool_first(self) -> None:
+        """Raise the penalty from the lowest, as slowly as the allowance lets it."""
+        rounds, next_play = 0, PARAMS.played_from
+        while True:
+            done = min(1, max(self.used(), rounds / PARAMS.first_rounds))
+            early = done < PARAMS.played_from
             rounds += 1
+            chance = 1 if early else PARAMS.content_chance
+            if not self._round(PARAMS.penalties[0], done, chance, 1 / rounds if early else 0):
+                return
+            if done >= min(1, next_play):
+                next_play = done + (1 - PARAMS.played_from) / PARAMS.max_plays
+                self._play()
+            if done >= 1:
+                return
+
+    def reheat(self) -> None:
+        """Loosen the best form, at prices with the noise averaged out, and settle it again."""
+        self.negotiation.restore(PARAMS.reheat_price_share)
+        for rounds in range(PARAMS.reheat_rounds):
+            done = rounds / PARAMS.reheat_rounds
+            chance = PARAMS.content_chance if rounds else 1
+            if self.used() >= 1 or not self._round(
+                PARAMS.reheat_penalty, done, chance, PARAMS.price_memory
+            ):
+                return
+            if done >= PARAMS.played_from:
+                self._play()
+                if not self.negotiation.clashes:
+                    return
+
+    def _round(self, first: float, done: float, chance: float, memory: float) -> bool:
+        """Let the chains choose, at a penalty that rose from `first`. Say if there was time."""
+        penalty = self.maker.typical * first * (PARAMS.penalties[1] / first) ** done
+        while not self.maker.watch.expired():
+            if self.negotiation.choose(PARAMS.chains_per_call, penalty, chance):
+                self.negotiation.end_round(PARAMS.price_step * penalty, memory)
+                return True
+        return False
+
+    def _play(self) -> None:
+        slots, table = self.maker.slots, self.negotiation
+        hope = table.total + PARAMS.clash_cost * slots.shop.typical_weight * table.clashes
+        if slots.total_ms(self.maker.grid, hope) < self.best_ms:
+            total_ms = self.play(table.legs())
+            if total_ms < self.best_ms:
+                self.best_ms = total_ms
+                table.save()

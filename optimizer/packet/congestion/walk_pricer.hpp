@@ -15,8 +15,9 @@ namespace congestion {
 class WalkPricer : public Pricer {
 public:
     // A train pays `queue_cost` for each slot that it waits on its way, and not at its origin.
-    WalkPricer(const Problem& problem, double queue_cost)
-        : p_(problem), queue_cost_(queue_cost), first_arc_(problem.nodes + 1) {
+    // With `tracers`, the walks are those of up to that many packets of each batch.
+    WalkPricer(const Problem& problem, double queue_cost, int tracers)
+        : p_(problem), queue_cost_(queue_cost), tracers_(tracers), first_arc_(problem.nodes + 1) {
         for (const Arc& arc : p_.arcs) ++first_arc_[arc.tail + 1];
         std::partial_sum(first_arc_.begin(), first_arc_.end(), first_arc_.begin());
         std::vector<int> next = first_arc_;
@@ -32,35 +33,10 @@ public:
         }
     }
 
-    void price(const Prices& prices, std::vector<double>& costs, std::vector<Column>& found) override {
-        for_packs(prices, costs, true, [&] {
-            tabulate(kTrain);
-            for (int i = 0; i < count_; ++i) {
-                const int c = pack_[i];
-                if (value(i) >= costs[c] * (1 - 1e-6)) continue;
-                costs[c] = value(i);
-                found[c] = trace(i);
-            }
-        });
-    }
-
-    // Returns the Lagrangian bound of these prices. It follows up to `tracers` packets of a batch.
-    double bound(const Prices& prices, int tracers) {
-        std::vector<double> caps;
-        for (const Chain& chain : p_.chains) caps.push_back(chain.escape);
-        double sum = 0;
-        for_packs(prices, caps, false, [&] {
-            const int packets = chain(0).packets, windows = (packets - 1) / p_.window + 1;
-            const int stride = ((windows - 1) / tracers + 1) * p_.window;
-            double mean[Pack::kSize] = {};
-            for (int first = 0; first < packets; first += stride) {
-                const int stop = std::min(packets, first + stride);
-                tabulate(stop - 1);
-                for (int i = 0; i < count_; ++i) mean[i] += value(i) * (stop - first) / packets;
-            }
-            for (int i = 0; i < count_; ++i) sum += std::min(chain(i).escape, mean[i]);
-        });
-        return p_.cancelled ? -kNever : sum * (1 - rounding(p_.slots)) - prices.capacity;
+    double price(const std::vector<double>& rows, std::vector<double>& costs, std::vector<Column>& found) override {
+        prices_.set(p_, rows);
+        for_packs(costs, [&] { tracers_ ? price_tracers(costs, found) : price_trains(costs, found); });
+        return prices_.capacity;
     }
 
 private:
@@ -93,16 +69,47 @@ private:
         return layers_[0].ready[at(chain(i).release, chain(i).source)][i];
     }
 
+    void price_trains(std::vector<double>& costs, std::vector<Column>& found) {
+        tabulate(kTrain);
+        for (int i = 0; i < count_; ++i) {
+            const int c = pack_[i];
+            if (value(i) >= costs[c] * (1 - 1e-6)) continue;
+            costs[c] = value(i);
+            found[c].time = 0;
+            trace(i, 1, found[c]);
+        }
+    }
+
+    void price_tracers(std::vector<double>& costs, std::vector<Column>& found) {
+        const int packets = chain(0).packets, windows = (packets - 1) / p_.window + 1;
+        const int stride = ((windows - 1) / tracers_ + 1) * p_.window;
+        double mean[Pack::kSize] = {};
+        for (int i = 0; i < count_; ++i) found[pack_[i]].time = 0;
+        for (int first = 0; first < packets; first += stride) {
+            const int stop = std::min(packets, first + stride);
+            const double share = static_cast<double>(stop - first) / packets;
+            tabulate(stop - 1);
+            for (int i = 0; i < count_; ++i) {
+                mean[i] += share * value(i);
+                if (mean[i] < kNever) trace(i, share, found[pack_[i]]);
+            }
+        }
+        for (int i = 0; i < count_; ++i) {
+            const int c = pack_[i];
+            if (mean[i] >= costs[c] * (1 - 1e-6)) found[c] = {};
+            costs[c] = std::min(costs[c], mean[i]) * (1 - rounding(p_.slots + 3 * chain(i).hops.size()));
+        }
+    }
+
     // Calls `work` with each pack in hand. Chains with like caps share one, and so a horizon.
     template <class Work>
-    void for_packs(const Prices& prices, const std::vector<double>& caps, bool trains, Work work) {
-        prices_ = &prices;
+    void for_packs(const std::vector<double> caps, Work work) {
         auto reach = [&](int c) {
             return std::min<double>(p_.chains[c].last, caps[c] / p_.chains[c].weight);
         };
         int tolled = 0;
         for (auto& [key, members] : groups_) {
-            if (tolled != key[0]) set_tolls(tolled = key[0], trains);
+            if (tolled != key[0]) set_tolls(tolled = key[0]);
             std::stable_sort(members.begin(), members.end(),
                              [&](int a, int b) { return reach(a) < reach(b); });
             for (size_t first = 0; first < members.size() && !p_.cancelled; first += Pack::kSize) {
@@ -114,16 +121,19 @@ private:
         }
     }
 
-    int train_slots(const Arc& arc, int packets) const { return std::max(1, slot_up(packets * arc.send)); }
+    // Returns the slots that a walk pays for on an arc, and how much of each.
+    std::pair<int, double> taken(const Arc& arc, int packets) const {
+        if (tracers_) return {arc.span(), packets * arc.share()};
+        const int span = std::max(1, slot_up(packets * arc.send));
+        return {span, packets * arc.send / span};
+    }
 
-    void set_tolls(int packets, bool trains) {
+    void set_tolls(int packets) {
         tolls_.resize(ways_.size() * p_.slots);
         for (size_t w = 0; w < ways_.size(); ++w) {
-            const Arc& arc = p_.arcs[ways_[w].arc];
-            const int span = trains ? train_slots(arc, packets) : arc.span();
-            const double amount = trains ? packets * arc.send / span : packets * arc.share();
+            const auto [span, amount] = taken(p_.arcs[ways_[w].arc], packets);
             for (int t = 0; t < p_.slots; ++t)
-                tolls_[t * ways_.size() + w] = amount * prices_->of(ways_[w].arc, t, span);
+                tolls_[t * ways_.size() + w] = amount * prices_.of(ways_[w].arc, t, span);
         }
         work += 2 * tolls_.size();
     }
@@ -171,22 +181,22 @@ private:
         }
     }
 
-    Pack start_cost(int h, const Host& host, int time) const {
-        if (time + host.span >= end_) return Pack::of(kFar);
-        const float price = prices_->of(p_.arcs.size() + host.node, time, host.span);
-        return layers_[h + 1].ready[at(time + host.span, host.node)] + host.barred + price;
+    float node_price(const Host& host, int time) const { return prices_.of(p_.arcs.size() + host.node, time, host.span); }
+
+    const Pack& after_function(int h, const Host& host, int time) const {
+        return layers_[h + 1].ready[at(std::min(time + host.span, end_), host.node)];
     }
 
-    void tabulate_starts(int h) {
+    WIDE void tabulate_starts(int h) {
         Layer& layer = layers_[h];
         const size_t count = layer.hosts.size();
         grow(layer.started, (end_ + 1) * count);
         std::fill_n(&layer.started[end_ * count], count, Pack::of(kFar));
         for (int t = end_ - 1; t >= 0; --t)
             for (size_t k = 0; k < count; ++k)
-                layer.started[t * count + k] =
-                    least(layer.started[(t + 1) * count + k], start_cost(h, layer.hosts[k], t));
-        work += 3 * end_ * count;
+                layer.started[t * count + k].set_least(layer.started[(t + 1) * count + k], after_function(h, layer.hosts[k], t),
+                                                       layer.hosts[k].barred, node_price(layer.hosts[k], t));
+        work += 2 * end_ * count;
     }
 
     const Pack& started(const Layer& layer, int k, int time) const {
@@ -197,7 +207,7 @@ private:
         return time < end_ && time <= chain(i).last ? chain(i).weight * (time + lead) : kFar;
     }
 
-    void tabulate_moves(int h, bool last) {
+    WIDE void tabulate_moves(int h, bool last) {
         Layer& layer = layers_[h];
         const int nodes = p_.nodes;
         // One more slot, in which nothing is possible, stands for all later ones.
@@ -216,15 +226,15 @@ private:
                 Pack best = Pack::of(kFar);
                 for (const int stop = first_arc_[node + 1]; w < stop; ++w) {
                     const size_t there = static_cast<size_t>(std::min(t + ways[w].transit, end)) * nodes;
-                    best = least(best, moving[there + ways[w].head] + tolls[w]);
+                    best.set_least(best, moving[there + ways[w].head], tolls[w]);
                 }
-                ready[now + node] = least(best, ready[next + node]);
-                moving[now + node] = least(best, moving[next + node] + wait_);
+                ready[now + node].set_least(best, ready[next + node]);
+                moving[now + node].set_least(best, moving[next + node], wait_, 0);
             }
             for (size_t k = 0; k < layer.hosts.size(); ++k) {
                 const size_t here = now + layer.hosts[k].node;
-                ready[here] = least(ready[here], started(layer, k, t));
-                moving[here] = least(moving[here], started(layer, k, t + layer.hosts[k].lead));
+                ready[here].set_least(ready[here], started(layer, k, t));
+                moving[here].set_least(moving[here], started(layer, k, t + layer.hosts[k].lead));
             }
             for (int i = 0; i < count_ && last; ++i) {
                 const size_t here = now + chain(i).hops[h].stops[0].node;
@@ -232,7 +242,7 @@ private:
                 moving[here][i] = std::min(moving[here][i], completion(i, t + tail_, mean_lead_));
             }
         }
-        work += 2LL * end * (ways_.size() + 2 * nodes);
+        work += 1LL * end * (ways_.size() + 2 * nodes);
     }
 
     static void grow(std::vector<Pack>& table, size_t size) {
@@ -250,20 +260,21 @@ private:
         return best;
     }
 
-    // Reads a train's column off the tables. Among equals, it waits as little as it can.
-    Column trace(int i) const {
+    // Adds this share of a walk to a column. Among equals, it waits as little as it can.
+    void trace(int i, float share, Column& column) const {
         const Chain& own = chain(i);
-        Column column;
         int node = own.source, time = own.release, queued = 0;
+        float after = 0;
         for (size_t h = 0; h < own.hops.size(); ++h) {
             const Layer& layer = layers_[h];
             const bool last = h + 1 == own.hops.size();
             int lead = 0;
             for (bool left = false;;) {
+                after = left ? mean_lead_ : 0;
                 const int k = layer.host_at[node];
                 const float wanted = (left ? layer.moving : layer.ready)[at(time, node)][i];
                 lead = !left ? 0 : last ? tail_ : k < 0 ? 0 : layer.hosts[k].lead;
-                if (last ? node == own.hops[h].stops[0].node && completion(i, time + lead) <= wanted
+                if (last ? node == own.hops[h].stops[0].node && completion(i, time + lead, after) <= wanted
                          : k >= 0 && started(layer, k, time + lead)[i] <= wanted)
                     break;
                 const auto [way, cost] = best_way(layer, i, time, node);
@@ -272,34 +283,32 @@ private:
                     ++time;
                     continue;
                 }
-                const Arc& arc = p_.arcs[way->arc];
-                const int span = train_slots(arc, own.packets);
-                const float amount = own.packets * arc.send / span;
-                column.uses.push_back({p_.arc_row(way->arc, time), std::min(span, p_.slots - time), amount});
+                const auto [span, amount] = taken(p_.arcs[way->arc], own.packets);
+                column.uses.push_back({p_.arc_row(way->arc, time), std::min(span, p_.slots - time), share * static_cast<float>(amount)});
                 left = true;
                 node = way->head;
                 time += way->transit;
             }
-            time += lead;
+            time = std::max(0, time + lead);
             if (!last) {
                 const int k = layer.host_at[node];
                 const Host& host = layer.hosts[k];
                 const float wanted = started(layer, k, time)[i];
-                while (start_cost(h, host, time)[i] > wanted) ++time;
-                column.uses.push_back({p_.node_row(node, time), host.span, 1});
+                while (after_function(h, host, time)[i] + node_price(host, time) > wanted) ++time;
+                column.uses.push_back({p_.node_row(node, time), host.span, share});
                 time += host.span;
             }
         }
-        column.time = own.weight * time + queued * wait_[i];
-        return column;
+        column.time += share * (own.weight * (time + after) + queued * wait_[i]);
     }
 
     const Problem& p_;
     double queue_cost_;
+    int tracers_;
     std::vector<int> first_arc_;  // By node: indexes `ways_`.
     std::vector<Way> ways_;
     std::map<std::vector<double>, std::vector<int>> groups_;  // By packets and each hop's work.
-    const Prices* prices_ = nullptr;
+    Prices prices_;
     std::vector<float> tolls_;  // By slot and way, for the batch size in hand.
     // The pack in hand.
     const int* pack_ = nullptr;

@@ -2,7 +2,6 @@
 
 import random
 
-import numpy as np
 import pytest
 
 from optimizer.errors import NoPlan
@@ -22,27 +21,30 @@ from tests.optimizer.packet.cases import chain, network, random_scenario
 def slots_of(scenario):
     search = Search(scenario, Options(), Watch(60))
     shop = relaxed_shop(scenario, search.lag_bounds, lambda: False)
-    return search, Slots(scenario, shop, max(search.evaluator.completions_ms(search.best)))
+    plan_ms = search.evaluator.completions_ms(search.best)
+    return search, Slots(scenario, shop, search.alone_ms, plan_ms)
 
 
-def bounds(slots, grid, seed):
-    """Return the bounds by hops and by tracers, the latter also at prices that make no sense."""
-    problem = slots.problem(grid)
-    program = slots.program(problem, grid, trains=False)
-    by_hops, prices = program.iterate(40), program.prices()
-    noise = np.random.default_rng(seed).exponential(0.3, prices.shape) * (prices > 0)
-    by_tracers = max(problem.tracer_bound(each) for each in (prices, prices * 0.7, noise))
-    return slots.bound_ms(grid, by_hops), slots.bound_ms(grid, by_tracers)
+def bounds(slots, grid):
+    """Return the bounds by hops, by branching, and by tracers that go on from a coarse grid."""
+    problem, coarse = slots.problem(grid), slots.grids[-1]
+    hops = slots.hop_program(problem, grid)
+    root = hops.iterate(40)
+    walks = slots.train_program(slots.problem(coarse), coarse)
+    walks.iterate(5)
+    walks.follow_tracers(problem)
+    by_tracers = walks.iterate(20) * coarse.slot_ms / grid.slot_ms
+    return [slots.bound_ms(grid, each) for each in (root, hops.branch(root, 4), by_tracers)]
 
 
-def test_no_plan_beats_either_bound_on_any_grid_or_horizon():
+def test_no_plan_beats_any_bound_on_any_grid_or_horizon():
     tight = beyond_alone = 0
     for seed in range(30):
         scenario = brute_force.congested(seed)
         least = brute_force.least_total(scenario, brute_force.all_completions(scenario))
         search, slots = slots_of(scenario)
         short = SlotGrid(slots.grids[0].slot_ms, slots.grids[0].slots // 2)
-        best = max(max(bounds(slots, grid, seed)) for grid in (*slots.grids, short))
+        best = max(max(bounds(slots, grid)) for grid in (*slots.grids, short))
         assert best <= least + 1e-9
         tight += best >= least - 1e-9
         beyond_alone += best > search.bound_ms + 1e-9
@@ -56,7 +58,7 @@ def test_the_search_never_gets_under_the_bounds_of_larger_cases(packets):
         search, slots = slots_of(scenario)
         search.bound_ms = 0  # So that it goes on below a false bound.
         search.begin_with(search.best)
-        assert max(bounds(slots, slots.grids[0], seed)) <= search.best.total_ms + 1e-9
+        assert max(bounds(slots, slots.grids[0])) <= search.best.total_ms + 1e-9
 
 
 def one_link(*deadlines_ms):
@@ -87,11 +89,18 @@ def test_a_timetable_is_a_valid_plan_and_beats_the_first_one():
     scenario = crowded(30)
     search, slots = slots_of(scenario)
     timetabler = Timetabler(slots, train_grid(slots, 0.5), Watch(60), 0.5)
-    *_, legs = timetabler.negotiate(sum(search.alone_ms), random.Random(0))
-    solution = search.builder.adopt(legs, timetabler.grid.slot_ms, 0)
-    plan = timed(scenario, solution.choices(), "cg")
+    forms = []
+
+    def play(legs):
+        forms.append(search.builder.adopt(legs, timetabler.grid.slot_ms, 0))
+        return forms[-1].total_ms
+
+    timetabler.negotiate(0.1, 0, play)
+    best = min(forms, key=lambda form: form.total_ms)
+    plan = timed(scenario, best.choices(), "cg")
     validate(plan)
-    assert plan.total_ms == solution.total_ms < search.best.total_ms
+    assert plan.total_ms == best.total_ms < search.best.total_ms
+    assert any(len(hop.lanes) == 2 for each in plan.chains for hop in each.hops)
 
 
 @pytest.mark.parametrize("forward", ["batch", "window"])
