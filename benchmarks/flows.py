@@ -130,12 +130,14 @@ class Bench(ExitStack):
     """Keeps one emulation for as long as the scenario stays the same."""
 
     scenario: Scenario | None = None
+    dilation = 1.0
 
     def play(self, plan: Plan, traffics: Sequence[FlowTraffic]) -> list[FlowRun]:
         """Return a run for each traffic."""
         if plan.scenario != self.scenario:
             self.close()
-            self.network = self.enter_context(Emulation(plan.scenario, QUICK, Setup(dilation=1)))
+            setup = Setup(dilation=self.dilation)
+            self.network = self.enter_context(Emulation(plan.scenario, QUICK, setup))
             self.scenario = plan.scenario
         one_lane = one_lane_planner(plan.scenario, PLANNING)
         return [play_on(self.network, prepare(traffic, plan, one_lane)) for traffic in traffics]
@@ -211,6 +213,7 @@ def main() -> None:
     parser.add_argument("--seconds", type=float, help="for which flows start, in each play")
     parser.add_argument("--congestion", default="cubic", help="TCP's congestion control")
     parser.add_argument("--handshake", action="store_true", help="time the handshakes too")
+    parser.add_argument("--dilation", type=float, default=1, help="above 1, cores limit less")
     parser.add_argument("--save", type=Path, metavar="DIR", help="keep each run, for a report")
     arguments = parser.parse_args()
     chosen = set()
@@ -226,6 +229,7 @@ def main() -> None:
     )
     missed, warnings = False, []
     with Bench() as bench:
+        bench.dilation = arguments.dilation
         for name in filter(chosen.__contains__, CASES):
             case = CASES[name]
             runs, baselines = measure(bench, case, arguments)

@@ -6,13 +6,14 @@ At low dilation, waking a core and refilling its caches cost more than forwardin
 import os
 import random
 import subprocess
+import sys
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 _MOST_CORES = 8
 _CGROUP = Path("/sys/fs/cgroup")
-_SPIN = ["sh", "-c", "while :; do :; done"]
+_SPIN = [sys.executable, "-IS", str(Path(__file__).with_name("idler.py"))]
 
 
 def has_quota(cgroup: Path = _CGROUP) -> bool:

@@ -73,3 +73,6 @@ def warnings_on(variant: VariantRun, offered_mbps: float) -> Iterator[str]:
     late_ms = variant.noise["late_p99_ms"]
     if late_ms > _TOLERATED_LATENESS * variant.overall.median_ms:
         yield f"the generator started 1% of the flows {late_ms:.2g} ms late or more"
+    stall_ms = variant.noise.get("link_stall_ms", 0)
+    if stall_ms > variant.overall.mean_ms:
+        yield f"the machine held the links up for {stall_ms:.0f} ms, longer than a mean flow takes"

@@ -2,9 +2,11 @@ import os
 import subprocess
 import threading
 import time
+from types import SimpleNamespace
 
 import pytest
 
+from mininet_scripts import idler
 from mininet_scripts.cores import has_quota, steady_cores
 from mininet_scripts.usage import Usage, core_times, machine_limits
 
@@ -82,3 +84,23 @@ def test_a_programs_time_on_a_core_keeps_that_of_threads_that_have_ended():
     thread.start()
     thread.join()
     assert core_times(os.getpid())[0] - before >= 0.05
+
+
+@pytest.mark.parametrize(("share_after", "ends_s"), [(0, 2.425), (0.1, 2.472)])
+def test_the_idle_loop_steps_aside_well_before_the_kernel_would_step_in(
+    monkeypatch, share_after, ends_s
+):
+    clock = SimpleNamespace(now=0.0)
+
+    def monotonic():
+        clock.now += 0.0005
+        return clock.now
+
+    def thread_time():
+        return min(clock.now, 2) + share_after * max(0, clock.now - 2)
+
+    monkeypatch.setattr(
+        idler, "time", SimpleNamespace(monotonic=monotonic, thread_time=thread_time)
+    )
+    idler.spin_until_starved()
+    assert clock.now == pytest.approx(ends_s, abs=0.005)

@@ -150,3 +150,5 @@ def test_figures_by_size_class_count_unfinished_flows_and_warn():
     assert "1 of 102 flows did not finish (reset: 1)" in unfinished
     assert "node d is overloaded" in overloaded
     assert "6 ms late" in late
+    stalled = variant.replace(noise=variant.noise | {"link_stall_ms": 120})
+    assert "held the links up for 120 ms" in [*warnings_on(stalled, offered_mbps=11)][-1]
