@@ -15,7 +15,7 @@ from topologies.network import Link, Network, Node
 if TYPE_CHECKING:
     from chainlane.comparisons.results import Comparison
     from chainlane.files.results import load_result
-    from chainlane.report import write_figures, write_report
+    from chainlane.report import write_figures, write_perfetto, write_report
     from controller.flows.results import FlowRun
     from optimizer.run import Run
 
@@ -46,6 +46,7 @@ __all__ = [
     "run",
     "validate",
     "write_figures",
+    "write_perfetto",
     "write_report",
 ]
 
@@ -56,6 +57,7 @@ _LAZY = {
     "Run": "optimizer.run",
     "load_result": "chainlane.files.results",
     "write_figures": "chainlane.report",
+    "write_perfetto": "chainlane.report",
     "write_report": "chainlane.report",
 }
 

@@ -12,6 +12,7 @@ Key = Sequence[tuple[Shape | None, str]]
 """Samples, each 18 wide and centred on y = 0, with their meanings."""
 
 _ROWS_PER_SCALE = 30
+_THINNEST = 0.8
 
 
 def swatch(fill: str, stroke: str | None = None, dash: tuple[float, ...] = ()) -> Box:
@@ -53,11 +54,20 @@ class Row:
 
 
 class Chart:
-    """Rows against one horizontal scale, each with a name at the left and a note at the right."""
+    """Rows against one horizontal scale, each with a name at the left and a note at the right.
+
+    A page can zoom one that is `timed`: web/zoom.js finds its parts by their data.
+    """
 
     def __init__(
-        self, names: Sequence[str], notes: Sequence[str], most: float, width: float
+        self,
+        names: Sequence[str],
+        notes: Sequence[str],
+        most: float,
+        width: float,
+        timed: bool = False,
     ) -> None:
+        self._timed = timed
         self.names = [shorten(name, width * 0.27, 12) for name in names]
         self.notes, self.width = notes, width
         self.most = most * 1.01 if most > 1e-9 else 1
@@ -83,7 +93,10 @@ class Chart:
     ) -> Box:
         """Return a bar that stays visible however short it is."""
         start, end = map(self.x, span)
-        return Box(start, y, max(end - start, 0.8), h, fill, stroke, 0.8, dash)
+        w = max(end - start, _THINNEST)
+        return Box(
+            start, y, w, h, fill, stroke, 0.8, dash, 0, None if w > _THINNEST else end - start
+        )
 
     def figure(self, title: str, rows: Sequence[Row], axis: str, key: Key = ()) -> Figure:
         """Put the rows in their frame."""
@@ -104,18 +117,26 @@ class Chart:
             shapes += self._scale(marks, y + 11)
             y += 22
         shapes.append(Text((self.left + self.right) / 2, y + 6, axis, anchor="middle"))
+        shapes += self._marked([], axis=f"{self.left} {self.right} {self.most}")
         return Figure(title, self.width, y + 20, shapes)
 
     def _scale(self, marks: list[float], y: float) -> list[Shape]:
-        return [Text(self.x(mark), y, number(mark), 11, palette.MUTED, "middle") for mark in marks]
+        values = [
+            Text(self.x(mark), y, number(mark), 11, palette.MUTED, "middle") for mark in marks
+        ]
+        return self._marked(values, scale="")
+
+    def _marked(self, shapes: Sequence[Shape], **data: str) -> list[Shape]:
+        return [ShapeGroup(shapes, data=data)] if self._timed else list(shapes)
 
     def _row(self, i: int, row: Row, y: float, marks: list[float]) -> ShapeGroup:
         middle = row.height / 2
+        grid = [Box(self.x(mark) - 0.5, 0, 1, row.height, palette.GRID) for mark in marks]
         shapes: list[Shape] = [
             Box(4, 0, self.width - 8, row.height, palette.PAPER if i % 2 else palette.STRIPE),
-            *(Box(self.x(mark) - 0.5, 0, 1, row.height, palette.GRID) for mark in marks),
+            *self._marked(grid, grid=""),
             Text(self.left - 9, middle, self.names[i], anchor="end"),
-            *row.shapes,
+            *self._marked(row.shapes, timed=""),
             Text(self.width - 10, middle, self.notes[i], 11.5, palette.MUTED, "end"),
         ]
         return ShapeGroup(shapes, row.tooltip, row.data, (0, y))

@@ -15,7 +15,7 @@ from topologies.normalize import counted
 MOST_LINKS = 20
 _BAR = palette.tint(palette.SKY, 0.6)
 _PARTS = (
-    ("held_ms", "held", "H", palette.GRID),
+    ("held_ms", "held back", "H", palette.GRID),
     ("transfer_ms", "transfer", "T", palette.SKY),
     ("queueing_ms", "queueing", "Q", palette.ORANGE),
     ("waiting_ms", "waiting for a node", "W", palette.WAIT),

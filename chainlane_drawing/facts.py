@@ -66,11 +66,11 @@ class Load:
 
 
 class Facts:
-    """A valid plan, with the time of each packet and window."""
+    """A valid plan, with the time of each packet and window: its own, or measured `traces`."""
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: Plan, traces: list[Trace] | None = None) -> None:
         self.plan, self.scenario = plan, plan.scenario
-        self.traces: list[Trace] = traces_of(plan)
+        self.traces: list[Trace] = traces or traces_of(plan)
         self.end_ms = max((trace.completion_ms for trace in self.traces), default=0)
 
     def transfers(self, c: int) -> list[list[LaneSpan]]:

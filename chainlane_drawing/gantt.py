@@ -22,7 +22,7 @@ def chains_chart(facts: Facts, width: float = 1100, marked: int | None = None) -
     """One row a chain: its lanes above, its windows and waits below."""
     chains = facts.plan.chains
     notes = [number(chain.completion_ms) for chain in chains]
-    chart = Chart([chain.name for chain in chains], notes, facts.end_ms, width)
+    chart = Chart([chain.name for chain in chains], notes, facts.end_ms, width, timed=True)
     rows = [_chain_row(chart, facts, c) for c in range(len(chains))]
     if marked is not None and len(rows) > 1:
         y = rows[marked].height / 2
@@ -42,7 +42,8 @@ def chain_chart(facts: Facts, c: int, width: float = 480) -> Figure:
         f"{s.name} ×{len(s.arrivals)}" if isinstance(s, LaneSpan) else f"{s.type} on {s.node}"
         for s in steps
     ]
-    chart = Chart(names, [number(s.span[1]) for s in steps], facts.traces[c].completion_ms, width)
+    ends = [number(step.span[1]) for step in steps]
+    chart = Chart(names, ends, facts.traces[c].completion_ms, width, timed=True)
     rows = []
     for step in steps:
         if isinstance(step, LaneSpan):
@@ -62,7 +63,7 @@ def nodes_chart(facts: Facts, width: float = 1100) -> Figure:
     """One row a node: which chain holds it when."""
     hosted = {node: functions for node, functions in facts.hosted.items() if functions}
     notes = [f"{facts.busy_ms(node) / (facts.end_ms or 1):.0%} busy" for node in hosted]
-    chart = Chart(list(hosted), notes, facts.end_ms, width)
+    chart = Chart(list(hosted), notes, facts.end_ms, width, timed=True)
     rows = []
     for functions in hosted.values():
         shapes: list[Shape] = []

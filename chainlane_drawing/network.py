@@ -13,7 +13,10 @@ from chainlane_drawing.text import number, shorten, width_of
 from topologies.network import Network, Node
 from topologies.normalize import counted
 
-_KEY_HEIGHT = 42
+_KEY_HEIGHT, _NARROW_KEY_HEIGHT = 42, 78
+NARROW_WIDTH = 380
+"""Of a figure for a phone."""
+_MOST_NARROW_NODES = 40
 NODE_KEY: Key = (
     (dot((9, 0), 5.5, palette.PAPER, palette.MUTED), "switch"),
     (Box(3, -6, 12, 12, palette.WINDOW, radius=3), "runs functions"),
@@ -21,10 +24,10 @@ NODE_KEY: Key = (
 
 
 class Map:
-    """Nodes, links and names in their places."""
+    """Nodes, links and names in their places. A `narrow` map is for a phone, if it is not large."""
 
-    def __init__(self, network: Network) -> None:
-        self.network = network
+    def __init__(self, network: Network, narrow: bool = False) -> None:
+        self.network, self.narrow = network, narrow
         size = len(network.nodes)
         widest = max(width_of(name, 11.5, bold=True) for name in network.node)
         self.names_inside = size <= 30 and widest <= 28
@@ -36,6 +39,11 @@ class Map:
             self.height = min(max(435, self.width // 3), 700)
         side, top = 56, 48
         apart = 76 if self.names_inside else 64 if size <= 100 else 36
+        self._key_height = _KEY_HEIGHT
+        if narrow and size <= _MOST_NARROW_NODES:
+            widest_tier = max(map(len, tiers), default=0) * (min(widest, 90) + 16)
+            self.width = round(min(self.width, max(NARROW_WIDTH, widest_tier)))
+            side, apart, self._key_height = 30, round(apart * 0.85), _NARROW_KEY_HEIGHT
         placed = positions(network, self.width - 2 * side, self.height - 2 * top, apart)
         self.at = {name: (x + side, y + top) for name, (x, y) in placed.items()}
         self.room = Room(self.width, self.height)
@@ -61,7 +69,7 @@ class Map:
             ShapeGroup(overlay, data={"layer": "overlay"}),
             ShapeGroup(list(self.names.values()), data={"layer": "names"}),
         ]
-        return Figure(title, self.width, self.height + _KEY_HEIGHT, shapes)
+        return Figure(title, self.width, self.height + self._key_height, shapes)
 
     def key(self, key: Key) -> list[Shape]:
         """Return a key for the strip under the map."""

@@ -9,7 +9,7 @@ from markupsafe import Markup
 
 from chainlane_drawing import charts, gantt, overlays
 from chainlane_drawing.facts import Facts
-from chainlane_drawing.network import NODE_KEY, Map, describe
+from chainlane_drawing.network import NARROW_WIDTH, NODE_KEY, Map, describe
 from chainlane_drawing.shapes import Figure
 from chainlane_drawing.svg import to_layer, to_svg
 from chainlane_drawing.text import number, printable
@@ -18,7 +18,7 @@ from topologies.normalize import counted
 
 
 def asset(name: str) -> str:
-    """Return `viewer.css` or `viewer.js`."""
+    """Return `viewer.css`, `viewer.js` or `zoom.js`."""
     return (files(__package__) / "web" / name).read_text(encoding="utf-8")
 
 
@@ -54,7 +54,8 @@ def bare_network(network: Map) -> Markup:
 
 def chain_detail(network: Map, facts: Facts, c: int) -> Markup:
     """One chain's overlay for the map, its schedule and its lanes."""
-    overlay, schedule = overlays.lanes_of(network, facts, c), gantt.chain_chart(facts, c)
+    overlay = overlays.lanes_of(network, facts, c)
+    schedule = gantt.chain_chart(facts, c, NARROW_WIDTH if network.narrow else 480)
     return Markup(_panels().chain(c, facts, overlay, schedule))
 
 
@@ -72,10 +73,12 @@ def explorer(network: Map, facts: Facts, *, live: bool = False) -> Markup:
     details["all"] = _panels().overview(facts, overview)
     drawing = network.figure(f"Network of {describe(network.network)}", shown)
     picked = "all" if featured is None else str(featured)
-    return Markup(_panels().explorer(facts, drawing, picked, details, gantt.chains_chart(facts)))
+    schedule = gantt.chains_chart(facts, NARROW_WIDTH if network.narrow else 1100)
+    return Markup(_panels().explorer(facts, drawing, picked, details, schedule, network.narrow))
 
 
-def measurement(run: Run) -> Markup:
+def measurement(run: Run, narrow: bool = False) -> Markup:
     """A run's totals and warnings, and its chains against their predictions."""
-    figures = charts.measured_chart(run, 550), charts.breakdown_chart(run, 550)
+    width = NARROW_WIDTH if narrow else 550
+    figures = charts.measured_chart(run, width), charts.breakdown_chart(run, width)
     return Markup(_panels().measurement(run, *figures))

@@ -33,6 +33,8 @@ class Box:
     width: float = 1
     dash: tuple[float, ...] = ()
     radius: float = 0
+    true_w: float | None = None
+    """Of a bar that is drawn wider, so that it can be seen."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -26,8 +26,11 @@ def to_layer(shapes: Sequence[Shape]) -> Markup:
     return Markup(f"<svg data-overlay>{_all(shapes)}</svg>")
 
 
-def _n(value: float) -> str:
-    return f"{value:.1f}".removesuffix(".0")
+def _n(value: float, fine: bool = False) -> str:
+    """Write a length. What a page can stretch is `fine`."""
+    return (
+        f"{value:.3f}".rstrip("0").removesuffix(".") if fine else f"{value:.1f}".removesuffix(".0")
+    )
 
 
 def _text(text: str) -> str:
@@ -43,22 +46,24 @@ def _paint(shape: Line | Box) -> str:
     return paint
 
 
-def _all(shapes: Sequence[Shape]) -> str:
-    return "".join(map(_one, shapes))
+def _all(shapes: Sequence[Shape], fine: bool = False) -> str:
+    return "".join(_one(shape, fine) for shape in shapes)
 
 
-def _one(shape: Shape) -> str:
+def _one(shape: Shape, fine: bool) -> str:
     match shape:
         case Line():
-            points = " ".join(f"{_n(x)},{_n(y)}" for x, y in shape.points)
+            points = " ".join(f"{_n(x, fine)},{_n(y)}" for x, y in shape.points)
             return f'<path d="M{points}{"Z" if shape.fill else ""}" {_paint(shape)}/>'
         case Box():
-            place = f'x="{_n(shape.x)}" y="{_n(shape.y)}"'
-            size = f'width="{_n(shape.w)}" height="{_n(shape.h)}"'
+            place = f'x="{_n(shape.x, fine)}" y="{_n(shape.y)}"'
+            size = f'width="{_n(shape.w, fine)}" height="{_n(shape.h)}"'
+            if fine and shape.true_w is not None:
+                size += f' data-width="{_n(shape.true_w, fine)}"'
             corner = f' rx="{_n(shape.radius)}"' if shape.radius else ""
             return f"<rect {place} {size}{corner} {_paint(shape)}/>"
         case Text():
-            font = f'x="{_n(shape.x)}" y="{_n(shape.baseline)}" font-size="{_n(shape.size)}"'
+            font = f'x="{_n(shape.x, fine)}" y="{_n(shape.baseline)}" font-size="{_n(shape.size)}"'
             if shape.anchor != "start":
                 font += f' text-anchor="{shape.anchor}"'
             if shape.bold:
@@ -72,4 +77,5 @@ def _one(shape: Shape) -> str:
             if any(shape.shift):
                 marks += f' transform="translate({_n(shape.shift[0])} {_n(shape.shift[1])})"'
             tooltip = f"<title>{_text(shape.tooltip)}</title>" if shape.tooltip else ""
-            return f"<g{marks}>{tooltip}{_all(shape.shapes)}</g>"
+            inner = _all(shape.shapes, fine or "timed" in shape.data)
+            return f"<g{marks}>{tooltip}{inner}</g>"

@@ -18,7 +18,8 @@ Viewer.offerSaving(document);
 
 def page(sections: list[Section], flows: list[FlowSection], title: str) -> str:
     """Return a page that loads nothing, and may run no script but its own."""
-    style, script = panels.asset("viewer.css"), panels.asset("viewer.js") + _START
+    style = panels.asset("viewer.css")
+    script = panels.asset("zoom.js") + panels.asset("viewer.js") + _START
     policy = (
         f"default-src 'none'; style-src {_hash(style)}; script-src {_hash(script)}; "
         "img-src blob: data:; base-uri 'none'; form-action 'none'"

@@ -1,4 +1,4 @@
-"""Write a report or its figures."""
+"""Write a report, its figures, or a trace."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from os import PathLike
@@ -9,6 +9,7 @@ from chainlane.files.results import Result, load_result
 from chainlane.report.figures import figures_of
 from chainlane.report.flows import FlowSection
 from chainlane.report.page import page
+from chainlane.report.perfetto import trace_of
 from chainlane.report.sections import Section, sections_of
 from chainlane_drawing.svg import to_svg
 from controller.flows.results import FlowRun
@@ -24,12 +25,12 @@ def write_report(
     results: Results, path: str | PathLike[str], *, title: str = "Chainlane report"
 ) -> None:
     """Write one HTML page that needs no other file and no network."""
-    target, named = Path(path), _named(results)
-    require_writable(target)
-    for _, source in named:
-        if isinstance(source, str | PathLike) and Path(source).resolve() == target.resolve():
-            raise InputError(f"cannot write {target}: it is one of the files to report on")
-    write_text(target, page(*_sections(named), title))
+    write_text(Path(path), page(*_read_for(Path(path), results), title))
+
+
+def write_perfetto(results: Results, path: str | PathLike[str]) -> None:
+    """Write one trace that Perfetto opens: each lane, packet, window and flow in time."""
+    write_text(Path(path), trace_of(*_read_for(Path(path), results)))
 
 
 def write_figures(
@@ -63,6 +64,15 @@ def write_figures(
 
                 write_bytes(written[-1], paint(figure, file_format))
     return written
+
+
+def _read_for(target: Path, results: Results) -> tuple[list[Section], list[FlowSection]]:
+    named = _named(results)
+    require_writable(target)
+    for _, source in named:
+        if isinstance(source, str | PathLike) and Path(source).resolve() == target.resolve():
+            raise InputError(f"cannot write {target}: it is one of the files to report on")
+    return _sections(named)
 
 
 def _named(results: Results) -> list[tuple[str, Source]]:

@@ -1,4 +1,4 @@
-// What the report and the dashboard share: picking a chain, and saving a figure.
+// What the report and the dashboard share: picking a chain, and saving a figure. It needs zoom.js.
 "use strict";
 
 const Viewer = (() => {
@@ -34,6 +34,7 @@ const Viewer = (() => {
     for (const figure of root.querySelectorAll("figure[data-name]:not(:has(.save))")) {
       const bar = document.createElement("div");
       bar.className = "save";
+      bar.append(...Zoom.controlsFor(figure));
       for (const format of ["svg", "png"]) {
         const button = document.createElement("button");
         button.type = "button";
@@ -111,5 +112,5 @@ const Viewer = (() => {
     return pick;
   }
 
-  return { attach, offerSaving };
+  return { attach, download, offerSaving };
 })();

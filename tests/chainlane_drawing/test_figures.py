@@ -29,13 +29,14 @@ def words(shapes):
 
 def reader(figure):
     """Return a function that reads an x off the figure's printed scale, as a person would."""
-    marks = [s for s in figure.shapes if isinstance(s, Text) and s.text[0].isdigit()]
+    frame = [s for s in figure.shapes if s not in rows(figure)]
+    marks = [text for text in plain(frame, Text) if text.text[0].isdigit()]
     zero, last = marks[0], marks[-1]
     return lambda x: round((x - zero.x) / (last.x - zero.x) * float(last.text), 6)
 
 
 def rows(figure):
-    return [s for s in figure.shapes if isinstance(s, ShapeGroup) and s.shift[0] == 0]
+    return [s for s in figure.shapes if isinstance(s, ShapeGroup) and s.shift[0] == 0 < s.shift[1]]
 
 
 def spans(figure, row, *fills):

@@ -9,7 +9,7 @@ from PIL import Image
 
 from chainlane.cli.main import main
 from chainlane.comparisons.results import Comparison, Entry
-from chainlane.report import write_figures, write_report
+from chainlane.report import write_figures, write_perfetto, write_report
 from chainlane.report.figures import figures_of
 from chainlane.report.painting import MissingLetters, paint
 from chainlane.report.sections import sections_of
@@ -40,12 +40,15 @@ def chainlane(tmp_path, monkeypatch, capsys):
 
 
 def test_the_command_writes_the_page_and_each_figure_in_each_format(chainlane, tmp_path):
-    assert chainlane("run.json -o out/page.html --figures out")[0] == 0
+    assert chainlane("run.json -o out/page.html --figures out --perfetto out/trace.json")[0] == 0
     names = (
         "network bound schedule nodes links measured breakdown lanes-video schedule-video overview"
     )
     figures = {f"{name}.{kind}" for name in names.split() for kind in ("svg", "png", "pdf")}
-    assert {path.name for path in (tmp_path / "out").iterdir()} == figures | {"page.html"}
+    assert {path.name for path in (tmp_path / "out").iterdir()} == figures | {
+        "page.html",
+        "trace.json",
+    }
     assert Image.open("out/schedule.png").width == 2250
     pdf = (tmp_path / "out/schedule.pdf").read_bytes()
     assert pdf.startswith(b"%PDF") and b"/Type3" not in pdf and b"/Subtype /Image" not in pdf
@@ -65,6 +68,8 @@ def test_several_files_are_compared_and_their_figures_kept_apart(chainlane, tmp_
         ("plan.json -o run.json", "HTML page"),
         ("plan.json -o page.pdf", "--figures"),
         ("plan.json -o absent/page.html --figures f", "does not exist"),
+        ("plan.json -o absent/page.html --perfetto trace.json", "does not exist"),
+        ("plan.json --perfetto plan.json", "one of the files"),
         ("plan.json --format png", "--figures"),
         ("plan.json --figures f --format gif", "svg, png, pdf"),
         ("plan.json --figures f --chain vidoe", "did you mean 'video'"),
@@ -153,3 +158,12 @@ def test_png_puts_a_shape_where_svg_does(tmp_path):
 def test_letters_that_no_font_has_get_a_warning():
     with pytest.warns(MissingLetters):
         paint(Figure("t", 80, 20, [Text(2, 10, "\U000e0100\U0010fffd")]), "png")
+
+
+def test_an_older_run_gives_its_prediction_and_a_damaged_timeline_an_error(tmp_path):
+    path, run = tmp_path / "trace.json", run_of(worked())
+    write_perfetto(run, path)
+    assert "chain video, predicted" in path.read_text() and "measured" not in path.read_text()
+    empty = {"departures": [], "arrivals": [], "windows": []}
+    with pytest.raises(InputError, match="timeline does not fit its plan"):
+        write_perfetto(run.replace(timeline=[empty, empty]), path)

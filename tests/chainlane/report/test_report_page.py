@@ -5,9 +5,15 @@ from PIL import Image
 from playwright.sync_api import expect
 
 from chainlane.comparisons.results import Comparison, Entry
-from chainlane.report import write_report
+from chainlane.files.results import load_result
+from chainlane.report import write_perfetto, write_report
+from controller.measurement.summary import summarize
+from optimizer.simulator import Trace
+from optimizer.timing import replay, traces_of
+from tests.chainlane.report import perfetto
 from tests.chainlane_drawing.browser import checked_page, chromium
 from tests.chainlane_drawing.samples import AWKWARD, awkward, run_of, seeded, worked
+from tests.commands import ROOT
 from topologies.builtin import atlanta
 
 
@@ -108,3 +114,63 @@ def test_a_narrow_screen_does_not_scroll_sideways(show):
     page = show(run_of(worked()))
     page.set_viewport_size({"width": 390, "height": 800})
     assert page.locator("html").evaluate("root => root.scrollWidth") <= 390
+
+
+def test_a_zoomed_schedule_keeps_its_bars_on_its_scale(show):
+    figure = show(worked()).locator("figure[data-name=schedule]")
+    scale, window = figure.locator("[data-scale] text"), figure.locator("[data-timed] > g")
+    window = window.filter(has_text="firewall on n2").locator("rect").first
+    whole, x_of = window.get_attribute("x"), "x => Number(x.getAttribute('x'))"
+    for _ in range(2):
+        figure.get_by_role("button", name="Zoom in").click()
+    figure.get_by_label("Move in time").fill("10")
+    # A quarter of the 15 ms is shown. The firewall's first window runs from 4 to 6 ms.
+    expect(scale.first).to_have_text("4")
+    four, six = (scale.get_by_text(ms, exact=True).evaluate(x_of) for ms in "46")
+    start, width = (float(window.get_attribute(name)) for name in ("x", "width"))
+    assert (start, start + width) == pytest.approx((four, six), abs=0.2) and width > 500
+    expect(figure.locator("[data-chain='1'] [data-timed] path")).to_be_hidden()
+    figure.get_by_role("button", name="Whole").click()
+    expect(scale.first).to_have_text("0")
+    assert float(window.get_attribute("x")) == pytest.approx(float(whole), abs=0.1)
+
+
+def test_perfetto_reads_a_run_a_plan_and_flows_with_no_complaint(browser, tmp_path):
+    plan = replay(worked())
+    slower = [
+        Trace(
+            *([[1.1 * ms for ms in hop] for hop in part] for part in (x.departures, x.arrivals)),
+            [[(1.1 * start, 1.1 * end) for start, end in spans] for spans in x.windows],
+        )
+        for x in traces_of(plan)
+    ]
+    run, flows = summarize(plan, [slower], 1, {}), load_result(ROOT / "tests/formats/2/flows.json")
+    write_perfetto({"run": run, "odd": awkward(), "tcp": flows}, tmp_path / "trace.json")
+    found = perfetto.query(
+        browser,
+        (tmp_path / "trace.json").read_bytes(),
+        faults="SELECT json_quote(name) AS row FROM stats WHERE value > 0 AND severity != 'info'",
+        slices="""SELECT json_array(p.name, t.name, s.name, ts, dur, depth) AS row FROM slice s
+            JOIN thread_track k ON k.id = track_id JOIN thread t USING (utid)
+            JOIN process p USING (upid) WHERE dur != 0""",
+        flows="SELECT dur AS row FROM slice WHERE name GLOB 'flow of *'",
+    )
+    assert found["faults"] == []
+    ms = {(*x[:3], round(x[3] / 1e6, 3), round(x[4] / 1e6, 3)) for x in found["slices"]}
+    video = plan.chains[0].completion_ms
+    assert ("run: chain video, predicted", "batch", "video", 0, video) in ms
+    assert ("run: chain video, measured", "batch", "video", 0, round(1.1 * video, 3)) in ms
+    start, end = slower[1].windows[0][0]
+    assert (
+        "run: nodes, measured",
+        "n2",
+        "voice: dpi",
+        round(start, 3),
+        round(end - start, 3),
+    ) in ms
+    # Perfetto itself leaves an escaped backslash doubled.
+    groups = {x[0].replace("\\\\", "\\") for x in ms}
+    assert {f"odd: chain {name}, planned" for name in AWKWARD} <= groups
+    assert all(duration > 0 and depth == 0 for *_, duration, depth in found["slices"])
+    times = sorted(outcome.ms for variant in flows.variants for outcome in variant.outcomes)
+    assert sorted(ns / 1e6 for ns in found["flows"]) == pytest.approx(times, abs=1e-3)
