@@ -76,7 +76,7 @@ class Service:
             self.coordinator, self.deployer, self.store, self.emulation, settings.datapath
         )
         self.load = LoadMeter(self.discovery)
-        self.traffic = LiveTraffic()
+        self.traffic = LiveTraffic(lambda: self.deployer.state.intent.scenario.chains)
         self.agents.on_counted = self.traffic.note
         self.overload = OverloadWatch(self.traffic.rates, self.deployer, self.coordinator)
         self.previews = Previews(self)

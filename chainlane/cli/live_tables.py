@@ -31,6 +31,9 @@ def _print_differences(change: Answer) -> None:
         print_table(("chain", "change", ""), rows)
     else:
         print("No chain moves." if edits else "No chain changes.")
+    for loss in change.get("lost_state", ()):
+        where = f"In chain {loss['chain']}, {loss['type']} on {loss['node']}"
+        print(f"{where} loses {loss['state']}: {loss['cause']}.")
     if loads := change.get("loads", ())[:_MOST_LOADS]:
         print()
         shares = ((x["name"], f"{x['before']:.0%}", f"{x['after']:.0%}") for x in loads)
@@ -190,15 +193,20 @@ def print_chain(chain: Answer, events: Sequence[Answer]) -> None:
     if chain["functions"]:
         print()
         numbered = enumerate(chain["functions"], 1)
-        rows = ((i, f["type"], f["node"], _counts(f["counters"]) or None) for i, f in numbered)
-        print_table((">", "function", "node", "counters"), rows)
+        rows = (
+            (i, f["type"], f["node"], _counts(f["counters"]) or None, _remarks(f))
+            for i, f in numbered
+        )
+        print_table((">", "function", "node", "counters", ""), rows)
+    for function in (function for function in chain["functions"] if function["log"]):
+        print(f"{function['type']} logs to {printable(function['log'])} on {function['node']}.")
     for function, details in zip(chain["functions"], chain["details"], strict=True):
         _print_details(function["type"], details)
     packets = chain["definition"]["packets"]
     lanes = [
-        (lane_name(h, k), f"{len(lane['packets']) / packets:.0%}", " → ".join(lane["path"]))
-        for h, hop in enumerate(chain["hops"])
-        for k, lane in enumerate(hop["lanes"])
+        (lane_name(h, k), _share(len(lane["packets"]) / packets), " → ".join(lane["path"]))
+        for h, hop in enumerate(chain["lanes"])
+        for k, lane in enumerate(hop)
     ]
     if lanes:
         print()
@@ -206,6 +214,22 @@ def print_chain(chain: Answer, events: Sequence[Answer]) -> None:
     if events:
         print()
         print_events(events[::-1])
+
+
+def _remarks(function: Answer) -> str:
+    remarks = (
+        function["fault"],
+        function["pinned"] and "pinned",
+        function["stays_for"] and f"stays for {function['stays_for']}",
+        function["moves_with"]
+        and not function["pinned"]
+        and f"moves with {function['moves_with']}",
+    )
+    return "; ".join(remark for remark in remarks if remark)
+
+
+def _share(share: float) -> str:
+    return f"{share:.0%}" if share else "spare"
 
 
 def _traffic_facts(chain: Answer) -> list[tuple[str, str]]:

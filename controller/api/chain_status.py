@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from controller.api.schemas import ChainDetail, ChainStatus, FunctionStatus
+from controller.api.function_status import RunningFunctions
+from controller.api.schemas import ChainDetail, ChainStatus
 from controller.deployment.health import Health
 from controller.errors import NotFound
 from controller.events.conditions import held_back
 from controller.planning.target import target
 from optimizer.plan import ChainPlan, Plan
-from optimizer.scenario import Chain
 from optimizer.timing import replay
 from topologies.errors import unknown
 
@@ -66,7 +66,7 @@ def chain_statuses(service: Service, health: Health) -> list[ChainStatus]:
     current = latest and plan and latest.plan.chains == plan.chains
     results = {c.name: c for c in latest.chains} if latest and current else {}
     traffic = service.traffic.of(chain.name for chain in chains if chain.match)
-    found = []
+    running, found = RunningFunctions(service), []
     for chain in chains:
         # A change can come into force between two of the readings above.
         reason = faults.get(chain.name, "it is not planned yet")
@@ -88,7 +88,7 @@ def chain_statuses(service: Service, health: Health) -> list[ChainStatus]:
                 measured_late_ms=result.late_ms if result else None,
                 match=chain.match,
                 symmetric=chain.symmetric,
-                functions=_functions(service, chain, nodes),
+                functions=running.statuses(chain),
                 traffic=traffic.get(chain.name),
             )
         )
@@ -97,39 +97,16 @@ def chain_statuses(service: Service, health: Health) -> list[ChainStatus]:
 
 def chain_detail(service: Service, name: str) -> ChainDetail:
     """Return one chain, with its definition, its lanes and what its functions have to show."""
-    plan, chains = service.deployer.plan, service.deployer.state.intent.scenario.chains
-    wanted = {chain.name: chain for chain in chains}
+    state = service.deployer.state
+    wanted = {chain.name: chain for chain in state.intent.scenario.chains}
     found = {chain.name: chain for chain in chain_statuses(service, service.deployer.health())}
     if name not in wanted.keys() & found.keys():
         raise NotFound(unknown("chain", name, wanted))
     now = found[name]
-    planned = next((chain for chain in plan.chains if chain.name == name), None) if plan else None
-    entries = [_entry(service, name, index, f) for index, f in enumerate(now.functions)]
+    installed = (x.lanes for x in state.rollout.active() if x.chain.name == name)
     return ChainDetail(
         **dict(now),
         definition=wanted[name],
-        hops=planned.hops if planned and not now.reason else (),
-        details=tuple(entry.get("details") for entry in entries),
+        lanes=next(installed, ()),
+        details=tuple(x.get("details") for x in RunningFunctions(service).entries(wanted[name])),
     )
-
-
-def _functions(
-    service: Service, chain: Chain, nodes: tuple[str, ...]
-) -> tuple[FunctionStatus, ...]:
-    counters = service.traffic.ledger.function
-    return tuple(
-        FunctionStatus(
-            type=function.type,
-            node=nodes[index] if len(nodes) == len(chain.functions) else None,
-            counters=counters((chain.name, index, function.type)),
-        )
-        for index, function in enumerate(chain.functions)
-    )
-
-
-def _entry(service: Service, chain: str, index: int, function: FunctionStatus) -> dict[str, Any]:
-    """Return what its agent last said of a function's newest instance."""
-    agent = service.agents.connected().get(function.node or "")
-    entries = agent.counters["functions"] if agent and agent.counters else []
-    key = chain, index, function.type
-    return next((x for x in entries[::-1] if (x["chain"], x["index"], x["type"]) == key), {})

@@ -138,6 +138,14 @@ def _of_chains(now: Status) -> Iterator[Metric]:
     }
     text = "By how much a chain misses its deadline, in model time"
     yield _family(_GAUGE, "chain_late_seconds", text, ["chain", "kind"], late)
+    up = {
+        (x.name, str(position), function.type): not function.fault
+        for x in now.chains
+        for position, function in enumerate(x.functions, 1)
+        if x.match and function.node
+    }
+    text = "0 while a function's program is down or starting"
+    yield _family(_GAUGE, "function_up", text, ["chain", "position", "type"], up)
     counts = {
         (x.name, str(position), function.type, name): count
         for x in now.chains

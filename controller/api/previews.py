@@ -13,9 +13,9 @@ from controller.api.schemas import ChangedPlan, LinkState, Preview, Proposal, Re
 from controller.errors import NotFound
 from controller.planning.changes import Change
 from controller.planning.intent import Intent
-from controller.planning.requests import Request
+from controller.planning.requests import Request, Result
 from optimizer.plan import Plan
-from optimizer.scenario import Chain
+from optimizer.scenario import Scenario, claims_of
 
 if TYPE_CHECKING:
     from controller.service import Service
@@ -39,13 +39,13 @@ class Previews:
         if proposal.restart:
             return self._of_restart(proposal.restart)
         service, request = self._service, self._request(proposal)
-        chains = service.deployer.state.intent.scenario.chains
+        before = service.deployer.state.intent.scenario
         result = actions.served(service, replace(request, dry_run=True))
 
         def confirm() -> ChangedPlan:
             return actions.changed(service, Request(request.reason, alone=result.confirm))
 
-        effects = tuple(_unguarded(chains, result.change))
+        effects = tuple(_unguarded(before, result))
         return self._kept(request.reason, result.plan, result.change, effects, confirm)
 
     def confirm(self, number: int) -> ChangedPlan:
@@ -137,10 +137,16 @@ class Previews:
         )
 
 
-def _unguarded(chains: tuple[Chain, ...], change: Change) -> Iterator[str]:
-    """Name the chains that go, and the traffic that they let go of."""
-    edited = set(change.edits)
-    for chain in chains:
-        if f"chain {chain.name}: removed" in edited:
-            bare = ", and its traffic then passes no function, unless another chain takes it"
-            yield f"Chain {chain.name!r} is deleted{bare if chain.match else ''}."
+def _unguarded(before: Scenario, result: Result) -> Iterator[str]:
+    """Name the chains that go, and those that let go of some of their traffic."""
+    edited_parts = set(result.change.edits)
+    after = {chain.name: chain for chain in result.plan.scenario.chains}
+    bare = "then passes no function, unless another chain takes it"
+    for chain in before.chains:
+        if f"chain {chain.name}: removed" in edited_parts:
+            traffic = f", and its traffic {bare}" if chain.match else ""
+            yield f"Chain {chain.name!r} is deleted{traffic}."
+        elif (edited := after.get(chain.name, chain)) != chain:
+            had, has = (claims_of([x], before.topology) for x in (chain, edited))
+            if not all(any(a.traffic.common(b.traffic) == a.traffic for b in has) for a in had):
+                yield f"Chain {chain.name!r} no longer takes some of its traffic, which {bare}."

@@ -10,7 +10,7 @@ from controller.flows.traffic import FlowTraffic
 from controller.measurement.live import ChainTraffic
 from controller.planning.changes import Change
 from optimizer.interface import Backend, SolverName
-from optimizer.plan import Hop, Plan
+from optimizer.plan import Lane, Plan
 from optimizer.run import MOST_REPEATS, Datapath, Run
 from optimizer.scenario import Chain, Match, Scenario
 from topologies.network import Frozen, Name
@@ -252,8 +252,13 @@ class FunctionStatus(Frozen):
     """A chain's function as it is now."""
 
     type: str
-    node: str | None = Field(description="Null while the chain is down")
+    node: str | None = Field(description="Null while the chain is not planned")
     counters: dict[str, int] = Field(description="Its own, over all moves and restarts")
+    pinned: bool = Field(default=False, description="The chain names its node")
+    moves_with: str | None = Field(default=None, description="The state that follows it")
+    stays_for: str | None = Field(default=None, description="The state that keeps it on its node")
+    fault: str | None = Field(default=None, description="Why it takes no packets now")
+    log: str | None = Field(default=None, description="Its program's output, on its node's host")
 
 
 class ChainStatus(Frozen):
@@ -281,7 +286,9 @@ class ChainDetail(ChainStatus):
     """A chain with all that is known of it."""
 
     definition: Chain
-    hops: tuple[Hop, ...] = Field(description="As planned. There are none while it is down")
+    lanes: tuple[tuple[Lane, ...], ...] = Field(
+        description="By hop, as installed. One with no packets is a spare"
+    )
     details: tuple[Any, ...] = Field(description="What each function shows beside its counters")
 
 

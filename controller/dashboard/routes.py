@@ -11,20 +11,25 @@ from pathlib import PurePath
 from flask import Blueprint, Response, abort, jsonify, request
 from pydantic import ConfigDict, Field, ValidationError
 
-from chainlane_drawing import panels
+from chainlane_drawing import panels, perfetto
 from chainlane_drawing.facts import Facts
 from chainlane_drawing.network import Map
+from controller.dashboard.forms import ChainForm, chain_of, form_of
 from optimizer.errors import InvalidPlan
 from optimizer.plan import Plan
 from optimizer.run import Run
+from optimizer.scenario import Chain
 from optimizer.validate import validate
+from topologies.errors import InputError
 from topologies.network import Frozen, Network
 from topologies.parsing.binding import explain
+from vnf_agent import functions
 
 blueprint = Blueprint("dashboard", __name__)
 
-_SHARED = ("viewer.css", "viewer.js")
-_OWN = ("dashboard.css", "api.js", "dom.js", "live.js", "main.js", "plans.js")
+_SHARED = ("viewer.css", "viewer.js", "zoom.js")
+_WEB = files(__package__) / "web"
+_OWN = tuple(file.name for file in _WEB.iterdir() if file.name.endswith((".css", ".js")))
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
 _HEADERS = {
     "Content-Security-Policy": (
@@ -47,9 +52,15 @@ class _AnsweredRun(Run):
     model_config = ConfigDict(extra="ignore")
 
 
+class _AnsweredChain(Frozen):
+    model_config = ConfigDict(extra="ignore")
+    definition: Chain
+
+
 class _PlanRequest(Frozen):
     network: Network = Field(description="With the links that are down, which a plan leaves out")
     plan: _AnsweredPlan | None = None
+    narrow: bool = Field(default=False, description="For a phone")
 
 
 @blueprint.get("/")
@@ -86,7 +97,36 @@ def draw_chain(chain: int) -> Response:
 @blueprint.post("/v1/dashboard/run")
 def draw_run() -> Response:
     """A measurement."""
-    return jsonify(html=panels.measurement(_AnsweredRun.model_validate_json(request.get_data())))
+    run = _AnsweredRun.model_validate_json(request.get_data())
+    return jsonify(html=panels.measurement(run, narrow="narrow" in request.args))
+
+
+@blueprint.post("/v1/dashboard/perfetto")
+def export_run() -> Response:
+    """A measurement as a trace."""
+    run, file = _AnsweredRun.model_validate_json(request.get_data()), perfetto.TraceFile()
+    validate(run.plan)
+    perfetto.add_run(file, run)
+    return Response(file.text(), mimetype="application/json")
+
+
+@blueprint.get("/v1/dashboard/functions")
+def list_types() -> Response:
+    """The types that have code here, for the editor to suggest."""
+    return jsonify(functions.names())
+
+
+@blueprint.post("/v1/dashboard/form")
+def fill_form() -> Response:
+    """What the editor shows of a chain that `GET /v1/chains/{name}` gave."""
+    return jsonify(form_of(_AnsweredChain.model_validate_json(request.get_data()).definition))
+
+
+@blueprint.post("/v1/dashboard/chain")
+def read_form() -> Response:
+    """The chain that the editor describes."""
+    chain = chain_of(ChainForm.model_validate_json(request.get_data()))
+    return Response(chain.model_dump_json(exclude_none=True), mimetype="application/json")
 
 
 @blueprint.errorhandler(ValidationError)
@@ -96,7 +136,8 @@ def _bad_shape(error: ValidationError) -> Response:
 
 
 @blueprint.errorhandler(InvalidPlan)
-def _bad_plan(error: InvalidPlan) -> Response:
+@blueprint.errorhandler(InputError)
+def _bad_content(error: InvalidPlan | InputError) -> Response:
     return _refusal(str(error))
 
 
@@ -113,8 +154,7 @@ def _refusal(message: str) -> Response:
 
 
 def _file(name: str) -> Response:
-    own = files(__package__) / "web" / name
-    text = panels.asset(name) if name in _SHARED else own.read_text(encoding="utf-8")
+    text = panels.asset(name) if name in _SHARED else (_WEB / name).read_text(encoding="utf-8")
     return Response(text, mimetype=_TYPES[PurePath(name).suffix])
 
 
@@ -123,9 +163,10 @@ def _prepared(body: bytes) -> tuple[Map, Facts | None]:
     """Check and time a plan once, however many of its chains are picked."""
     asked = _PlanRequest.model_validate_json(body)
     if asked.plan is None:
-        return _map(asked.network), None
+        return _map(asked.network, asked.narrow), None
     validate(asked.plan)
-    return _map(_joined(asked.network, asked.plan.scenario.topology)), Facts(asked.plan)
+    network = _joined(asked.network, asked.plan.scenario.topology)
+    return _map(network, asked.narrow), Facts(asked.plan)
 
 
 def _joined(live: Network, planned: Network) -> Network:
@@ -137,5 +178,5 @@ def _joined(live: Network, planned: Network) -> Network:
 
 
 @lru_cache(maxsize=2)
-def _map(network: Network) -> Map:
-    return Map(network)
+def _map(network: Network, narrow: bool) -> Map:
+    return Map(network, narrow)

@@ -24,7 +24,7 @@ class Condition(NamedTuple):
     is_well: bool = True
 
     def __str__(self) -> str:
-        return f"{self.subject} {self.state}"
+        return f"{self.subject} {self.state}".lstrip()
 
 
 def link_fault(wiring: Wiring, arc: Arc) -> str | None:

@@ -22,6 +22,10 @@ if TYPE_CHECKING:
 
 _MOST_AT_ONCE = 12
 """More changes of one kind make a single event, so that they do not push all others out."""
+_NEEDS_NO_STATE = ("firewall", "dpi", "monitor")
+"""No connection breaks when these lose their tables, so that is no warning."""
+_STARTING_S = 10.0
+"""For so long, it is no news that switches have yet to connect."""
 _SHARE = 0.02
 """The most of the controller's time that goes into judging chains, of which there may be many."""
 
@@ -35,8 +39,11 @@ class EventWatch:
         """By group and subject."""
         self._seen: object = None
         self._warnings: set[str] = set()
+        self._mishaps: dict[object, tuple[int, int]] = {}
+        """The restarts and errors of each instance of a function that has had any."""
         self._restored: Counter[str] = Counter()
-        self._judge_at, self._was_ready = 0.0, False
+        self._judge_at = self._started_at = time.monotonic()
+        self._was_ready = False
 
     def look(self) -> None:
         """Log what has changed."""
@@ -47,15 +54,17 @@ class EventWatch:
             if time.monotonic() < self._judge_at or service.coordinator.activity == "installing":
                 return
             began = time.monotonic()
-            self._look_at_warnings()
+            if service.reconciler.has_settled or began > self._started_at + _STARTING_S:
+                self._look_at_warnings()
             if service.ready:
+                self._look_at_functions()
                 self._look_at_chains()
             self._judge_at = began + (time.monotonic() - began) / _SHARE
 
     def installed(self, result: Result, reason: str) -> None:
         """Log a plan that has come into force, after what has led to it."""
         change, total = result.change, f"{result.plan.total_ms:.6g} ms in total"
-        edits = f". It changes {listed(change.edits, 5)}" if change.edits else ""
+        edits = f". Edits: {listed(change.edits, 5)}" if change.edits else ""
         moved = [chain for chain in change.chains if chain.kind != "retimed"]
         edited = [c.name for c in result.plan.scenario.chains if _is_edited(c.name, change.edits)]
         with self._lock:
@@ -66,11 +75,14 @@ class EventWatch:
                 kinds = Counter(chain.kind for chain in moved)
                 told = ", ".join(f"{count} {kind}" for kind, count in kinds.items())
                 self._events.add("info", "chain", f"chains in plan {result.id}: {told}")
-                return
-            for chain in moved:
+            for chain in moved if len(moved) <= _MOST_AT_ONCE else ():
                 verb = _VERBS[chain.kind].format(result.id)
                 text = f"chain {chain.name!r} {verb}{': ' * bool(chain.detail)}{chain.detail}"
                 self._events.add("info", "chain", text, chain.name, *chain.before, *chain.after)
+            self._tell(
+                Condition("function", "", (x.chain, x.node), str(x), x.type in _NEEDS_NO_STATE)
+                for x in change.lost_state
+            )
 
     def _look_at_network(self) -> None:
         service = self._service
@@ -112,11 +124,35 @@ class EventWatch:
             now[name] = Condition("chain", f"chain {name!r}", (name,), state, not fault)
         self._compare("chains", now, tells_of_new=False)
 
+    def _look_at_functions(self) -> None:
+        """A program is often back within a look, so its count of restarts tells."""
+        mishaps, news = {}, []
+        for node, agent in self._service.agents.connected().items():
+            for entry in agent.counters["functions"] if agent.counters else ():
+                counts = entry["counters"].get("restarts", 0), entry["counters"].get("errors", 0)
+                if not any(counts):
+                    continue
+                mishaps[key := entry.get("instance")] = counts
+                restarts, errors = self._mishaps.get(key, (0, 0))
+                name = f"chain {entry['chain']!r}: {entry['type']} on {node}"
+                condition = Condition("function", name, (entry["chain"], node), "", is_well=False)
+                if counts[0] > restarts:
+                    log = f". Its log is {entry['log']}" if "log" in entry else ""
+                    times = counted(counts[0], "time")
+                    news.append(
+                        condition._replace(state=f"has been restarted, {times} in all{log}")
+                    )
+                if counts[1] and not errors:
+                    state = "has failed on a packet, which is dropped. The agent's log says how"
+                    news.append(condition._replace(state=state))
+        self._mishaps = mishaps
+        self._tell(news)
+
     def _look_at_warnings(self) -> None:
         warnings = other_warnings(self._service)
         new = [text for text in dict.fromkeys(warnings) if text not in self._warnings]
         over = sorted(self._warnings.difference(warnings))
-        self._tell(Condition("controller", "warning:", (), text, False) for text in new)
+        self._tell(Condition("controller", "", (), text, False) for text in new)
         self._tell(Condition("controller", "no longer so:", (), text) for text in over)
         self._warnings = set(warnings)
 

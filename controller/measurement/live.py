@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter, deque
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from pydantic import Field
@@ -10,6 +10,7 @@ from pydantic import Field
 from controller.measurement.delays import SETTLE_S, ChainDelay, DelayMeter
 from controller.measurement.ledger import Ledger
 from controller.measurement.rates import RateMeter, Rates
+from optimizer.scenario import Chain
 from topologies.network import Arc, Frozen
 from vnf_agent.control.protocol import Counters
 
@@ -62,8 +63,8 @@ class TrafficPoint(Frozen):
 class LiveTraffic:
     """Takes the agents' counters. Any thread may read it."""
 
-    def __init__(self) -> None:
-        self.ledger, self.rates, self.delays = Ledger(), RateMeter(), DelayMeter()
+    def __init__(self, chains: Callable[[], Sequence[Chain]]) -> None:
+        self.ledger, self.rates, self.delays = Ledger(chains), RateMeter(), DelayMeter()
         self._points: deque[TrafficPoint] = deque(maxlen=round(KEPT_S / _SOONEST_S))
         self._point_at = time.monotonic()
 

@@ -32,17 +32,15 @@ def difference(was: ChainPlan | None, now: ChainPlan | None, chain: Chain | None
 
 
 def _lanes_changed(old: Hop, new: Hop) -> str:
-    before, after = _lanes(old), _lanes(new)
+    is_split = len(old.lanes) > 1 or len(new.lanes) > 1
+    before, after = (
+        {"–".join(lane.path) + f" ×{len(lane.packets)}" * is_split for lane in hop.lanes}
+        for hop in (old, new)
+    )
     if before == after:
         return "deals its packets to the same lanes in another order"
-    return f"takes {after}, not {before}"
-
-
-def _lanes(hop: Hop) -> str:
-    if len(hop.lanes) == 1:
-        return "–".join(hop.lanes[0].path)
-    lanes = sorted(f"{'–'.join(lane.path)} ×{len(lane.packets)}" for lane in hop.lanes)
-    return " + ".join(lanes) or "no link"
+    came, went = (" + ".join(sorted(x)) or "no link" for x in (after - before, before - after))
+    return f"takes {came} in place of {went}"
 
 
 def _some(parts: list[str], between: str) -> str:

@@ -24,8 +24,11 @@ def judge(spec: FunctionSpec, chain: str, packet: bytes, reverse: bool) -> Judge
     """Return what becomes of a packet. No user's code or program is run."""
     kind, settings = spec["type"], spec["settings"]
     if kind not in _STATELESS:
+        if kind == "program" and settings.get("mode") == "passive":
+            return Judgement(packet, "gets a copy, and decides nothing")
         if kind in functions.BUILT_IN:
-            return Judgement(packet, "decides by its own rules and state", is_sure=False)
+            who = "its program" if kind == "program" else "the kernel, by its rules and its state,"
+            return Judgement(packet, f"gets it, and {who} decides", is_sure=False)
         if spec.get("needs_code"):
             return Judgement(packet, "is a plug-in, whose code decides", is_sure=False)
         return Judgement(packet, "has no code, and passes it")

@@ -7,6 +7,9 @@ from typing import TYPE_CHECKING
 
 from chainlane_drawing.text import lane_name
 from controller.api.chain_status import chain_faults
+from controller.deployment.agents import AgentConnection
+from controller.deployment.handover import reported
+from controller.deployment.translations import translated_guards
 from controller.discovery.frames import IPV6
 from controller.discovery.survey import End
 from controller.errors import SwitchError
@@ -123,11 +126,15 @@ class _Tracer:
         data = self._packet.data()
         for hop, node in enumerate(route["stops"][1:]):
             self._pass_hop(route, hop)
-            self._require_agent(node)
+            agent = self._require_agent(node)
             if all(held["id"] != route["id"] for held in self._routes_on(node)):
                 raise _Ended("dropped", f"the agent on {node} drops it, as it lacks its route")
             if hop < len(route["functions"]):
                 spec = route["functions"][hop]
+                faults = reported(agent, "fault")
+                if fault := faults.get((route["chain"], spec.get("placement", ""))):
+                    self._step("function", node, f"{spec['type']} {fault}")
+                    raise _Ended("dropped", f"it is dropped: {spec['type']} on {node} {fault}")
                 answer = judge(spec, route["chain"], data, route["reverse"])
                 self._step("function", node, f"{spec['type']} {answer.text}")
                 self._notes += [answer.note] if answer.note else []
@@ -148,9 +155,14 @@ class _Tracer:
             name = lane_name(hop, index)
             fields: Fields = {"eth_type": ETHERTYPE, "eth_dst": label_address(lane["label"])}
             crossing = self._fabric.cross(self._port_of(start), fields, name)
-            share = f"{len(lane['packets']) / route['packets']:.0%} of the {unit}"
+            share = len(lane["packets"]) / route["packets"]
+            use = (
+                f"for {share:.0%} of the {unit}"
+                if share
+                else "a spare for when the others are full"
+            )
             path = " → ".join(step.node for step in crossing.steps)
-            self._step("lane", start, f"{path}, for {share}", name)
+            self._step("lane", start, f"{path}, {use}", name)
             self._steps += crossing.steps
             if not crossing.is_sure:
                 raise _Ended("unknown", f"lane {name} cannot be followed: {crossing.fault}")
@@ -178,8 +190,9 @@ class _Tracer:
 
     def _guard_among(self, flows: Sequence[FlowKey]) -> Guard | None:
         keys = {key for key in flows if key.table == GUARDING}
-        owners = self._wiring.edge.owners
-        for guard in guards_of(self._service.deployer.state.intent.scenario):
+        owners, state = self._wiring.edge.owners, self._service.deployer.state
+        scenario = state.intent.scenario
+        for guard in (*guards_of(scenario), *translated_guards(state.rollout, scenario)):
             if any(key in keys for key, *_ in (*matching(guard), *hosts_ipv6(guard, owners))):
                 return guard
         return None
@@ -229,10 +242,11 @@ class _Tracer:
         active = set(assigned["active"])
         return [route for route in assigned["routes"] if route["id"] in active or not only_active]
 
-    def _require_agent(self, node: str) -> None:
-        if node not in self._service.agents.connected():
+    def _require_agent(self, node: str) -> AgentConnection:
+        if not (agent := self._service.agents.connected().get(node)):
             # One that has only lost the controller goes on forwarding.
             raise _Ended("unknown", f"it goes to the agent on {node}, which is not connected")
+        return agent
 
     def _port_of(self, node: str) -> End:
         if node not in self._wiring.hosts:

@@ -8,6 +8,13 @@ export function element(tag, properties = {}, ...children) {
   return made;
 }
 
+export function shape(tag, attributes, ...children) {
+  const made = document.createElementNS("http://www.w3.org/2000/svg", tag);
+  for (const [name, value] of Object.entries(attributes)) made.setAttribute(name, value);
+  made.append(...children);
+  return made;
+}
+
 /** Write text only when it changes, so that screen readers and selections are left alone. */
 export function write(target, text) {
   if (target.textContent !== text) target.textContent = text;
@@ -21,43 +28,22 @@ export function say(target, message) {
 
 const shown = new WeakMap();
 
-/** Rebuild `target` only if `data` differs from last time, and keep the keyboard's place in it. */
+/** Rebuild `target` only if `data` differs from last time. */
 export function update(target, data, build) {
   const key = JSON.stringify(data);
   if (shown.get(target) === key) return;
   shown.set(target, key);
-  const focused = target.contains(document.activeElement) && document.activeElement.value;
   target.replaceChildren(...[build()].flat());
-  if (!focused) return;
-  const again = [...target.querySelectorAll("button")].find(({ value }) => value === focused);
-  again?.focus({ preventScroll: true });
+}
+
+/** Give a list its options, each `[value, label]`, and keep the one that is chosen. */
+export function offer(list, options) {
+  const chosen = list.value;
+  update(list, options, () => options.map(([value, label = value]) => element("option", { value }, label)));
+  if (options.some(([value]) => value === chosen)) list.value = chosen;
 }
 
 export const empty = (message) => element("p", { className: "empty" }, message);
 
-/**
- * Show rows of `{cells, bad}`. A heading that starts with `#` stands over numbers, and a cell
- * `{label, value}` is a button.
- */
-export function table(target, headings, rows, ifEmpty) {
-  const content = (cell) =>
-    typeof cell === "object" ? element("button", { type: "button", value: cell.value }, cell.label) : cell;
-  const line = (tag, cells, className = "") =>
-    element(
-      "tr",
-      { className },
-      ...cells.map((cell, i) => element(tag, { className: headings[i][0] === "#" ? "n" : "" }, content(cell))),
-    );
-  update(target, [rows, ifEmpty], () => {
-    if (!rows.length) return empty(ifEmpty);
-    const head = element("thead", {}, line("th", headings.map((heading) => heading.replace("#", ""))));
-    const body = rows.map(({ cells, bad }) => line("td", cells, bad ? "bad" : ""));
-    return element("table", {}, head, element("tbody", {}, ...body));
-  });
-}
-
-const decimals = new Intl.NumberFormat("en", { maximumFractionDigits: 2 });
-export const number = (value) => (value === null || value === undefined ? "–" : decimals.format(value));
-export const count = (amount, noun) => `${amount} ${noun}${amount === 1 ? "" : "s"}`;
-export const percent = (share) => (share > 0 && share < 0.005 ? "<1%" : `${Math.round(share * 100)}%`);
-export const time = (iso) => new Date(iso).toLocaleString([], { dateStyle: "medium", timeStyle: "medium" });
+/** Whether figures should be drawn for a phone. */
+export const isNarrow = () => matchMedia("(max-width: 640px)").matches;

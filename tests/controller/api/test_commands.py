@@ -62,6 +62,7 @@ def test_trace_events_and_a_change_read_as_sentences(live, run):
     assert "\nDropped. It is filtered: firewall on" in traced and "table 0, priority" in traced
     assert "No chain matches it" in run("trace 10.0.0.1 n6")
     node = live.chain()["nodes"][0]
+    assert f"firewall on {node} loses its table" in run("chains remove app --dry-run")
     assert f"app moved firewall from {node} to" in run(f"drain {node}")
     assert f"Reason: drain {node}" in run("events").splitlines()[-2]
     assert [event["kind"] for event in json.loads(run("events app --json"))][-1] == "chain"

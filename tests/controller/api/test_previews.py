@@ -63,6 +63,12 @@ def test_a_rollback_says_which_chain_it_would_delete(rig):
     assert effect.startswith("Chain 'other' is deleted, and its traffic then passes no function")
 
 
+def test_only_a_match_that_lets_go_of_traffic_is_warned_of(rig):
+    for protocol, port, lets_go in (("udp", 53, True), ("tcp", None, True), ("any", None, False)):
+        edited = app_chain(match={"protocol": protocol, "port": port}).to_json()
+        assert ("no longer takes" in str(preview(rig, set=[edited])["effects"])) == lets_go
+
+
 def test_a_preview_that_is_outdated_is_refused(rig):
     first, second = preview(rig, remove="app"), preview(rig, add=[OTHER])
     confirm(rig, second)
@@ -91,8 +97,8 @@ def test_wrong_proposals_are_refused(rig):
 
 
 def test_a_cut_shows_the_repair_and_happens_only_when_confirmed(rig, requests):
-    hops = rig.ask("GET", "/v1/chains/app")["hops"]
-    a, b = next(lane["path"] for hop in hops for lane in hop["lanes"])[:2]
+    hops = rig.ask("GET", "/v1/chains/app")["lanes"]
+    a, b = next(lane["path"] for hop in hops for lane in hop)[:2]
     before, link = everything(rig), {"a": b, "b": a, "up": False}
     shown = preview(rig, link=link)
     (changed,) = shown["change"]["chains"]

@@ -20,6 +20,7 @@ class StandIn:
     def __init__(self, network, plan=None):
         self.network, self.plans, self.runs = network, [plan] if plan else [], []
         self.down, self.load, self.drained = set(), {}, set()
+        self.dead = set()
         self.proposal, self.refusal, self.received = None, None, []
         self.app = app = Flask(__name__)
         app.register_blueprint(blueprint)
@@ -30,6 +31,8 @@ class StandIn:
         app.get("/v1/plans/<int:n>", endpoint="plan")(lambda n: self.plans[n - 1].to_json())
         app.get("/v1/runs/<int:n>", endpoint="run")(lambda n: self.runs[n - 1].to_json())
         app.post("/v1/reoptimize", endpoint="preview")(lambda: self.proposal.to_json())
+        for name in ("events", "traffic", "flows"):
+            app.get(f"/v1/{name}", endpoint=name)(list)
         app.put("/v1/plan")(self._install)
 
     @contextmanager
@@ -81,7 +84,8 @@ class StandIn:
         plan = self.plans[-1] if self.plans else None
         nodes = [
             node.model_dump(include={"name", "x", "y", "packets_per_ms"})
-            | {"address": "", "switch": True, "agent": True, "counters": None}
+            | {"address": "", "switch": True, "agent": node.name not in self.dead, "counters": None}
+            | {"agent_expected": True}
             | {"drained": node.name in self.drained}
             for node in self.network.nodes
         ]

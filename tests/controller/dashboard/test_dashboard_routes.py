@@ -6,6 +6,7 @@ import pytest
 
 from controller.api.app import create_app
 from tests.chainlane_drawing.samples import worked
+from tests.controller.model.rig import app_chain
 from topologies.builtin import atlanta, small
 
 SIGNED = {"Authorization": "Bearer token"}
@@ -27,7 +28,7 @@ def test_the_page_needs_no_token_and_may_load_only_its_own_files(client):
     assert client.get("/dashboard/routes.py").status_code == 404
 
 
-@pytest.mark.parametrize("what", ["plan", "plan/0", "run"])
+@pytest.mark.parametrize("what", ["plan", "plan/0", "run", "perfetto", "form", "chain"])
 def test_drawing_needs_the_token(client, what):
     assert client.post(f"/v1/dashboard/{what}", json={}).status_code == 401
     assert client.post(f"/v1/dashboard/{what}", data="{", headers=SIGNED).status_code == 400
@@ -57,3 +58,34 @@ def test_an_old_plan_is_drawn_although_the_network_no_longer_has_its_nodes(clien
 def test_the_controller_needs_no_plotting_library():
     check = "import sys, controller.dashboard; sys.exit('matplotlib' in sys.modules)"
     assert subprocess.run([sys.executable, "-P", "-c", check], check=False).returncode == 0
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        None,
+        {"rules": [{"action": "deny", "port": "8000-8080"}], "id": 2**64 - 1},
+        {"rules": "table ip t {\n  chain c {}\n}\n", "files": {"a": " b\n"}},
+        {"words": ["no", "1e3", "010", "null", "", "密码: #"], "none": None, "share": 1.0},
+    ],
+)
+def test_the_editor_gives_back_the_chain_that_it_was_given(client, settings):
+    function = {"type": "x", "work": 2.0, "settings": settings, "node": "n2"}
+    chain = app_chain(functions=[function], weight=3, spread="flow").to_json()
+    form = client.post("/v1/dashboard/form", json={"definition": chain}, headers=SIGNED).json
+    assert isinstance(form["functions"][0]["settings"], str)
+    assert client.post("/v1/dashboard/chain", json=form, headers=SIGNED).json == chain
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"functions": [{"type": "x"}, {"type": "y", "settings": "a: 1\na: 2"}]}, "function 2"),
+        ({"functions": [{"type": "x", "settings": "just words"}]}, "settings of function 1"),
+        ({"match": {"protocol": "tcp", "port": "http"}}, "match.port"),
+    ],
+)
+def test_a_wrong_field_of_the_editor_is_named(client, change, message):
+    form = app_chain(functions=[]).to_json() | change
+    answer = client.post("/v1/dashboard/chain", json=form, headers=SIGNED)
+    assert answer.status_code == 400 and message in answer.json["error"]

@@ -1,3 +1,4 @@
+from itertools import product
 from urllib.parse import quote
 
 import pytest
@@ -76,7 +77,7 @@ def test_it_says_when_the_controller_is_away_and_recovers_by_itself(page):
 
 
 def test_state_and_load_change_without_losing_the_picked_chain_or_the_focus(page, controller):
-    page.locator("#chains").get_by_role("button", name="voice").press("Enter")
+    page.locator("#chains").get_by_role("button", name="voice", exact=True).press("Enter")
     expect(page.locator(".detail strong")).to_have_text("voice")
     controller.down, controller.load, controller.drained = (
         {("n2", "n3")},
@@ -99,11 +100,12 @@ def test_a_preview_changes_nothing_and_apply_sends_exactly_that_plan(page, contr
     nodes = [node.replace(dpid=2**64 - 1 - i) for i, node in enumerate(small().nodes)]
     plan = plan.replace(scenario=plan.scenario.replace(topology=small().replace(nodes=nodes)))
     moved = {"name": "voice", "kind": "moved", "before": ["n3"], "after": ["n2"]}
+    moved["detail"] = "dpi from n3 to n2"
     change = {"before_ms": 52, "after_ms": 26, "gain_ms": 26, "chains": [moved]}
     controller.proposal = ChangedPlan(**dict(plan), change=change)
     page.get_by_role("button", name="Preview").click()
     expect(page.locator("#candidate")).to_contain_text("26 ms (50%) less than now")
-    expect(page.locator("#changes tbody")).to_have_text("voicemovedn3n2")
+    expect(page.locator("#changes tbody")).to_have_text("voicemoveddpi from n3 to n2")
     expect(page.locator("#showing")).to_have_text("Preview, not in force")
     assert controller.received == [{"dry_run": True, "time_limit": 2}]
 
@@ -149,3 +151,19 @@ def test_times_measured_under_an_earlier_plan_do_not_stand_beside_the_new_one(pa
     controller.plans.append(replay(worked()))
     expect(page.locator("#measured-when")).to_contain_text("of plan 1, which is no longer in force")
     expect(page.locator("#chains")).not_to_contain_text("77")
+
+
+@pytest.mark.parametrize("width", [1320, 390])
+def test_the_map_is_whole_and_a_nodes_trouble_covers_no_label(page, controller, width):
+    controller.dead = set(small().node)
+    page.set_viewport_size({"width": width, "height": 900})
+    expect(page.locator(".explorer.narrow")).to_have_count(int(width < 640))
+    expect(page.locator("[data-tag]")).to_have_count(6)
+    boxes = "all => all.map(x => x.getBoundingClientRect().toJSON())"
+    labels = page.locator('[data-layer="overlay"] g:not([transform]) > rect').evaluate_all(boxes)
+    assert labels
+    for a, b in product(page.locator("[data-tag]").evaluate_all(boxes), labels):
+        apart = a["right"] <= b["left"] or b["right"] <= a["left"]
+        assert apart or a["bottom"] <= b["top"] or b["bottom"] <= a["top"]
+    wider = "all => all.filter(x => x.scrollWidth > x.clientWidth + 1).map(x => x.ariaLabel)"
+    assert page.locator("html, .scroll").evaluate_all(wider) == []

@@ -2,7 +2,7 @@
 
 from controller.events import log
 from controller.events.log import EventLog
-from tests.controller.model.observed import observe
+from tests.controller.model.observed import instance, observe
 from tests.controller.model.rig import app_chain
 
 
@@ -28,10 +28,11 @@ def test_a_dead_agent_is_named_before_the_repair_that_it_causes(live):
     news(live)
     live.ask("PUT", "/v1/drained/n1"), live.ask("PUT", "/v1/drained/n6"), news(live, 1)
     live.kill_agent(node := live.chain()["nodes"][0])
-    died, repaired, moved = news(live, 1)
+    died, repaired, moved, lost = news(live, 1)
     assert died.startswith(f"the agent on {node} is not connected")
     assert repaired.endswith(f"Reason: the agent on {node} went")
     assert f"firewall from {node} to {live.chain()['nodes'][0]}" in moved
+    assert f"firewall on {node} loses its table of fragments" in lost
     assert live.ask("GET", "/v1/plans")[0]["reason"] == f"the agent on {node} went"
 
 
@@ -79,9 +80,27 @@ def test_a_silent_link_a_new_host_lost_rules_and_a_refusal_are_logged(live):
 
 def test_a_warning_is_logged_when_it_comes_and_when_it_goes(live):
     live.ask("PUT", "/v1/chains/app", app_chain(functions=["encrypt"]).to_json())
-    assert "warning: chain 'app' encrypts more often" in news(live, 0.2)[-1]
+    assert news(live, 0.2)[-1].startswith("chain 'app' encrypts more often")
     live.ask("POST", "/v1/rollback")
     assert news(live, 0.2)[-1].startswith("no longer so: chain 'app' encrypts")
+
+
+def test_a_programs_fault_and_restart_show_in_the_log_the_status_and_a_trace(live):
+    program = {"type": "program", "node": "n2", "settings": {"command": ["x"], "mode": "passive"}}
+    live.ask("PUT", "/v1/chains/app", app_chain(functions=[program]).to_json())
+    question = {"source": "n1", "destination": "n6", "protocol": "udp", "port": 9}
+    news(live, 1)
+    assert live.ask("POST", "/v1/trace", question)["verdict"] == "delivered"
+    instance(live).update(fault="is being restarted: it was killed", log="/logs/x")
+    assert news(live, 1) == ["chain 'app' is down: program on n2 is being restarted: it was killed"]
+    (shown,) = live.chain()["functions"]
+    assert (shown["node"], shown["pinned"], shown["log"]) == ("n2", True, "/logs/x")
+    assert (shown["stays_for"], shown["fault"]) == ("its program's memory", instance(live)["fault"])
+    assert live.ask("POST", "/v1/trace", question)["verdict"] == "dropped"
+    del instance(live)["fault"]
+    instance(live)["counters"]["restarts"] = 1
+    restarted = "chain 'app': program on n2 has been restarted, 1 time in all. Its log is /logs/x"
+    assert news(live, 2) == [restarted, "chain 'app' is up"]
 
 
 def test_wrong_parameters_are_refused_by_name(live):

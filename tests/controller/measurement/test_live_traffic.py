@@ -4,8 +4,8 @@ import pytest
 
 from controller.measurement.delays import DelayMeter
 from controller.measurement.rates import RateMeter
-from tests.controller.model.observed import observe, send
-from tests.controller.model.rig import app_chain
+from tests.controller.model.observed import instance, observe, send
+from tests.controller.model.rig import FIREWALL, app_chain
 
 
 def totals(rig):
@@ -48,6 +48,17 @@ def test_totals_outlive_moves_restarts_and_a_chain_that_is_down(live):
     send(live, 20)
     observe(live, 1)
     assert totals(live) == (29, 27, 2, 0, {"allowed": 27, "denied": 2})
+
+
+def test_a_functions_counts_survive_an_edit_and_are_not_doubled_by_its_state(live):
+    send(live, 5)
+    observe(live, 1)
+    live.ask("PUT", f"/v1/drained/{live.chain()['nodes'][0]}")
+    instance(live).update(counters={"allowed": 6}, inherited={"allowed": 5})
+    observe(live, 1)
+    live.ask("PUT", "/v1/chains/app", app_chain(functions=["monitor", FIREWALL]).to_json())
+    observe(live, 1)
+    assert [x["counters"].get("allowed") for x in live.chain()["functions"]] == [None, 6]
 
 
 def test_the_plots_get_a_point_each_second_and_a_change_within_two(live):

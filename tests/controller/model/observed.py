@@ -30,10 +30,10 @@ class CountingAgent(ModelAgent):
         for route in (route for route in request["routes"] if not route["reverse"]):
             for index, function in enumerate(route["functions"]):
                 if route["stops"][index + 1] == self.node:
-                    name = {"chain": route["chain"], "index": index, "type": function["type"]}
-                    fresh = name | {"instance": next(_serials), "counters": Counter()}
-                    key = route["chain"], index
-                    self.instances[key] = before.get(key, fresh)
+                    key = route["chain"], function["placement"]
+                    fresh = {"instance": next(_serials), "counters": Counter()}
+                    entry = self.instances[key] = before.get(key, fresh)
+                    entry.update(chain=key[0], placement=key[1], index=index, type=function["type"])
         self.ended += [entry for key, entry in before.items() if key not in self.instances]
         return super()._assign(request)
 
@@ -49,17 +49,25 @@ class CountingAgent(ModelAgent):
         }
 
 
+def _version(rig, chain):
+    return next(x for x in rig.service.deployer.state.rollout.active() if x.chain.name == chain)
+
+
+def instance(rig, chain="app"):
+    """Return what the agent of a chain's first function says of it."""
+    version = _version(rig, chain)
+    return rig.agents[version.nodes[0]].instances[chain, version.placement(0)]
+
+
 def send(rig, delivered, filtered=0, lost=0, delay_s=0.012, chain="app"):
     """Count packets as the chain's agents would. Its first function filters."""
-    stops = next(
-        x.stops for x in rig.service.deployer.state.rollout.active() if x.chain.name == chain
-    )
+    stops = _version(rig, chain).stops
     first, filtering, last = (rig.agents[stops[i]] for i in (0, 1, -1))
     entered = delivered + filtered + lost
     first.chains[chain].update(entered=entered, entered_bytes=entered * PACKET_BYTES, lost=lost)
     first.dropped.update(congestion=lost)
     filtering.chains[chain].update(filtered=filtered)
-    filtering.instances[chain, 0]["counters"].update(allowed=delivered, denied=filtered)
+    instance(rig, chain)["counters"].update(allowed=delivered, denied=filtered)
     last.chains[chain].update(delivered=delivered, delivered_bytes=delivered * PACKET_BYTES)
     if delivered:
         first.time(chain, "requests", fingerprint := next(_serials))

@@ -16,9 +16,9 @@ def texts(answer, place):
 
 
 def test_an_allowed_packet_has_its_chain_lanes_functions_and_rules(rig):
-    answer, hops = trace(rig), rig.ask("GET", "/v1/chains/app")["hops"]
+    answer, hops = trace(rig), rig.ask("GET", "/v1/chains/app")["lanes"]
     assert (answer["verdict"], answer["chain"]) == ("delivered", "app")
-    planned = [" → ".join(lane["path"]) for hop in hops for lane in hop["lanes"]]
+    planned = [" → ".join(lane["path"]) for hop in hops for lane in hop]
     assert [text.partition(",")[0] for text in texts(answer, "lane")] == planned
     assert texts(answer, "function") == ["firewall allows it by default, as no rule fits"]
     rules = [step["rules"][0] for step in answer["steps"] if step["place"] == "switch"]
@@ -73,7 +73,7 @@ def test_a_chain_that_is_down_drops_its_traffic_at_the_first_switch(rig):
 
 
 def test_it_follows_the_switches_and_not_the_plan(rig):
-    lanes = [x for hop in rig.ask("GET", "/v1/chains/app")["hops"] for x in hop["lanes"]]
+    lanes = [x for hop in rig.ask("GET", "/v1/chains/app")["lanes"] for x in hop]
     rig.cut(*lanes[0]["path"][:2])
     assert any("on a detour" in text for text in texts(trace(rig), "switch"))
     flows = rig.network.by_node["n6"].flows
