@@ -105,6 +105,12 @@ class PacketParams:
     """A lone plan's first cooling ends at this share of the budget."""
     timetable_chains: Count = 24
     """With fewer chains, annealing does better alone."""
+    seed_timetables: Count = 8
+    """With fewer chains, so many seed each population after the first."""
+    seed_timetable_chains: Count = 8
+    """With fewer than these, annealing finds the best plan soon enough."""
+    seed_timetable_rounds: Positive = 1
+    """The time for each of those, in rounds of annealing."""
     max_timetables: Count = 8
     """In one population. More are more varied, and each gets less time."""
     max_timetable_rounds: Count = 400

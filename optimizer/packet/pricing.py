@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 
 from optimizer.interface import Watch
 from optimizer.jobshop.engine import ShopResult, solve_shop
@@ -30,16 +31,24 @@ class Pricing:
             plan_ms = search.evaluator.completions_ms(search.best)
             self.links = LinkBound(Slots(scenario, shop, search.alone_ms, plan_ms))
 
+    @cached_property
+    def timetabler(self) -> Timetabler | None:
+        """The maker of timetables, if they suit the scenario. It begins by finding prices."""
+        search, links = self.search, self.links
+        if not links or not (grid := train_grid(links.slots, search.limit_s)):
+            return None
+        watch = search.watch.part(search.watch.left() - search.spare_s)
+        watch.interrupted = search.over
+        return Timetabler(links.slots, grid, watch, search.limit_s)
+
     def begin(self) -> None:
         """Give the search its first plans from prices, and start on the bound."""
         search, links = self.search, self.links
-        if links and search.crowded and (grid := train_grid(links.slots, search.limit_s)):
+        if links and search.crowded and train_grid(links.slots, search.limit_s):
             self._begin_bound(links, PARAMS.side_shop_share * search.watch.left())
-            watch = search.watch.part(search.watch.left() - search.spare_s)
-            watch.interrupted = search.over
-            timetabler = Timetabler(links.slots, grid, watch, search.limit_s)
-            links.take(timetabler.trains)
-            self._add_timetables(timetabler)
+            assert self.timetabler
+            links.take(self.timetabler.trains)
+            self._add_timetables(self.timetabler)
             search.construct(0 if search.timetabled else None)
             return
         search.construct()
@@ -85,13 +94,16 @@ class Pricing:
         return forms
 
     def after_epoch(self) -> None:
-        """Go back to the shop, once, if none of its schedules beats the plan: a proof is near."""
+        """Go back to the shop, once, if a proof is near. Seed the next epoch with timetables."""
         search = self.search
         if self.shop_ms > -math.inf and (
             search.best.total_ms <= self.shop_ms + EPS or not search.on_time
         ):
             self._solve_shop(rounds=None)
             self.shop_ms = -math.inf
+        if search.wants_seeds() and (timetabler := self.timetabler):
+            for _ in range(PARAMS.seed_timetables):
+                search.seed_with(self._timetable(timetabler, search.seed_timetable_s()))
 
     def _solve_shop(self, rounds: int | None) -> ShopResult | None:
         search = self.search

@@ -201,6 +201,19 @@ class Search:
         if not self.timetabled:
             self.seeds += self.timetables
 
+    def wants_seeds(self) -> bool:
+        """Say whether another population of a few chains follows."""
+        suited = PARAMS.seed_timetable_chains <= len(self.scenario.chains) and not self.crowded
+        return suited and self._members() >= PARAMS.min_population and not self.over()
+
+    def seed_timetable_s(self) -> float:
+        """Return the time for a timetable that seeds one member."""
+        return PARAMS.seed_timetable_rounds * self._round_work() / PARAMS.work_per_second
+
+    def seed_with(self, forms: Sequence[Solution]) -> None:
+        """Make the best of a timetable's forms a member of the next population."""
+        self.seeds += sorted(forms, key=_rank)[:1]
+
     def repair(self) -> bool:
         """Anneal for a while, until no link is overloaded. Say whether that worked."""
         for _ in range(PARAMS.repairs):
