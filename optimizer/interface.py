@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -11,6 +11,7 @@ from pydantic import Field
 from optimizer.choices import Choices
 from optimizer.plan import Stop
 from optimizer.scenario import Scenario
+from optimizer.timing import HopTimes
 from topologies.network import Frozen
 
 SolverName = Literal["cg", "milp", "occg", "ecfcg", "greedy"]
@@ -144,6 +145,8 @@ class Outcome:
     bound_ms: float | None = None
     proved: bool = False
     """The bound met the total in the solver's own sums, which huge times may round otherwise."""
+    times: Callable[[], Sequence[HopTimes]] | None = None
+    """Plays the choices, if the solver has them compiled already."""
 
 
 Solver = Callable[[Scenario, Options, Watch, Choices | None], Outcome]

@@ -15,6 +15,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from importlib import import_module
+from operator import attrgetter
 
 from optimizer import deadlines
 from optimizer.choices import Choices
@@ -24,7 +25,7 @@ from optimizer.load.usage import Demands, demands_of
 from optimizer.pins import Pins, declared_pins, keeps_pins, pinned
 from optimizer.plan import EPS, Plan
 from optimizer.scenario import Scenario
-from optimizer.timing import timed
+from optimizer.timing import plan_of, timed
 from optimizer.validate import obstacle, validate, validate_layout
 from topologies import limits
 from topologies.errors import InputError
@@ -169,7 +170,7 @@ def _run(
     inner.listener = lambda _: watch.report(later(inner.total_ms), later(inner.bound_ms))
     eager = start and Choices([replace(route, holds_ms=()) for route in start.routes], start.order)
     outcome = solver(scenario.replace(chains=chains), options, inner, eager)
-    return replace(outcome, bound_ms=later(outcome.bound_ms))
+    return replace(outcome, bound_ms=later(outcome.bound_ms), times=None)
 
 
 def _checked(scenario: Scenario, outcome: Outcome, solver: str) -> Plan:
@@ -180,9 +181,10 @@ def _checked(scenario: Scenario, outcome: Outcome, solver: str) -> Plan:
         plan = _with_bound(timed(scenario, outcome.choices, solver), outcome, crossings)
         validate(plan)
     else:
-        from optimizer.packet.quick import timed_quickly
+        from optimizer.packet.quick import hop_times
 
-        plan = _with_bound(timed_quickly(scenario, outcome.choices, solver), outcome, crossings)
+        times = outcome.times() if outcome.times else hop_times(scenario, outcome.choices)
+        plan = _with_bound(plan_of(scenario, outcome.choices, solver, times), outcome, crossings)
         validate_layout(plan)
     # Only now that validation has seen the solver's own bound may its rounding noise go.
     return plan.model_copy(update={"bound_ms": plan.total_ms}) if plan.optimal else plan
@@ -224,13 +226,14 @@ def require_plannable(scenario: Scenario) -> None:
 
 def require_routable(scenario: Scenario) -> None:
     """Raise InputError if a chain has no route even when alone."""
-    component, fine = scenario.topology.component, set[tuple[str | None, ...]]()
+    component, kind = scenario.topology.component, attrgetter("type", "node")
+    fine: dict[tuple[str, str], set[object]] = {}
     for chain in scenario.chains:
         parts = component[chain.source], component[chain.destination]
-        needs = {(*parts, None), *((*parts, x.type, x.node) for x in chain.functions)}
-        if not needs <= fine and (why := obstacle(scenario.topology, chain)):
+        needs, known = {None, *map(kind, chain.functions)}, fine.setdefault(parts, set())
+        if not needs <= known and (why := obstacle(scenario.topology, chain)):
             raise InputError(f"chain {chain.name!r}: {why}")
-        fine |= needs
+        known |= needs
 
 
 def hops(scenario: Scenario) -> int:
@@ -271,6 +274,10 @@ def _collector_paused(large: bool) -> Iterator[None]:
     try:
         yield
     finally:
+        if paused and not gc.get_freeze_count():
+            # This makes the new objects old, or the very next collection would visit them all.
+            gc.freeze()
+            gc.unfreeze()
         if paused:
             gc.enable()
 

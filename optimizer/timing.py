@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from optimizer.choices import Choices, Route, order_by_start
 from optimizer.load.usage import demands_of, node_loads
-from optimizer.plan import EPS, Plan, lateness_ms
+from optimizer.plan import EPS, ChainPlan, Plan, lateness_ms
 from optimizer.scenario import Forward, Scenario
 from optimizer.simulator import Trace, simulate
 
@@ -31,22 +31,22 @@ def plan_of(scenario: Scenario, choices: Choices, solver: str, times: Sequence[H
         first, done = first + len(own), own[-1][2]
         # A weight would magnify the rounding.
         completions.append(done if chain.weight else round(done, 9))
-        # Pydantic makes its objects far faster from dictionaries than by calls.
-        chains.append(
-            {
-                "name": chain.name,
-                "completion_ms": round(done, 9),
-                "late_ms": lateness_ms(chain, done),
-                "functions": [
-                    {"node": node, "start_ms": start, "end_ms": end}
-                    for node, (_, start, end) in zip(route.nodes, own[:-1], strict=True)
-                ],
-                "hops": [
-                    {"depart_ms": hop[0], "lanes": lanes}
-                    for hop, lanes in zip(own, route.lanes, strict=True)
-                ],
-            }
-        )
+        # Pydantic makes its objects far faster from dictionaries than by calls. It does so chain
+        # by chain here, so that their memory is used again.
+        planned = {
+            "name": chain.name,
+            "completion_ms": round(done, 9),
+            "late_ms": lateness_ms(chain, done),
+            "functions": [
+                {"node": node, "start_ms": start, "end_ms": end}
+                for node, (_, start, end) in zip(route.nodes, own[:-1], strict=True)
+            ],
+            "hops": [
+                {"depart_ms": hop[0], "lanes": lanes}
+                for hop, lanes in zip(own, route.lanes, strict=True)
+            ],
+        }
+        chains.append(ChainPlan.model_validate(planned))
     total = round(scenario.total_ms(completions), 9)
     fields = {"solver": solver, "timing": scenario.timing, "total_ms": total}
     loads = node_loads(scenario, (route.nodes for route in choices.routes), demands_of(scenario))

@@ -91,7 +91,7 @@ def _check_route(
     reserved: dict[Arc, float],
     sound: set[object],
 ) -> None:
-    """Add the chain's reservations. Hops may share lane objects: `sound` has those checked."""
+    """Add the chain's reservations. `sound` has the placements and lane objects checked so far."""
     network, count = scenario.topology, len(chain.functions)
     shape = (len(planned.functions), len(planned.hops))
     _require(shape == (count, count + 1), f"{chain.name} needs {count} functions, {count + 1} hops")
@@ -99,8 +99,10 @@ def _check_route(
     stops = [chain.source, *(placed.node for placed in planned.functions), chain.destination]
     nodes = network.node
     for function, name in zip(chain.functions, stops[1:-1], strict=True):
-        if name not in nodes or not nodes[name].hosts(function.type):
-            _require(False, f"{chain.name}: {name} cannot host {function.type}")
+        if (name, function.type) not in sound:
+            hosted = name in nodes and nodes[name].hosts(function.type)
+            _require(hosted, f"{chain.name}: {name} cannot host {function.type}")
+            sound.add((name, function.type))
         if function.node not in (None, name):
             _require(False, f"{chain.name}: {function.type} is pinned to {function.node}")
     for h, (ends, hop) in enumerate(zip(pairwise(stops), planned.hops, strict=True)):

@@ -1,21 +1,22 @@
 """The compiled builder and evaluator, for either timing, where Python would break a time limit."""
 
+from collections.abc import Sequence
+
 from optimizer.choices import Choices
 from optimizer.errors import NoPlan
 from optimizer.interface import Outcome, Watch
 from optimizer.packet import engine
 from optimizer.packet.grid import tick_ms
 from optimizer.packet.params import PARAMS
-from optimizer.plan import Plan
 from optimizer.scenario import Scenario
-from optimizer.timing import plan_of
+from optimizer.timing import HopTimes
 
 
-def timed_quickly(scenario: Scenario, choices: Choices, solver: str) -> Plan:
-    """Return what `timing.timed` does."""
+def hop_times(scenario: Scenario, choices: Choices) -> Sequence[HopTimes]:
+    """Return the times that `timing.timed` finds."""
     model = engine.PacketInstance(scenario)
-    solution = engine.Evaluator(model, tick_ms(scenario)).time(engine.Solution.of(model, choices))
-    return plan_of(scenario, choices, solver, solution.hop_times())
+    evaluator = engine.Evaluator(model, tick_ms(scenario))
+    return evaluator.time(engine.Solution.of(model, choices)).hop_times()
 
 
 def first_outcome(scenario: Scenario, watch: Watch, start: Choices | None) -> Outcome:
@@ -44,4 +45,5 @@ def first_outcome(scenario: Scenario, watch: Watch, start: Choices | None) -> Ou
     watch.seconds = min(watch.seconds, watch.elapsed())  # It is the limit that ends this search.
     bound_ms = scenario.total_ms(alone_ms)
     watch.report(None if best.lateness[0] else best.total_ms, bound_ms)
-    return Outcome(start if start and best is not built else built.choices(), bound_ms)
+    choices = start if start and best is not built else built.choices()
+    return Outcome(choices, bound_ms, times=best.hop_times)

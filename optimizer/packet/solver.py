@@ -61,7 +61,9 @@ def solve(scenario: Scenario, options: Options, watch: Watch, start: Choices | N
     if late:
         watch.seconds = min(watch.seconds, watch.elapsed())  # What is left belongs to the caller.
     search.report(best)
-    return Outcome(choices, search.bound_ms, proved=search.proved)
+    return Outcome(
+        choices, search.bound_ms, search.proved, lambda: search.evaluator.time(best).hop_times()
+    )
 
 
 def _pricing(search: Search) -> "Pricing | None":

@@ -5,10 +5,10 @@ import time
 import pytest
 
 from optimizer.interface import Options, Watch
-from optimizer.packet.quick import first_outcome, timed_quickly
+from optimizer.packet.quick import first_outcome, hop_times
 from optimizer.scenario import Scenario
 from optimizer.solve import solve
-from optimizer.timing import timed
+from optimizer.timing import plan_of, timed
 from optimizer.validate import validate
 from tests.optimizer.packet.cases import chain, network, random_choices, random_scenario
 from topologies.builtin import atlanta
@@ -22,9 +22,9 @@ def test_the_compiled_timing_gives_the_simulators_plan(timing):
     for seed in range(60):
         scenario = random_scenario(seed, on_grid=seed % 2).replace(timing=timing)
         choices = random_choices(scenario, seed)
-        quick, plain = timed_quickly(scenario, choices, "cg"), timed(scenario, choices, "cg")
+        quick = plan_of(scenario, choices, "cg", hop_times(scenario, choices))
         validate(quick)
-        assert quick.total_ms == pytest.approx(plain.total_ms, abs=1e-8)
+        assert quick.total_ms == pytest.approx(timed(scenario, choices, "cg").total_ms, abs=1e-8)
 
 
 @both_timings
@@ -34,7 +34,16 @@ def test_a_plan_that_is_rushed_is_valid_and_its_bound_is_true(timing):
         outcome = first_outcome(scenario, Watch(0, grace_s=0), None)
         plan = timed(scenario, outcome.choices, "cg")
         validate(plan)
+        validate(plan_of(scenario, outcome.choices, "cg", outcome.times()))
         assert outcome.bound_ms <= plan.total_ms + 1e-9
+
+
+@both_timings
+def test_a_solvers_own_times_give_a_valid_plan(timing, monkeypatch):
+    monkeypatch.setattr("optimizer.solve._REPLAYED_CROSSINGS", 0)
+    for seed in range(8):
+        scenario = random_scenario(seed, on_grid=seed % 2).replace(timing=timing)
+        validate(solve(scenario, Options(time_limit=0.02)))
 
 
 def test_too_many_moves_are_refused_by_solve_and_still_open():
