@@ -12,7 +12,7 @@ RUN_PACKAGES := build-essential ethtool iproute2 iputils-ping libtcmalloc-minima
 CHROMIUM := $(if $(shell grep -x ID=ubuntu /etc/os-release),chromium-browser,chromium)
 BENCH_PACKAGES := curl iperf3 tcpdump
 TEST_PACKAGES := $(BENCH_PACKAGES) $(CHROMIUM) busybox git
-GUEST_PACKAGES := kmod qemu-system-$(if $(filter aarch64,$(shell uname -m)),arm,x86)
+GUEST_PACKAGES := busybox curl kmod qemu-system-$(if $(filter aarch64,$(shell uname -m)),arm,x86)
 
 # Install the Debian packages of a list that are not there yet.
 define apt

@@ -14,6 +14,21 @@ from pathlib import Path
 CHAINLANE = [sys.executable, "-m", "chainlane"]
 RING = "examples/own_network.yaml"
 NETEM_MS = 20
+FILE_BYTES = 200_000
+STEERED = {
+    "name": "web",
+    "source": "west",
+    "destination": "east",
+    "packets": 4,
+    "symmetric": True,
+    "match": {
+        "protocol": "tcp",
+        "port": "8000-8001",
+        "source": "10.0.0.5",
+        "destination": "10.0.0.6",
+    },
+    "functions": [{"type": "firewall", "settings": {"rules": [{"action": "deny", "port": 8001}]}}],
+}
 TOKEN = secrets.token_hex(16)
 
 
@@ -98,8 +113,12 @@ def stock_mininet():
         net.addLink(net.addHost(f"h{n}"), net.addSwitch(f"s{n}"))
     for a, b in ((1, 2), (2, 3), (3, 4), (4, 1), (1, 3)):
         net.addLink(f"s{a}", f"s{b}", bw=100, delay=f"{NETEM_MS}ms")
+    served = list(net.hosts)
+    client_host, server_host = net.addHost("h5"), net.addHost("h6")
+    net.addLink(client_host, "s1")
+    net.addLink(server_host, "s3")
     net.start()
-    for host, node in zip(net.hosts, ("west", "north", "east", "south"), strict=True):
+    for host, node in zip(served, ("west", "north", "east", "south"), strict=True):
         flags = f"--node={node}", f"--interface={host}-eth0", f"--controller={agents}"
         host.popen([sys.executable, "-m", "vnf_agent", *flags], stdout=None, stderr=None)
 
@@ -109,18 +128,32 @@ def stock_mininet():
         except Unreachable:
             return {"ready": False}
 
-    def delivered():
+    def counted(chain, name):
         counters = (node["counters"] or {"chains": {}} for node in status()["nodes"])
-        return sum(x["chains"].get("pings", {}).get("delivered", 0) for x in counters)
+        return sum(x["chains"].get(chain, {}).get(name, 0) for x in counters)
+
+    def steered():
+        return counted("web", "filtered") and counted("web", "delivered")
 
     wait_for(lambda: time.sleep(0.5) or status()["ready"], 120)
-    seen = {"status": status(), "ping_loss": net.pingAll(timeout=5)}
-    return seen | {
-        "delivered": wait_for(delivered),
+    seen = {"status": status(), "ping_loss": net.ping(served, timeout=5)}
+    seen |= {
+        "delivered": wait_for(lambda: counted("pings", "delivered")),
         "run": client.post("/v1/runs", {"repeat": 1}),
         "qdiscs": output("tc", "qdisc", "show"),
         "datapaths": output("ovs-dpctl", "dump-dps"),
     }
+    client.post("/v1/chains", STEERED)
+    return seen | {"fetched": fetched(client_host, server_host), "steered": wait_for(steered)}
+
+
+def fetched(client, server):
+    """The bytes that each port gives a host with no agent, and with its offloads on."""
+    Path("/run/file").write_bytes(bytes(FILE_BYTES))
+    for port in (8000, 8001):
+        server.cmd(f"busybox httpd -p {port} -h /run")
+    curl = "curl -s --noproxy '*' --connect-timeout 2 -m 30 -o /dev/null -w %{size_download}"
+    return [int(client.cmd(f"{curl} http://{server.IP()}:{port}/file")) for port in (8000, 8001)]
 
 
 if __name__ == "__main__":

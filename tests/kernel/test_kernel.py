@@ -10,7 +10,7 @@ from contextlib import ExitStack
 import pytest
 
 from tests.kernel import guest
-from tests.kernel.inside import NETEM_MS
+from tests.kernel.inside import FILE_BYTES, NETEM_MS
 
 pytestmark = pytest.mark.timeout(2400)
 # Each guest takes one core. The stock network comes last, because it does not clean up.
@@ -80,3 +80,9 @@ def test_the_controller_runs_a_stock_network_with_tclink(seen):
     assert chain["packets_delivered"] == 8
     # The scenario declares 0.1 ms, so only real frames under netem take this long.
     assert chain["measured_ms"] > 2 * NETEM_MS
+
+
+def test_the_kernel_steers_untouched_hosts_through_a_firewall(seen):
+    found = seen("stock_mininet")
+    assert found["fetched"] == [FILE_BYTES, 0]
+    assert found["steered"] > FILE_BYTES / 1500
