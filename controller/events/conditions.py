@@ -1,15 +1,16 @@
-"""The state of each switch, agent, link and host, in words. Pure.
+"""The state of each switch, agent, link, host and function, in words. Pure.
 
 An event is a change of one of these, and `status` warns of some for as long as they last.
 """
 
 from collections.abc import Callable, Collection, Iterator, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from controller.discovery.damping import FIRST_HOLD_S
 from controller.discovery.wiring import Wiring
 from controller.events.log import EventKind
 from topologies.network import Arc, Network
+from topologies.normalize import counted
 
 
 class Condition(NamedTuple):
@@ -79,3 +80,19 @@ def of_agents(
             state = "is not connected: its process has ended, or its connection was closed"
         is_well = node in connected and node not in held
         yield Condition("agent", f"the agent on {node}", (node,), state, is_well)
+
+
+def mishaps(
+    node: str, before: Mapping[str, Any] | None, now: Mapping[str, Any]
+) -> Iterator[Condition]:
+    """Yield what has gone wrong with a function between two of its agent's reports."""
+    was, counts = before["counters"] if before else {}, now["counters"]
+    states = []
+    if (restarts := counts.get("restarts", 0)) > was.get("restarts", 0):
+        log = f". Its log is {now['log']}" if "log" in now else ""
+        states.append(f"has been restarted, {counted(restarts, 'time')} in all{log}")
+    if counts.get("errors") and not was.get("errors"):
+        states.append("has raised an error, and drops such packets. Its agent's log has the first")
+    for state in states:
+        subject = f"chain {now['chain']!r}: {now['type']} on {node}"
+        yield Condition("function", subject, (now["chain"], node), state, is_well=False)

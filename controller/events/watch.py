@@ -6,7 +6,7 @@ import time
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 from threading import RLock
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from controller.api.chain_status import chain_faults
 from controller.api.status_warnings import other_warnings
@@ -39,8 +39,8 @@ class EventWatch:
         """By group and subject."""
         self._seen: object = None
         self._warnings: set[str] = set()
-        self._mishaps: dict[object, tuple[int, int]] = {}
-        """The restarts and errors of each instance of a function that has had any."""
+        self._functions: dict[str, dict[object, dict[str, Any]]] = {}
+        """By node and instance, what its agent has said of each function."""
         self._restored: Counter[str] = Counter()
         self._judge_at = self._started_at = time.monotonic()
         self._was_ready = False
@@ -126,27 +126,13 @@ class EventWatch:
 
     def _look_at_functions(self) -> None:
         """A program is often back within a look, so its count of restarts tells."""
-        mishaps, news = {}, []
         for node, agent in self._service.agents.connected().items():
-            for entry in agent.counters["functions"] if agent.counters else ():
-                counts = entry["counters"].get("restarts", 0), entry["counters"].get("errors", 0)
-                if not any(counts):
-                    continue
-                mishaps[key := entry.get("instance")] = counts
-                restarts, errors = self._mishaps.get(key, (0, 0))
-                name = f"chain {entry['chain']!r}: {entry['type']} on {node}"
-                condition = Condition("function", name, (entry["chain"], node), "", is_well=False)
-                if counts[0] > restarts:
-                    log = f". Its log is {entry['log']}" if "log" in entry else ""
-                    times = counted(counts[0], "time")
-                    news.append(
-                        condition._replace(state=f"has been restarted, {times} in all{log}")
-                    )
-                if counts[1] and not errors:
-                    state = "has failed on a packet, which is dropped. The agent's log says how"
-                    news.append(condition._replace(state=state))
-        self._mishaps = mishaps
-        self._tell(news)
+            if agent.counters:
+                entries = {entry.get("instance"): entry for entry in agent.counters["functions"]}
+                # What an agent tells first has happened before this controller's time.
+                before, self._functions[node] = self._functions.get(node, entries), entries
+                for key, entry in entries.items():
+                    self._tell(conditions.mishaps(node, before.get(key), entry))
 
     def _look_at_warnings(self) -> None:
         warnings = other_warnings(self._service)

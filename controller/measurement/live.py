@@ -15,6 +15,10 @@ from topologies.network import Arc, Frozen
 from vnf_agent.control.protocol import Counters
 
 KEPT_S = 600
+_MOST_VALUES = 600_000
+"""In all points: ten minutes of a hundred busy chains, in about 70 MB. More leave less time."""
+_IDLE = 0.001
+"""A lower load on a link is that of our own probes."""
 _SOONEST_S, _LATEST_S = 0.7, 1.4
 """A point follows the agents' answers at once, so it is fresh. They come once a second."""
 
@@ -65,7 +69,8 @@ class LiveTraffic:
 
     def __init__(self, chains: Callable[[], Sequence[Chain]]) -> None:
         self.ledger, self.rates, self.delays = Ledger(chains), RateMeter(), DelayMeter()
-        self._points: deque[TrafficPoint] = deque(maxlen=round(KEPT_S / _SOONEST_S))
+        self._points: deque[TrafficPoint] = deque()
+        self._values = 0
         self._point_at = time.monotonic()
 
     def note(self, node: str, counters: Counters, asked_at: float) -> None:
@@ -119,14 +124,25 @@ class LiveTraffic:
             time=round(max(time.time(), later), 3),
             chains=chains,
             nodes={node: round(load, 4) for node, load in nodes.items() if load},
-            links=tuple((*arc, load) for arc, load in links.items() if load),
+            links=tuple((*arc, load) for arc, load in links.items() if load >= _IDLE),
         )
         self._points.append(point)
+        self._values += _size(point)
+        while self._points[0] is not point and (
+            self._values > _MOST_VALUES or self._points[0].time <= point.time - KEPT_S
+        ):
+            self._values -= _size(self._points.popleft())
 
     def points(self, since: float) -> list[TrafficPoint]:
         """Return the points after a Unix time, oldest first."""
-        points = list(self._points)
-        return [x for x in points if x.time > max(since, points[-1].time - KEPT_S)]
+        return [point for point in list(self._points) if point.time > since]
+
+
+def _size(point: TrafficPoint) -> int:
+    # Even an empty point counts, since time may stand still after the clock was set back.
+    return (
+        100 + len(point.chains) * len(ChainPoint.model_fields) + len(point.nodes) + len(point.links)
+    )
 
 
 def _rates(growth: Mapping[str, float]) -> dict[str, Any]:

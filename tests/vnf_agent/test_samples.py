@@ -4,6 +4,7 @@ import pytest
 
 from tests.vnf_agent.model import Network, tcp, udp
 from tests.vnf_agent.specs import replies, route
+from vnf_agent.measurement.news import News
 
 
 def network_with(*routes):
@@ -49,3 +50,9 @@ def test_a_packet_is_known_again_after_a_nat():
     plain = fingerprint(tcp(b"data", 7))
     assert fingerprint(tcp(b"data", 7, port=8080, source_port=61000, ends="BC")) == plain
     assert plain not in (fingerprint(tcp(b"data", 8)), fingerprint(tcp(b"date", 7)))
+
+
+def test_many_busy_chains_share_a_budget_and_keep_their_lowest_fingerprints():
+    busy = [(name, 0) for name in (9, 8, 7, 6, 5, 4, 4, 3, 2, 1)]
+    samples = {str(c): {"requests": [*busy], "replies": [], "left": []} for c in range(100)}
+    assert News("boot").take(samples)["samples"]["7"]["requests"] == [(3, 0), (2, 0), (1, 0)]

@@ -58,7 +58,7 @@ function adapt() {
   const protocol = fields["match.protocol"].value;
   const has = { match: Boolean(protocol), ports: ["tcp", "udp"].includes(protocol) };
   for (const part of $("editor").querySelectorAll("[data-needs]")) part.hidden = !has[part.dataset.needs];
-  for (const text of $("editor").querySelectorAll("textarea")) text.rows = text.value.trimEnd().split("\n").length;
+  for (const text of $("editor").querySelectorAll("textarea")) text.rows = text.value.split("\n").length;
 }
 
 /** An empty or hidden field is absent from the chain. */
