@@ -73,7 +73,9 @@ class Map:
 
     def key(self, key: Key) -> list[Shape]:
         """Return a key for the strip under the map."""
-        return draw_key(key, 12, self.height + 2, self.width - 12)[0]
+        # A narrow key has lines to spare, and none of the width that a wider font would need.
+        margin = 12 if self._key_height == _KEY_HEIGHT else 40
+        return draw_key(key, 12, self.height + 2, self.width - margin)[0]
 
     def free_room(self) -> Room:
         """Return the room that one overlay's labels can use."""

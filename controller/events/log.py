@@ -76,12 +76,12 @@ class EventLog:
         return list(fitting)[:limit]
 
     def _store(self, event: LoggedEvent) -> None:
+        fresh = self._path.with_name(f"{self._path.name}.new")
         try:
             if self._is_whole and self._lines < 2 * KEPT:
                 self._write(self._path, os.O_APPEND, [event])
                 self._lines += 1
             else:
-                fresh = self._path.with_name(f"{self._path.name}.new")
                 self._write(fresh, os.O_TRUNC, list(self._events))
                 fresh.replace(self._path)
                 self._lines, self._is_whole = len(self._events), True
@@ -89,6 +89,8 @@ class EventLog:
             if self._is_whole:
                 log.warning("cannot write %s: %s", self._path, error.strerror)
             self._is_whole = False
+            with suppress(OSError):  # The database needs the room more.
+                fresh.unlink()
 
     @staticmethod
     def _write(path: Path, mode: int, events: list[LoggedEvent]) -> None:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 _DRIFT = 1e-4
 """The most that two servers' clocks are taken to drift apart: 100 parts in a million."""
 _READINGS = 16
+_ROUNDING_S = 1e-6
 
 
 class Offset(NamedTuple):
@@ -35,7 +36,8 @@ class AgentClock:
 
 def between(start: AgentClock, end: AgentClock, now: float) -> Offset:
     """Return how far the clock at a packet's end is ahead of that at its start."""
-    if start is end or (start.name and start.name == end.name):
-        return Offset(0, 0)
     first, last = start.offset(now), end.offset(now)
-    return Offset(last.seconds - first.seconds, last.error_s + first.error_s)
+    found = Offset(last.seconds - first.seconds, last.error_s + first.error_s)
+    # Virtual machines from one snapshot have clocks of one name, which do not agree.
+    agree = abs(found.seconds) <= found.error_s + _ROUNDING_S
+    return Offset(0, 0) if start is end or (start.name == end.name != "" and agree) else found

@@ -71,6 +71,7 @@ CHAINS = """
     - monitor
 """
 AGENT = "chainlane agent --controller unix:agents.sock --token-file agent-token --interface"
+OVER_IPV6 = "--source-address fd00::1 --destination-address fd00::3"
 FETCH = """
 for host in 10.0.0.3 [fd00::3]; do for port in 8000 8001; do
     curl -gs --noproxy '*' --connect-timeout 1 -m 20 -o /dev/null \\
@@ -110,6 +111,8 @@ def test_untouched_hosts_are_steered_through_a_firewall_over_ipv4_and_ipv6(tmp_p
             h1 sh fetch one
             sh chainlane drain s4 --undo; chainlane apply apart.yaml
             h1 sh fetch two
+            sh chainlane trace s1 s3 --port 8000 {OVER_IPV6}
+            sh chainlane trace 10.0.0.1 s3 --port 8001
             sh chainlane status --json > status.json
             """,
         ),
@@ -121,3 +124,8 @@ def test_untouched_hosts_are_steered_through_a_firewall_over_ipv4_and_ipv6(tmp_p
     status = json.loads((tmp_path / "status.json").read_text())
     assert [chain["nodes"] for chain in status["chains"]] == [["s2", "s4"]] * 2
     assert "wrong or missing rules" not in output
+    assert "Delivered. It reaches the host on s3, through chain 'web6'." in output, output
+    assert "Dropped. It is filtered: firewall on s2, in chain 'web4', denies it by rule 1" in output
+    for traffic in (chain["traffic"] for chain in status["chains"]):
+        assert traffic["delivered_bytes"] > 400_000 and traffic["filtered"] >= 2, traffic
+        assert traffic["reply_delay"]["median_ms"] > 0

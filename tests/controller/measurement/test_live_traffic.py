@@ -103,7 +103,7 @@ def delay_of(meter, now, reverse=False):
     return meter.delay("c", reverse, now)
 
 
-@pytest.mark.parametrize("clocks", [("a", "b"), ("", "")])
+@pytest.mark.parametrize("clocks", [("a", "b"), ("", ""), ("clone", "clone")])
 def test_clocks_that_are_not_shared_give_an_error_that_holds_the_truth(clocks):
     meter = DelayMeter()
     # The answers take 1 ms one way and 3 ms the other, which nobody can see.
