@@ -22,12 +22,16 @@ if TYPE_CHECKING:
 
 _MOST_AT_ONCE = 12
 """More changes of one kind make a single event, so that they do not push all others out."""
+_MOST_NAMES = 256
+"""By which such an event can be found."""
 _NEEDS_NO_STATE = ("firewall", "dpi", "monitor")
 """No connection breaks when these lose their tables, so that is no warning."""
 _STARTING_S = 10.0
 """For so long, it is no news that switches have yet to connect."""
 _SHARE = 0.02
 """The most of the controller's time that goes into judging chains, of which there may be many."""
+_LONGEST_PAUSE_S = 10.0
+"""A look may also be slow because the whole controller stood still."""
 
 
 class EventWatch:
@@ -59,7 +63,7 @@ class EventWatch:
             if service.ready:
                 self._look_at_functions()
                 self._look_at_chains()
-            self._judge_at = began + (time.monotonic() - began) / _SHARE
+            self._judge_at = began + min((time.monotonic() - began) / _SHARE, _LONGEST_PAUSE_S)
 
     def installed(self, result: Result, reason: str) -> None:
         """Log a plan that has come into force, after what has led to it."""
@@ -74,7 +78,8 @@ class EventWatch:
             if len(moved) > _MOST_AT_ONCE:
                 kinds = Counter(chain.kind for chain in moved)
                 told = ", ".join(f"{count} {kind}" for kind, count in kinds.items())
-                self._events.add("info", "chain", f"chains in plan {result.id}: {told}")
+                names = (chain.name for chain in moved[:_MOST_NAMES])
+                self._events.add("info", "chain", f"chains in plan {result.id}: {told}", *names)
             for chain in moved if len(moved) <= _MOST_AT_ONCE else ():
                 verb = _VERBS[chain.kind].format(result.id)
                 text = f"chain {chain.name!r} {verb}{': ' * bool(chain.detail)}{chain.detail}"
@@ -159,7 +164,8 @@ class EventWatch:
         for (kind, is_well), found in groups.items():
             told = [(str(x), x.about) for x in found]
             if len(found) > _MOST_AT_ONCE:
-                told = [(f"{found[0]}; and {len(found) - 1:,} more such changes", ())]
+                names = tuple(name for x in found[:_MOST_NAMES] for name in x.about)
+                told = [(f"{found[0]}; and {len(found) - 1:,} more such changes", names)]
             for text, about in told:
                 self._events.add("info" if is_well else "warning", kind, text, *about)
 

@@ -45,5 +45,5 @@ export function offer(list, options) {
 
 export const empty = (message) => element("p", { className: "empty" }, message);
 
-/** Whether figures should be drawn for a phone. */
-export const isNarrow = () => matchMedia("(max-width: 640px)").matches;
+/** It matches where figures should be drawn for a phone. */
+export const phone = matchMedia("(max-width: 640px)");

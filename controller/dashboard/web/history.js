@@ -3,7 +3,7 @@
 import { act, onButton } from "./acting.js";
 import { call, draw, get } from "./api.js";
 import { propose } from "./candidate.js";
-import { $, empty, isNarrow, write } from "./dom.js";
+import { $, empty, phone, write } from "./dom.js";
 import { table } from "./table.js";
 import { number, time } from "./words.js";
 
@@ -32,9 +32,9 @@ export async function refreshPlans() {
 
 export async function refreshMeasurement(planId) {
   const run = (latestRun = (await get("runs?limit=1")).data[0]);
-  const key = run ? `${run.id} ${run.created} ${isNarrow()}` : "";
+  const key = run ? `${run.id} ${run.created} ${phone.matches}` : "";
   if (drawnRun !== key) {
-    if (run) $("measurement").innerHTML = await draw(isNarrow() ? "run?narrow" : "run", (await get(`runs/${run.id}`)).text);
+    if (run) $("measurement").innerHTML = await draw(phone.matches ? "run?narrow" : "run", (await get(`runs/${run.id}`)).text);
     else $("measurement").replaceChildren(empty("Nothing has been measured yet. Measure sends each chain's batch and times it."));
     Viewer.offerSaving($("measurement"));
     drawnRun = key;

@@ -4,7 +4,7 @@ import { enableActions, onButton, onSubmit, whenDone } from "./acting.js";
 import { WrongToken, currentToken, get, setToken, takeTokenFromAddress } from "./api.js";
 import * as candidate from "./candidate.js";
 import * as chains from "./chains.js";
-import { $, say } from "./dom.js";
+import { $, phone, say } from "./dom.js";
 import * as editor from "./editor.js";
 import * as events from "./events.js";
 import * as history from "./history.js";
@@ -128,7 +128,7 @@ onSubmit("login", () => {
   say($("login-error"), "");
   refreshStatus();
 });
-$("only-warnings").addEventListener("change", refreshDetails);
+for (const setting of [$("only-warnings"), phone]) setting.addEventListener("change", refreshDetails);
 addEventListener("hashchange", () => takeTokenFromAddress() && refreshStatus());
 // A hidden tab's timers are slowed down, so catch up at once on return.
 document.addEventListener("visibilitychange", refreshStatus);

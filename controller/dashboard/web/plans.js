@@ -3,7 +3,7 @@
 import { onButton } from "./acting.js";
 import { draw, get } from "./api.js";
 import * as candidate from "./candidate.js";
-import { $, empty, isNarrow, write } from "./dom.js";
+import { $, empty, phone, write } from "./dom.js";
 import { markMap } from "./map.js";
 
 let status = null;
@@ -33,7 +33,7 @@ export function pickChain(name) {
 
 /** Draw the map and the schedule again, if the network or the plan to show has changed. */
 export async function refresh() {
-  const [shown, id, network, narrow] = [candidate.current(), status.plan_id, networkOf(status), isNarrow()];
+  const [shown, id, network, narrow] = [candidate.current(), status.plan_id, networkOf(status), phone.matches];
   const key = `${shown ? `candidate ${shown.serial}` : `plan ${id}`} ${narrow}`;
   if (drawn.key === key && drawn.network === network) return;
   if (!status.nodes.length) {

@@ -31,8 +31,9 @@ class StandIn:
         app.get("/v1/plans/<int:n>", endpoint="plan")(lambda n: self.plans[n - 1].to_json())
         app.get("/v1/runs/<int:n>", endpoint="run")(lambda n: self.runs[n - 1].to_json())
         app.post("/v1/reoptimize", endpoint="preview")(lambda: self.proposal.to_json())
-        for name in ("events", "traffic", "flows"):
-            app.get(f"/v1/{name}", endpoint=name)(list)
+        self.lists = {"events": [], "traffic": [], "flows": []}
+        for name, rows in self.lists.items():
+            app.get(f"/v1/{name}", endpoint=name)(rows.copy)
         app.put("/v1/plan")(self._install)
 
     @contextmanager

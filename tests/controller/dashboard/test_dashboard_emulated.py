@@ -126,6 +126,13 @@ def test_a_chain_is_added_edited_and_removed_under_traffic_with_no_loss(network,
         apply(page)
         expect(row).to_contain_text(re.compile(r"7000-7005.*allowed.*monitor: \d+ packets"))
 
+        tracing = page.locator("#trace-form")
+        tracing.get_by_label("Kind").select_option("udp")
+        for field, value in (("source", "n1"), ("destination", "n6"), ("port", "7005")):
+            tracing.locator(f"[name={field}]").fill(value)
+        press(page, "Trace")
+        expect(page.locator("#trace")).to_contain_text(re.compile("Delivered.*monitor counts it"))
+
         row.get_by_role("button", name="Remove").click()
         expect(page.locator("#effects")).to_contain_text("its traffic then passes no function")
         apply(page)

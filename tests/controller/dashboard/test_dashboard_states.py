@@ -4,11 +4,12 @@ from urllib.parse import quote
 import pytest
 from playwright.sync_api import expect
 
-from controller.api.schemas import ChangedPlan
+from controller.api.schemas import ChangedPlan, FlowRunSummary
+from controller.events.log import LoggedEvent
 from optimizer.timing import replay
 from tests.chainlane_drawing.browser import checked_page, chromium
 from tests.chainlane_drawing.samples import AWKWARD, awkward, run_of, worked
-from tests.controller.dashboard.stand_in import TOKEN, StandIn
+from tests.controller.dashboard.stand_in import CREATED, TOKEN, StandIn
 from topologies.builtin import small
 
 
@@ -134,10 +135,20 @@ def test_awkward_names_stay_text(page):
     plan = awkward()
     stand_in = StandIn(plan.scenario.topology, plan)
     stand_in.runs.append(run_of(plan))
+    event = LoggedEvent(
+        id=1, time=CREATED, level="warning", kind="chain", about=(), text=AWKWARD[4]
+    )
+    played = {"flows": 9, "offered_mbps": 2, "mean_ms": {AWKWARD[0]: 3.5}}
+    stand_in.lists["events"].append(event.to_json())
+    stand_in.lists["flows"].append(
+        FlowRunSummary(id=1, created=CREATED, plan_id=1, **played).to_json()
+    )
     with stand_in.serving() as port:
         sign_in(page, port)
         expect(page.locator("#history")).to_contain_text(f"add {AWKWARD[0]}")
         expect(page.locator("#measurement")).to_contain_text(AWKWARD[1])
+        expect(page.locator("#events")).to_contain_text(AWKWARD[4])
+        expect(page.locator("#flows")).to_contain_text(f"{AWKWARD[0]}: 3.5 ms")
         expect(page.locator("#showing")).to_have_text("Plan 1, in force")
         for name in AWKWARD:
             page.locator("#chains").get_by_role("button", name=name, exact=True).click()

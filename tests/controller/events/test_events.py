@@ -103,6 +103,16 @@ def test_a_programs_fault_and_restart_show_in_the_log_the_status_and_a_trace(liv
     assert news(live, 2) == [restarted, "chain 'app' is up"]
 
 
+def test_many_changes_at_once_make_one_event_that_each_name_finds(live):
+    many = [app_chain(f"c{i}", match=None, packets=1, functions=[]).to_json() for i in range(13)]
+    live.ask("PATCH", "/v1/chains", many)
+    news(live, 0.2)
+    live.kill_agent("n6")
+    assert len(news(live, 1)) < 8
+    (event,) = live.ask("GET", "/v1/events?about=c12&level=warning")
+    assert event["text"].endswith("no agent is connected on n6; and 13 more such changes")
+
+
 def test_wrong_parameters_are_refused_by_name(live):
     for query in ("limit=0", "after=x", "level=loud"):
         error = live.ask("GET", f"/v1/events?{query}", status=400)["error"]
