@@ -105,14 +105,18 @@ class PacketParams:
     """A lone plan's first cooling ends at this share of the budget."""
     timetable_chains: Count = 24
     """With fewer chains, annealing does better alone."""
-    seed_timetables: Count = 8
+    seed_timetables: Count = 14
     """With fewer chains, so many seed each population after the first."""
     seed_timetable_chains: Count = 8
     """With fewer than these, annealing finds the best plan soon enough."""
-    seed_timetable_rounds: Positive = 1
+    seed_timetable_rounds: Positive = 0.5
     """The time for each of those, in rounds of annealing."""
-    max_timetables: Count = 8
+    max_timetables: Count = 14
     """In one population. More are more varied, and each gets less time."""
+    timetable_replays_per_hop: Count = 20
+    """In place of `replays_per_hop`. Less crosses the members more often."""
+    rounds_per_timetable: Count = 10
+    """The limit must allow so many for each member."""
     max_timetable_rounds: Count = 400
     """The longest epoch of such a population."""
     climb_budget_divisor: Count = 10
@@ -137,8 +141,8 @@ class PacketParams:
     """For a timetable, which is tight already."""
     max_timetable_reheat: Positive = 0.1
     """In place of `max_reheat`, in a population of timetables."""
-    timetabled_share: Share = 0.5
-    """Or this share of a lone plan's heat, if that is more."""
+    timetabled_ratio: Positive = 1.3
+    """Or this many times a lone plan's heat, if that is more."""
     min_climb_heat: Positive = 0.02
     """The floor under that."""
     final_heat: Positive = 0.05

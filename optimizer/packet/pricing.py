@@ -1,4 +1,4 @@
-"""What column generation does for a search: bounds, a seed, and for many chains a timetable."""
+"""What column generation does for a search: bounds, a seed, and timetables."""
 
 import math
 from collections.abc import Sequence

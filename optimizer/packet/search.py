@@ -15,13 +15,10 @@ from optimizer.packet import engine
 from optimizer.packet.engine import Solution
 from optimizer.packet.grid import link_times, tick_ms
 from optimizer.packet.params import PARAMS
+from optimizer.packet.population import evolve, rank
 from optimizer.plan import EPS, latest_ms
 from optimizer.scenario import Scenario
 from optimizer.steps import common_step
-
-
-def _rank(solution: Solution) -> tuple[float, tuple[int, float], float]:
-    return round(solution.overload_mbps, 7), solution.lateness, solution.total_ms
 
 
 class Search:
@@ -129,8 +126,8 @@ class Search:
 
     def offer(self, solution: Solution) -> Solution:
         """Keep the solution if it is strictly the best so far, and return it."""
-        overload, lateness, total = _rank(self.best)
-        if _rank(solution) < (overload, lateness, total - EPS / 10):
+        overload, lateness, total = rank(self.best)
+        if rank(solution) < (overload, lateness, total - EPS / 10):
             self.best = solution
         self.report(self.best)
         return solution
@@ -177,8 +174,8 @@ class Search:
 
     def begin_with(self, solution: Solution) -> None:
         """Take a valid solution in. Gains close to it come first, since they change the least."""
-        overload, lateness, total = _rank(self.best)
-        if _rank(solution) <= (overload, lateness, total + EPS):
+        overload, lateness, total = rank(self.best)
+        if rank(solution) <= (overload, lateness, total + EPS):
             self.best = solution
         work = min(self._round_work(), self.budget // PARAMS.side_budget_divisor)
         self.seeds.append(
@@ -191,12 +188,12 @@ class Search:
 
     def timetables_wanted(self) -> int:
         """Return how many timetables the search has time to cross with each other, or 1."""
-        members = min(self._members(), PARAMS.max_timetables)
-        return members if members >= PARAMS.min_population else 1
+        members = self.budget // (self._table_round_work() * (PARAMS.rounds_per_timetable + 1))
+        return min(members, PARAMS.max_timetables) if members >= PARAMS.min_population else 1
 
     def refine(self, timetables: Iterable[Sequence[Solution]]) -> None:
         """Take in the best form of each timetable. They are tight, and heat would undo that."""
-        self.timetables = [min(forms, key=_rank) for forms in timetables if forms]
+        self.timetables = [min(forms, key=rank) for forms in timetables if forms]
         self.timetabled = any(table is self.best for table in self.timetables)
         if not self.timetabled:
             self.seeds += self.timetables
@@ -212,7 +209,7 @@ class Search:
 
     def seed_with(self, forms: Sequence[Solution]) -> None:
         """Make the best of a timetable's forms a member of the next population."""
-        self.seeds += sorted(forms, key=_rank)[:1]
+        self.seeds += sorted(forms, key=rank)[:1]
 
     def repair(self) -> bool:
         """Anneal for a while, until no link is overloaded. Say whether that worked."""
@@ -271,6 +268,9 @@ class Search:
 
     def _round_work(self) -> int:
         return PARAMS.replays_per_hop * self.hops * self.run_work
+
+    def _table_round_work(self) -> int:
+        return PARAMS.timetable_replays_per_hop * self.hops * self.run_work
 
     def _members(self) -> int:
         """Return the size of the largest population whose epoch fits the time limit."""
@@ -338,17 +338,19 @@ class Search:
             PARAMS.min_climb_heat, PARAMS.climb_heat * (work / self._round_work()) ** 0.5
         )
         if self.timetabled:
-            hot_ms = max(PARAMS.timetabled_heat * self.scale_ms, PARAMS.timetabled_share * hot_ms)
+            hot_ms = max(PARAMS.timetabled_heat * self.scale_ms, PARAMS.timetabled_ratio * hot_ms)
         seconds = max(self.watch.left() - self.spare_s, PARAMS.clock_check_s)
         self._anneal(self.best, work, hot_ms, seconds=seconds)
 
     def _cross_timetables(self) -> None:
         """Evolve the timetables at low heat, for the rest of the budget or one long epoch."""
-        hot_ms = PARAMS.timetabled_heat * self.scale_ms
-        members = [self._anneal(table, self._round_work(), hot_ms) for table in self.timetables]
-        rounds = min(self._work_left() // self._round_work(), PARAMS.max_timetable_rounds)
-        self._evolve(members, rounds, PARAMS.max_timetable_reheat)
-        self.timetables = []
+        work, hot_ms = self._table_round_work(), PARAMS.timetabled_heat * self.scale_ms
+        members = [self._anneal(table, work, hot_ms) for table in self.timetables]
+        rounds = min(self._work_left() // work + 1, PARAMS.max_timetable_rounds)
+        # On a slow machine the clock narrows the population in time.
+        clock = Watch(max(self.watch.left() - self.spare_s, PARAMS.clock_check_s))
+        progress = (max(done / rounds, clock.elapsed() / clock.seconds) for done in range(rounds))
+        self.timetables = self._reheat(members, progress, work, PARAMS.max_timetable_reheat)
 
     def _work_left(self) -> int:
         """Return the work that the budget has left for annealing, and at least a little."""
@@ -371,18 +373,17 @@ class Search:
                 break
         return members
 
-    def _evolve(
-        self, members: list[Solution], rounds: int | None = None, heat: float | None = None
-    ) -> Solution:
-        """Reheat members, which borrow chains from each other. The worst drop out over time."""
-        members, size = list(members), len(members)
-        rounds = rounds or size * PARAMS.rounds_per_member
-        coolest = PARAMS.min_reheat_colds * self.cold_ms
-        hottest = (heat or PARAMS.max_reheat) * self.scale_ms
-        for done in range(rounds):
-            members.sort(key=_rank)
-            chosen = self.random.randrange(min(size, max(2, round(size * (1 - done / rounds)))))
-            donors = members[:chosen] + members[chosen + 1 :]
-            hot_ms = coolest * (hottest / coolest) ** self.random.random()
-            members[chosen] = self._anneal(members[chosen], self._round_work(), hot_ms, donors)
-        return min(members, key=_rank)
+    def _evolve(self, members: list[Solution], rounds: int | None = None) -> Solution:
+        """Return the best member after that many rounds, or the usual number for their count."""
+        rounds = rounds or len(members) * PARAMS.rounds_per_member
+        progress = (done / rounds for done in range(rounds))
+        return self._reheat(members, progress, self._round_work(), PARAMS.max_reheat)[0]
+
+    def _reheat(
+        self, members: list[Solution], progress: Iterable[float], work: int, heat: float
+    ) -> list[Solution]:
+        def anneal(member: Solution, hot_ms: float, donors: Sequence[Solution]) -> Solution:
+            return self._anneal(member, work, hot_ms, donors)
+
+        heats_ms = PARAMS.min_reheat_colds * self.cold_ms, heat * self.scale_ms
+        return evolve(members, progress, heats_ms, anneal, self.random)

@@ -7,10 +7,8 @@ namespace congestion {
 
 class Board {
 public:
-    // On links, penalties and price steps are `link_share` of those on nodes.
-    Board(const Problem& problem, const std::vector<double>& prices, float link_share)
-        : slots_(problem.slots), link_rows_(problem.arcs.size() * slots_), link_share_(link_share),
-          price_(prices.begin(), prices.end()), usual_(price_), load_(prices.size()),
+    Board(const Problem& problem, const std::vector<double>& prices)
+        : slots_(problem.slots), price_(prices.begin(), prices.end()), usual_(price_), load_(prices.size()),
           sums_(problem.resources() * (slots_ + 1) + Pack::kSize) {}
 
     // The running sums of a resource's costs. A pack may be read from any of them.
@@ -21,10 +19,9 @@ public:
         penalty_ = penalty;
         for (size_t resource = 0; resource < price_.size() / slots_; ++resource) {
             float* sums = &sums_[resource * (slots_ + 1)];
-            const float each = penalty_ * share(resource * slots_);
             float sum = 0;
             for (int t = 0, row = resource * slots_; t < slots_; ++t, ++row)
-                sums[t + 1] = sum += price_[row] + each * load_[row];
+                sums[t + 1] = sum += price_[row] + penalty_ * load_[row];
         }
         work += price_.size();
     }
@@ -32,7 +29,7 @@ public:
     WIDE void book(const Column& column, float sign) {
         for (const Use& use : column.uses) {
             float* sums = &sums_[use.row + use.row / slots_ + 1];
-            const float each = sign * penalty_ * share(use.row);
+            const float each = sign * penalty_;
             for (int i = 0; i < use.rows; ++i) {
                 load_[use.row + i] += sign;
                 sums[i] += each * (i + 1);
@@ -57,19 +54,17 @@ public:
     int clashes(const Column& column) const {
         int sum = 0;
         for (const Use& use : column.uses)
-            for (int row = use.row; row < use.row + use.rows; ++row) sum += static_cast<int>(load_[row]) - 1;
+            for (int row = use.row; row < use.row + use.rows; ++row)
+                sum += static_cast<int>(load_[row]) - 1;
         return sum;
     }
 
     // Moves each price by `step` times its slot's overload, and the usual price some way to it.
     WIDE void reprice(float step, float memory) {
-        for (int first = 0, rows = price_.size(); first < rows; first += slots_) {
-            const float each = step * share(first);
-            for (int row = first, stop = first + slots_; row < stop; ++row) {
-                const float price = price_[row] + each * (load_[row] - 1);
-                price_[row] = price > 0 ? price : 0;
-                usual_[row] += memory * (price_[row] - usual_[row]);
-            }
+        for (size_t row = 0; row < price_.size(); ++row) {
+            const float price = price_[row] + step * (load_[row] - 1);
+            price_[row] = price > 0 ? price : 0;
+            usual_[row] += memory * (price_[row] - usual_[row]);
         }
         work += price_.size() / 2;
     }
@@ -81,10 +76,8 @@ public:
     long long work = 0;
 
 private:
-    float share(int row) const { return row < link_rows_ ? link_share_ : 1; }
-
-    int slots_, link_rows_;
-    float link_share_, penalty_ = 0;
+    int slots_;
+    float penalty_ = 0;
     std::vector<float> price_, usual_, load_;  // By row.
     std::vector<float> sums_;
 };

@@ -17,7 +17,8 @@ public:
         : p_(problem), spacing_(slot(problem.fastest)), entering_(problem.nodes),
           blocks_(problem.slots / Pack::kSize + 1), tables_(problem.nodes * blocks_) {
         for (size_t a = 0; a < p_.arcs.size(); ++a)
-            entering_[p_.arcs[a].head].push_back({static_cast<int>(a), p_.arcs[a].tail, p_.arcs[a].transit});
+            entering_[p_.arcs[a].head].push_back(
+                {static_cast<int>(a), p_.arcs[a].tail, p_.arcs[a].transit});
     }
 
     void set(const Prices& prices) {
@@ -104,7 +105,8 @@ private:
                 for (const Way& way : entering_[node]) {
                     const int sent = t - way.transit;
                     if (sent >= 0)
-                        best.set_least(best, cost[way.tail * length + sent], tolls_[p_.arc_row(way.arc, first + sent)]);
+                        best.set_least(best, cost[way.tail * length + sent],
+                                       tolls_[p_.arc_row(way.arc, first + sent)]);
                 }
                 cost[node * length + t].set_least(best, t ? cost[node * length + t - 1] : far);
             }

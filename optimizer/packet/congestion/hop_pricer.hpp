@@ -29,7 +29,8 @@ public:
     std::vector<Branch> branches;  // What the columns must keep to.
     bool usable = true;  // Or some hop has too many patterns.
 
-    double price(const std::vector<double>& rows, std::vector<double>& costs, std::vector<Column>& found) override {
+    double price(const std::vector<double>& rows, std::vector<double>& costs,
+                 std::vector<Column>& found) override {
         prices_.set(p_, rows);
         fares_.set(prices_);
         for (c_ = 0; c_ < p_.chains.size() && !p_.cancelled; ++c_) {
@@ -190,7 +191,8 @@ private:
     double fare(int h, int a, int b, int depart, int start, double room) {
         const Patterns& shape = *shapes_[c_][h][b];
         const int from = origin(h, a), to = stops(h)[b].node;
-        const double floor = chain_->packets * double{fares_.packet(from, to, depart, start + shape.last_due)};
+        const double floor =
+            chain_->packets * double{fares_.packet(from, to, depart, start + shape.last_due)};
         work += 8;
         if (floor >= room) return kNever;
         run_fares_.assign(shape.runs.size(), -1);
@@ -224,7 +226,8 @@ private:
                 for (int r : *pattern_) {
                     const Run& run = shapes_[c_][h][b]->runs[r];
                     for (int i = 0; i < run.packets; ++i)
-                        fares_.book(from, to, depart + run.leave + i * spacing, start + run.due + i * spacing, column);
+                        fares_.book(from, to, depart + run.leave + i * spacing,
+                                    start + run.due + i * spacing, column);
                 }
             }
             b = a;

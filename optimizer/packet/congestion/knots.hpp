@@ -62,7 +62,8 @@ public:
                 add(first + left_[t] + 1, use.amount * right_share_[t]);
             }
         }
-        for (Use& use : uses) use.amount = std::exchange(amounts_[use.row], 0) / unit_ / roots_[use.row % count];
+        for (Use& use : uses)
+            use.amount = std::exchange(amounts_[use.row], 0) / unit_ / roots_[use.row % count];
         column.uses = std::move(uses);
         column.time /= unit_;
     }
@@ -84,8 +85,10 @@ public:
     KnotPricer(const Problem& problem, Pricer* inner, const std::vector<double>& times, double unit)
         : knots(problem, times, unit), p_(problem), unit_(unit), inner_(inner) {}
 
-    double price(const std::vector<double>& rows, std::vector<double>& costs, std::vector<Column>& found) override {
-        for (size_t c = 0; c < costs.size(); ++c) costs[c] = std::min(costs[c] * unit_, p_.chains[c].escape);
+    double price(const std::vector<double>& rows, std::vector<double>& costs,
+                 std::vector<Column>& found) override {
+        for (size_t c = 0; c < costs.size(); ++c)
+            costs[c] = std::min(costs[c] * unit_, p_.chains[c].escape);
         const double capacity = inner_->price(knots.expand(rows), costs, found);
         for (double& cost : costs) cost /= unit_;
         for (Column& column : found) {

@@ -42,7 +42,6 @@ public:
             auto& pool = pools_[c];
             for (Entry& entry : pool) {
                 entry.idle = entry.weight > 0 ? 0 : entry.idle + 1;
-                entry.time *= entry.inflation;
                 costs[c] = std::min(costs[c], cost(entry));
             }
             // The first entry is the escape, which always stays.
@@ -52,7 +51,11 @@ public:
         double value = -pricer.price(price_, costs, found);
         for (size_t c = 0; c < pools_.size(); ++c) {
             value += costs[c];
-            if (found[c].time < kNever) add(c, std::move(found[c]));
+            if (found[c].time < kNever) {
+                add(c, std::move(found[c]));
+            } else {
+                for (Entry& entry : pools_[c]) entry.time *= entry.inflation;
+            }
         }
         work += 2 * price_.size();
         for (int i = 0; i < pace.updates; ++i) sweep(pace.sweeps);
@@ -72,7 +75,7 @@ public:
         return time / problem_.chains[chain].weight;
     }
 
-    // Makes the columns so far this much dearer with each pricing, for another pricer's to take over.
+    // From now on, the columns so far grow this much dearer whenever a new pricer cannot beat them.
     void phase_out(double inflation) {
         for (auto& pool : pools_)
             for (size_t i = 1; i < pool.size(); ++i) pool[i].inflation = inflation;

@@ -29,9 +29,10 @@ class CongestionParams:
     """Of one pricing by walks. More gives finer prices, and fewer pricings."""
     max_tracer_work: Count = 600_000_000
     """The same, for the last grid of the bound by tracers."""
+    max_walk_cells: Count = 4_000_000
+    """A chain's hops times nodes times slots. Each takes about 100 bytes."""
     max_tracers: Count = 4
     """For each chain. More follow the windows more closely."""
-
     knot_trains: Interval = (0.25, 5)
     """The least and most time between knots, in trains' lengths. Less converges more slowly."""
     knot_growth: Share = 0.15
@@ -62,11 +63,11 @@ class CongestionParams:
     """With no time for these, there is no timetable."""
 
     # The bound
-    warm_link_share: Share = 0.75
+    warm_link_share: Share = 0.6
     """Of the trains' prices, to begin with. Trains have one lane, so theirs are too high."""
     warm_node_share: Share = 0.95
     """The same, for nodes."""
-    warm_stiffness: Interval = (0.1, 1)
+    warm_stiffness: Interval = (0.04, 1)
     """In place of `hop_stiffness`, so that such prices last until there are columns."""
     work_per_call: Count = 30_000_000
     """Between returns to Python, each of which may wait for the search to let go of the GIL."""
@@ -75,7 +76,7 @@ class CongestionParams:
     stall_share: Share = 2e-4
     """What counts as too little."""
     old_column_inflation: Factor = 1.005
-    """For each pricing, on a coarser grid's columns. More drops them sooner, and shakes prices."""
+    """On columns that are too cheap for a finer grid. More drops them sooner, and shakes prices."""
     branch_pricings: Count = 22
     """For each new leaf. More gives it a better bound, and leaves time for fewer."""
     branch_sweeps: Count = 3
@@ -92,8 +93,10 @@ class CongestionParams:
     """Roughly what one core does. It sizes the steps for a limit, and need not be right."""
     slow_machine: Factor = 1.4
     """A step is cut short once it has taken this many times as long as that."""
+    least_step_s: Positive = 0.3
+    """But a short one gets this long, or any pause would change what a seed gives."""
     max_step_share: Share = 0.7
-    """Or this share of the time left, so that its result is still of use."""
+    """None takes more than this share of the time left, so that its result is still of use."""
     price_share: Share = 0.1
     """Of the limit. The trains' grid is the finest whose pricings fit in it."""
     max_price_share: Share = 0.35
@@ -110,12 +113,14 @@ class CongestionParams:
     """Of the program's prices. At their full height no chain minds being late."""
     penalties: Interval = (0.1, 2.2)
     """First and last. Starting lower explores more; ending higher leaves fewer trains that meet."""
+    max_waits: Factor = 4
+    """Caps their unit. Where queues are longer, parting all trains costs more than it saves."""
     price_step: Positive = 0.3
     """In penalties, for each train too many or too few in a slot. More stirs more."""
-    link_share: Positive = 1
-    """Scales penalties and steps on links. Less packs the nodes tighter, and queues more."""
     content_chance: Share = 0.3
     """That a chain which meets no other chooses again, once the penalty is high."""
+    settled_clashes: Positive = 0.5
+    """For each chain. A timetable with more is not reheated."""
     reheat_rounds: Count = 40
     """In which the penalty rises again, from the best form so far."""
     reheat_penalty: Positive = 0.35
@@ -124,7 +129,7 @@ class CongestionParams:
     """Of the usual prices, to begin with. Less pulls the trains forward harder."""
     price_memory: Share = 0.01
     """How far the usual prices follow those of each such round."""
-    max_idle_reheats: Count = 15
+    max_idle_reheats: Count = 30
     """With no gain, before a timetable is left as it is."""
     detour_cost: Positive = 0.1
     """For each slot on the way. More leaves links free, and takes fewer useful detours."""
@@ -132,8 +137,10 @@ class CongestionParams:
     """Of a node, in the search for one hop. More finds cheaper ways, and more loops."""
     max_paths: Count = 8
     """Between two stops, from which the lanes of a split are drawn."""
-    max_splits: Count = 8
+    max_splits: Count = 6
     """Between two stops. More finds gaps more often, and makes each choice slower."""
+    max_split_pairs: Count = 300
+    """Of stops that a hop may join. With more it keeps to one lane, which is much quicker."""
     reach_trains: Positive = 2
     """How far in time a chain looks from its column, in trains' lengths."""
     fence_links: Count = 1
@@ -142,11 +149,11 @@ class CongestionParams:
     """This many over the number of nodes is the share of the chains that roam in a round."""
     roaming_reach_trains: Positive = 4
     """How far in time those look."""
-    shifting_share: Share = 0.3
+    shifting_share: Share = 0.2
     """Of the chains: they keep to their routes, and look for another time."""
     shifting_reach_trains: Positive = 8
     """How far."""
-    chains_per_call: Count = 250
+    work_per_look: Count = 5_000_000
     """Between looks at the clock."""
     played_from: Share = 0.5
     """From this point on, the timetable is played on real queues after each round."""

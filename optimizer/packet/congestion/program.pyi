@@ -58,8 +58,8 @@ class Negotiation:
     def __init__(
         self, slotted: SlotProblem, prices: Floats, expected: Sequence[int], train: float, seed: int
     ) -> None: ...
-    def choose(self, count: int, penalty: float, chance: float) -> bool:
-        """Go on with a round for that many chains, and say whether it is over."""
+    def choose(self, work: int, penalty: float, chance: float) -> bool:
+        """Go on with a round for about that much work, and say whether it is over."""
 
     def end_round(self, step: float, memory: float) -> None: ...
     def save(self) -> None: ...

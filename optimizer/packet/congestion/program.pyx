@@ -82,15 +82,15 @@ cdef extern from "optimizer/packet/congestion/tree.hpp" namespace "congestion" n
 
 cdef extern from "optimizer/packet/congestion/timetable.hpp" namespace "congestion" nogil:
     cdef struct Effort:
-        int visits, paths, splits
+        int visits, paths, splits, pairs
     cdef struct Manner:
-        double detour_cost, roaming_share, shifting_share, link_share
+        double detour_cost, roaming_share, shifting_share
         int reach, roaming_reach, shifting_reach, fence_links
         Effort effort
     cdef cppclass Timetable:
         Timetable(Problem&, vector[double]& prices, vector[int] expected, Manner&,
             int seed) except +
-        bint negotiate(int count, double penalty, double chance) except +
+        bint negotiate(long long work, double penalty, double chance) except +
         void end_round(float step, float memory)
         void save() except +
         void restore(float share) except +
@@ -250,8 +250,8 @@ cdef class WalkProgram(SlotProgram):
         return np.frombuffer(raw).reshape(-1, self.walked.problem.slots)
 
     def completions(self):
-        cdef int c
-        return [self.master.get().completion(c) for c in range(self.slotted.problem.chains.size())]
+        cdef int c, chains = self.slotted.problem.chains.size()
+        return [self.master.get().completion(c) for c in range(chains)]
 
 
 cdef class Negotiation:
@@ -262,11 +262,12 @@ cdef class Negotiation:
         cdef Manner manner
         manner.detour_cost, manner.fence_links = PARAMS.detour_cost, PARAMS.fence_links
         manner.roaming_share = PARAMS.roaming_nodes / slotted.problem.nodes
-        manner.shifting_share, manner.link_share = PARAMS.shifting_share, PARAMS.link_share
+        manner.shifting_share = PARAMS.shifting_share
         manner.reach = ceil(PARAMS.reach_trains * train)
         manner.roaming_reach = ceil(PARAMS.roaming_reach_trains * train)
         manner.shifting_reach = ceil(PARAMS.shifting_reach_trains * train)
-        manner.effort = Effort(PARAMS.max_visits, PARAMS.max_paths, PARAMS.max_splits)
+        manner.effort = Effort(
+            PARAMS.max_visits, PARAMS.max_paths, PARAMS.max_splits, PARAMS.max_split_pairs)
         self.slotted = slotted
         self.table.reset(
             new Timetable(slotted.problem, slotted.rows_of(prices), expected, manner, seed))
@@ -283,10 +284,10 @@ cdef class Negotiation:
     def clashes(self):
         return self.table.get().clashes()
 
-    def choose(self, int count, double penalty, double chance):
+    def choose(self, long long work, double penalty, double chance):
         cdef bint over
         with nogil:
-            over = self.table.get().negotiate(count, penalty, chance)
+            over = self.table.get().negotiate(work, penalty, chance)
         return over
 
     def end_round(self, double step, double memory):

@@ -36,6 +36,8 @@ class Slots:
             2 * len(network.links) + len(network.nodes),
         )
         self.hops = shop.ops + len(scenario.chains)
+        longest_chain = max(len(chain.functions) + 1 for chain in scenario.chains)
+        self._cells_per_slot = longest_chain * len(network.nodes)
         sends = [link.packet_ms(scenario.packet_bytes) for link in network.links]
         self.train_ms = median(sends) * fmean(chain.packets for chain in scenario.chains)
         """How long a typical batch takes on a typical link."""
@@ -57,7 +59,9 @@ class Slots:
         return next((grid for grid in self.grids if size(grid) <= most), None)
 
     def walk_work(self, grid: SlotGrid) -> float:
-        """Return about the work of one walk for each chain."""
+        """Return about the work of one walk for each chain: infinite if its tables do not fit."""
+        if self._cells_per_slot * grid.slots > PARAMS.max_walk_cells:
+            return math.inf
         return self.hops * self.resources * grid.slots / 6
 
     def fares(self, grid: SlotGrid) -> float:

@@ -42,7 +42,8 @@ public:
     }
 
     // `far` has each node's distance to the stop.
-    std::pair<const Between&, const SplitList&> of(int origin, const Stop& stop, int packets, const int* far) {
+    std::pair<const Between&, const SplitList&> of(int origin, const Stop& stop, int packets,
+                                                   const int* far) {
         const auto [entry, fresh] = known_.try_emplace(1LL * origin * p_.nodes + stop.node);
         Between& between = entry->second;
         if (fresh) between.paths = shortest_paths(origin, stop.node, far);
@@ -67,7 +68,9 @@ private:
     void for_arrivals(const std::vector<Path>& paths, const Split& split, Visit visit) const {
         int sent[2] = {};
         auto next = [&](int lane) {
-            return sent[lane] < split.packets[lane] ? paths[split.path[lane]].length + sent[lane] * p_.typical_send : kNever;
+            return sent[lane] < split.packets[lane]
+                       ? paths[split.path[lane]].length + sent[lane] * p_.typical_send
+                       : kNever;
         };
         for (int left = split.packets[0] + split.packets[1]; left--;) {
             const int lane = next(1) < next(0);
@@ -108,13 +111,16 @@ private:
     }
 
     static bool meet(const Path& one, const Path& other) {
-        return std::find_first_of(one.arcs.begin(), one.arcs.end(), other.arcs.begin(), other.arcs.end()) != one.arcs.end();
+        return std::find_first_of(one.arcs.begin(), one.arcs.end(), other.arcs.begin(), other.arcs.end()) !=
+               one.arcs.end();
     }
 
     Split measured(const std::vector<Path>& paths, int one, int other, int first, int second, double each) {
         Split split{{one, other}, {first, second}, {}, 0, 0};
-        for (int lane : {0, 1}) split.span[lane] = std::max(1, slot_up(split.packets[lane] * p_.typical_send));
-        split.length = static_cast<float>(first * paths[one].length + second * paths[other].length) / (first + second);
+        for (int lane : {0, 1})
+            split.span[lane] = std::max(1, slot_up(split.packets[lane] * p_.typical_send));
+        split.length =
+            static_cast<float>(first * paths[one].length + second * paths[other].length) / (first + second);
         int k = 0;
         for_arrivals(paths, split, [&](int, double time) {
             split.lead = std::max(split.lead, slot_up(time - p_.before(k++) * each));
@@ -129,19 +135,23 @@ private:
             for (int one = 0; one < other; ++one) {
                 if (meet(paths[one], paths[other])) continue;
                 // Loads around those with which both lanes end together.
-                const int even = (packets - (paths[other].length - paths[one].length) / p_.typical_send) / 2;
-                for (int second = std::max(1, even - 1); second <= std::min(packets - 1, even + 2); ++second)
+                const int even =
+                    (packets - (paths[other].length - paths[one].length) / p_.typical_send) / 2;
+                for (int second = std::max(1, even - 1); second <= std::min(packets - 1, even + 2);
+                     ++second)
                     list.splits.push_back(measured(paths, one, other, packets - second, second, each));
             }
         }
-        std::stable_sort(list.splits.begin(), list.splits.end(),
-                         [](const Split& a, const Split& b) { return a.lead + a.length < b.lead + b.length; });
+        std::stable_sort(list.splits.begin(), list.splits.end(), [](const Split& a, const Split& b) {
+            return a.lead + a.length < b.lead + b.length;
+        });
         list.splits.resize(std::min<size_t>(list.splits.size(), max_splits_));
         std::stable_sort(list.splits.begin(), list.splits.end(),
                          [](const Split& a, const Split& b) { return a.lead < b.lead; });
         for (const Split& split : list.splits) {
             for (int lane : {0, 1}) {
-                if (!std::count(list.used.begin(), list.used.end(), split.path[lane])) list.used.push_back(split.path[lane]);
+                if (!std::count(list.used.begin(), list.used.end(), split.path[lane]))
+                    list.used.push_back(split.path[lane]);
                 list.longest_span = std::max(list.longest_span, split.span[lane]);
                 list.extent = std::max(list.extent, paths[split.path[lane]].length);
             }

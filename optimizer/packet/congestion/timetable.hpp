@@ -14,7 +14,7 @@ namespace congestion {
 
 // How the chains choose. congestion/params.py explains the values.
 struct Manner {
-    double detour_cost, roaming_share, shifting_share, link_share;
+    double detour_cost, roaming_share, shifting_share;
     int reach, roaming_reach, shifting_reach, fence_links;
     Effort effort;
 };
@@ -24,18 +24,19 @@ public:
     // A chain's first column is sought up to about the slot in which it is `expected` to complete.
     Timetable(const Problem& problem, const std::vector<double>& prices, std::vector<int> expected,
               const Manner& manner, int seed)
-        : p_(problem), manner_(manner), expected_(expected), board_(problem, prices, manner.link_share),
+        : p_(problem), manner_(manner), expected_(expected), board_(problem, prices),
           router_(problem, board_, manner.effort), columns_(p_.chains.size()),
           strictness_(p_.chains.size(), 1), order_(p_.chains.size()), random_(seed) {
         std::iota(order_.begin(), order_.end(), 0);
-        std::stable_sort(order_.begin(), order_.end(), [&](int a, int b) { return expected[a] < expected[b]; });
+        std::stable_sort(order_.begin(), order_.end(),
+                         [&](int a, int b) { return expected[a] < expected[b]; });
     }
 
-    // Goes on with a round for up to `count` chains, and says whether it is over. A chain that
+    // Goes on with a round for about this much work, and says whether it is over. A chain that
     // meets no other chooses again only by this chance.
-    bool negotiate(int count, double penalty, double chance) {
+    bool negotiate(long long more, double penalty, double chance) {
         if (!next_) board_.open(penalty);
-        for (; count-- && next_ < order_.size(); ++next_) {
+        for (const long long until = work() + more; work() < until && next_ < order_.size(); ++next_) {
             const Column& column = columns_[order_[next_]];
             if (column.legs.empty() || draw() < chance || board_.clashes(column)) choose(order_[next_]);
         }

@@ -17,9 +17,8 @@ class _Allowance:
     """A share of the limit, counted in work. The clock takes over only on a slow machine."""
 
     def __init__(self, watch: Watch, seconds: float) -> None:
-        self.watch = watch.part(
-            min(PARAMS.slow_machine * seconds, PARAMS.max_step_share * watch.left())
-        )
+        most_s = max(PARAMS.slow_machine * seconds, PARAMS.least_step_s)
+        self.watch = watch.part(min(most_s, PARAMS.max_step_share * watch.left()))
         self.work = seconds * PARAMS.work_per_second
 
     def used(self, work: float) -> float:
@@ -72,7 +71,9 @@ class Timetabler:
         self.prices = PARAMS.first_price_share * regridded(program.prices(), grid, self.grid)
         scale = grid.slot_ms / self.grid.slot_ms
         self.expected = [min(self.grid.slots, round(slot * scale)) for slot in completions]
-        self.typical = slots.waits(self._promise_ms)
+        self.typical = min(
+            slots.waits(self._promise_ms), PARAMS.max_waits * slots.shop.typical_weight
+        )
         """The unit of penalties."""
 
     def may_beat(self, total_ms: float) -> bool:
@@ -86,7 +87,7 @@ class Timetabler:
         table = _Table(self, seed, play, _Allowance(self.watch, seconds))
         table.cool_first()
         idle = 0
-        while table.best_ms < math.inf and table.used() < 1 and idle < PARAMS.max_idle_reheats:
+        while table.settled and table.used() < 1 and idle < PARAMS.max_idle_reheats:
             before_ms = table.best_ms
             table.reheat()
             idle = 0 if table.best_ms < before_ms else idle + 1
@@ -101,6 +102,8 @@ class _Table:
         train = maker.slots.train_ms / maker.grid.slot_ms
         self.negotiation = Negotiation(maker.problem, maker.prices, maker.expected, train, seed)
         self.best_ms = math.inf
+        self.settled = False
+        """Whether few trains meet in that form. If many do, no reheat would part them."""
 
     def used(self) -> float:
         return self.allowance.used(self.negotiation.work)
@@ -140,7 +143,7 @@ class _Table:
         """Let the chains choose, at a penalty that rose from `first`. Say if there was time."""
         penalty = self.maker.typical * first * (PARAMS.penalties[1] / first) ** done
         while not self.maker.watch.expired():
-            if self.negotiation.choose(PARAMS.chains_per_call, penalty, chance):
+            if self.negotiation.choose(PARAMS.work_per_look, penalty, chance):
                 self.negotiation.end_round(PARAMS.price_step * penalty, memory)
                 return True
         return False
@@ -152,4 +155,5 @@ class _Table:
             total_ms = self.play(table.legs())
             if total_ms < self.best_ms:
                 self.best_ms = total_ms
+                self.settled = table.clashes <= PARAMS.settled_clashes * len(self.maker.expected)
                 table.save()

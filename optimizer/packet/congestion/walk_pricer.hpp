@@ -33,7 +33,8 @@ public:
         }
     }
 
-    double price(const std::vector<double>& rows, std::vector<double>& costs, std::vector<Column>& found) override {
+    double price(const std::vector<double>& rows, std::vector<double>& costs,
+                 std::vector<Column>& found) override {
         prices_.set(p_, rows);
         for_packs(costs, [&] { tracers_ ? price_tracers(costs, found) : price_trains(costs, found); });
         return prices_.capacity;
@@ -181,7 +182,9 @@ private:
         }
     }
 
-    float node_price(const Host& host, int time) const { return prices_.of(p_.arcs.size() + host.node, time, host.span); }
+    float node_price(const Host& host, int time) const {
+        return prices_.of(p_.arcs.size() + host.node, time, host.span);
+    }
 
     const Pack& after_function(int h, const Host& host, int time) const {
         return layers_[h + 1].ready[at(std::min(time + host.span, end_), host.node)];
@@ -194,8 +197,9 @@ private:
         std::fill_n(&layer.started[end_ * count], count, Pack::of(kFar));
         for (int t = end_ - 1; t >= 0; --t)
             for (size_t k = 0; k < count; ++k)
-                layer.started[t * count + k].set_least(layer.started[(t + 1) * count + k], after_function(h, layer.hosts[k], t),
-                                                       layer.hosts[k].barred, node_price(layer.hosts[k], t));
+                layer.started[t * count + k].set_least(
+                    layer.started[(t + 1) * count + k], after_function(h, layer.hosts[k], t),
+                    layer.hosts[k].barred, node_price(layer.hosts[k], t));
         work += 2 * end_ * count;
     }
 
@@ -284,7 +288,8 @@ private:
                     continue;
                 }
                 const auto [span, amount] = taken(p_.arcs[way->arc], own.packets);
-                column.uses.push_back({p_.arc_row(way->arc, time), std::min(span, p_.slots - time), share * static_cast<float>(amount)});
+                column.uses.push_back({p_.arc_row(way->arc, time), std::min(span, p_.slots - time),
+                                       share * static_cast<float>(amount)});
                 left = true;
                 node = way->head;
                 time += way->transit;

@@ -61,6 +61,47 @@ def test_the_search_never_gets_under_the_bounds_of_larger_cases(packets):
         assert max(bounds(slots, slots.grids[0])) <= search.best.total_ms + 1e-9
 
 
+def contended(seed):
+    """Up to five chains of unequal sizes and weights, on few routes over unequal links."""
+    draw = random.Random(seed)
+    links = draw.choice(["a-b b-c c-d a-d", "a-b a-c b-d c-d d-e", "a-b b-c c-d a-c b-d"])
+    topology = network(links, {name: draw.choice([0.5, 1, 2]) for name in draw.sample("abcd", 2)})
+    for link in topology["links"]:
+        link.update(mbps=draw.choice([10, 10, 5, 20]), delay_ms=draw.choice([0, 0.5, 1]))
+    ends = [draw.sample("abcd", 2) for _ in range(2)]
+    chains = [
+        chain(
+            f"c{c}",
+            *draw.choice(ends),
+            draw.choice([1, 2, 3, 5]),
+            "f" * draw.randint(0, 2),
+            weight=draw.choice([None, None, 2, 0.25]),
+        )
+        for c in range(draw.randint(3, 5))
+    ]
+    return Scenario(
+        topology=topology, chains=chains, lanes=draw.randint(1, 3), window=draw.randint(1, 3)
+    )
+
+
+def test_branching_raises_the_bound_and_never_past_a_plan_that_meets_its_deadlines():
+    raised = 0
+    for seed in range(16):
+        scenario = contended(seed)
+        search = Search(scenario, Options(), Watch(60))
+        heat = search.scale_ms / 3
+        best = search.annealer.run(
+            search.best, [], 300_000, heat, heat / 20, 0, lambda _: False, 60
+        )
+        pairs = zip(scenario.chains, search.evaluator.completions_ms(best), strict=True)
+        chains = [each.replace(deadline_ms=ms if seed % 2 else None) for each, ms in pairs]
+        _, slots = slots_of(scenario.replace(chains=chains))
+        root, branched, by_tracers = bounds(slots, slots.grids[0])
+        assert max(root, branched, by_tracers) <= best.total_ms + 1e-9
+        raised += branched > root
+    assert raised >= 4
+
+
 def one_link(*deadlines_ms):
     chains = [chain(f"c{c}", "a", "b", 4, deadline_ms=ms) for c, ms in enumerate(deadlines_ms)]
     return Scenario(topology=network("a-b"), lanes=1, chains=chains)
@@ -101,6 +142,32 @@ def test_a_timetable_is_a_valid_plan_and_beats_the_first_one():
     validate(plan)
     assert plan.total_ms == best.total_ms < search.best.total_ms
     assert any(len(hop.lanes) == 2 for each in plan.chains for hop in each.hops)
+
+
+def test_tracers_count_the_queueing_of_a_crowd():
+    search, slots = slots_of(crowded(30))
+    coarse, fine = slots.grids[-1], slots.grids[0]
+    walks = slots.train_program(slots.problem(coarse), coarse)
+    walks.iterate(25)
+    walks.follow_tracers(slots.problem(fine))
+    bound_ms = slots.bound_ms(fine, walks.iterate(50) * coarse.slot_ms / fine.slot_ms)
+    assert 1.2 * sum(search.alone_ms) < bound_ms < search.best.total_ms
+
+
+@pytest.mark.parametrize(("count", "tables"), [(9, 2), (30, 4)])
+def test_the_search_takes_in_several_timetables(monkeypatch, count, tables):
+    seeds, negotiate = set(), Timetabler.negotiate
+
+    def noted(self, seconds, seed, play):
+        negotiate(self, min(seconds, 0.01), seed, play)
+        seeds.add(seed)
+
+    monkeypatch.setattr(Timetabler, "negotiate", noted)
+    monkeypatch.setattr("optimizer.packet.congestion.bound.LinkBound._by_hops", lambda *_: True)
+    monkeypatch.setattr(Search, "_round_work", lambda _: 20_000)
+    plan = solve(crowded(count), Options(time_limit=20), interrupted=lambda: len(seeds) >= tables)
+    validate(plan)
+    assert len(seeds) == tables
 
 
 @pytest.mark.parametrize("forward", ["batch", "window"])
