@@ -193,7 +193,7 @@ def main() -> None:
     parser.add_argument("names", nargs="*")
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--scale-seconds", type=float, default=SCALE_S, help="each plan's limit")
-    arguments = parser.parse_args()
+    arguments = parser.parse_intermixed_args()
     parts = PARTS | {"scale": partial(scale, seconds=arguments.scale_seconds)}
     met = True
     for name in [arguments.part] if arguments.part else parts:

@@ -106,7 +106,7 @@ class PacketParams:
     timetable_chains: Count = 24
     """With fewer chains, annealing does better alone."""
     seed_timetables: Count = 14
-    """With fewer chains, so many seed each population after the first."""
+    """With fewer chains, so many seed every second population."""
     seed_timetable_chains: Count = 8
     """With fewer than these, annealing finds the best plan soon enough."""
     seed_timetable_rounds: Positive = 0.5
@@ -153,6 +153,8 @@ class PacketParams:
     """It is at least the typical time over this."""
     min_cooling_ratio: Factor = 3
     """Every annealing run cools by at least this factor."""
+    timetabled_cooling_ratio: Factor = 7
+    """The same, from a timetable: over so many hops, the least heat left adds up."""
     cooling_steps: Count = 64
     """Temperatures in one run. The overload penalty adapts once in each."""
 

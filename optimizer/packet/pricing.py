@@ -26,6 +26,7 @@ class Pricing:
         self.offset_ms = origin_ms * float(shop.weight.sum())
         self.shop_ms = -math.inf
         """The shop's best total, while more time might prove it."""
+        self.seeding = False
         self.links: LinkBound | None = None
         if scenario.forward == "batch" and scenario.topology.links and len(scenario.chains) > 1:
             plan_ms = search.evaluator.completions_ms(search.best)
@@ -101,7 +102,9 @@ class Pricing:
         ):
             self._solve_shop(rounds=None)
             self.shop_ms = -math.inf
-        if search.wants_seeds() and (timetabler := self.timetabler):
+        # Populations with timetables and without them favour different plans, so they take turns.
+        self.seeding = not self.seeding
+        if self.seeding and search.wants_seeds() and (timetabler := self.timetabler):
             for _ in range(PARAMS.seed_timetables):
                 search.seed_with(self._timetable(timetabler, search.seed_timetable_s()))
 

@@ -322,10 +322,8 @@ class Search:
 
         if self.over() or not self.lag_bounds.prepare(solution, engine.Alarm(self.out_of_time)):
             return solution
-        cold_ms, enough = (
-            min(self.cold_ms, hot_ms / PARAMS.min_cooling_ratio),
-            self.bound_ms + EPS / 2,
-        )
+        ratio = PARAMS.timetabled_cooling_ratio if self.timetabled else PARAMS.min_cooling_ratio
+        cold_ms, enough = min(self.cold_ms, hot_ms / ratio), self.bound_ms + EPS / 2
         return self.offer(
             self.annealer.run(solution, list(donors), work, hot_ms, cold_ms, enough, stop, seconds)
         )
