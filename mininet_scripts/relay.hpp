@@ -18,6 +18,7 @@ namespace wire {
 constexpr int BATCH = 64;
 // The largest MTU, with Ethernet's header and tags.
 constexpr size_t LARGEST_FRAME = 65536 + 64;
+constexpr size_t ADDRESSES_BYTES = 12, TAG_BYTES = 4;
 
 inline int64_t nanoseconds(const timespec& time) { return time.tv_sec * 1'000'000'000LL + time.tv_nsec; }
 
@@ -36,9 +37,11 @@ public:
 
     Relay(Links& links, int socket) : links_(links), socket_(socket), buffers_(new char[BATCH * LARGEST_FRAME]) {
         for (int i = 0; i < BATCH; i++) {
-            in_[i].data = {buffers_.get() + i * LARGEST_FRAME, LARGEST_FRAME};
+            in_[i].data = {buffers_.get() + i * LARGEST_FRAME + TAG_BYTES, LARGEST_FRAME - TAG_BYTES};
             reset(i);
         }
+        int on = 1;
+        setsockopt(socket_, SOL_PACKET, PACKET_AUXDATA, &on, sizeof on);
     }
 
     // Wait for a frame or a due time, and do what there is to do. Return whether `control` is readable.
@@ -58,7 +61,7 @@ private:
     struct Slot {
         iovec data;
         sockaddr_ll address;
-        alignas(cmsghdr) char stamp[CMSG_SPACE(sizeof(timespec))];
+        alignas(cmsghdr) char notes[CMSG_SPACE(sizeof(timespec)) + CMSG_SPACE(sizeof(tpacket_auxdata))];
     };
 
     Links& links_;
@@ -69,8 +72,8 @@ private:
 
     void reset(int i) {
         msghdr& message = received_[i].msg_hdr = header(in_[i]);
-        message.msg_control = in_[i].stamp;
-        message.msg_controllen = sizeof in_[i].stamp;
+        message.msg_control = in_[i].notes;
+        message.msg_controllen = sizeof in_[i].notes;
     }
 
     static msghdr header(Slot& slot) {
@@ -85,10 +88,24 @@ private:
     void receive() {
         int count = recvmmsg(socket_, received_, BATCH, MSG_DONTWAIT, nullptr);
         for (int i = 0; i < count; i++) {
-            timespec stamp;
-            std::memcpy(&stamp, CMSG_DATA(reinterpret_cast<cmsghdr*>(in_[i].stamp)), sizeof stamp);
-            std::string_view data(static_cast<char*>(in_[i].data.iov_base), received_[i].msg_len);
-            links_.accept(in_[i].address.sll_ifindex, data, nanoseconds(stamp));
+            timespec stamp{};
+            tpacket_auxdata extra{};
+            msghdr& message = received_[i].msg_hdr;
+            for (cmsghdr* note = CMSG_FIRSTHDR(&message); note; note = CMSG_NXTHDR(&message, note))
+                if (note->cmsg_level == SOL_PACKET)
+                    std::memcpy(&extra, CMSG_DATA(note), sizeof extra);
+                else
+                    std::memcpy(&stamp, CMSG_DATA(note), sizeof stamp);
+            char* frame = static_cast<char*>(in_[i].data.iov_base);
+            size_t size = received_[i].msg_len;
+            if (extra.tp_status & TP_STATUS_VLAN_VALID) {
+                // The kernel has taken the VLAN tag out of the frame.
+                uint16_t tag[] = {htons(extra.tp_vlan_tpid), htons(extra.tp_vlan_tci)};
+                std::memmove(frame - TAG_BYTES, frame, ADDRESSES_BYTES);
+                frame -= TAG_BYTES, size += TAG_BYTES;
+                std::memcpy(frame + ADDRESSES_BYTES, tag, TAG_BYTES);
+            }
+            links_.accept(in_[i].address.sll_ifindex, {frame, size}, nanoseconds(stamp));
             reset(i);
         }
     }
