@@ -22,6 +22,7 @@ from controller.flows.trials import FlowTrials
 from controller.measurement.live import LiveTraffic
 from controller.measurement.rates import as_demands
 from controller.measurement.runner import MeasurementRunner
+from controller.measurement.switch_drops import SwitchDrops
 from controller.openflow.server import serve_switches
 from controller.planning.coordinator import Coordinator
 from controller.planning.overload import SAMPLE_S, OverloadWatch
@@ -76,6 +77,7 @@ class Service:
             self.coordinator, self.deployer, self.store, self.emulation, settings.datapath
         )
         self.load = LoadMeter(self.discovery)
+        self.switch_drops = SwitchDrops(self.discovery)
         self.traffic = LiveTraffic(lambda: self.deployer.state.intent.scenario.chains)
         self.agents.on_counted = self.traffic.note
         self.overload = OverloadWatch(self.traffic.rates, self.deployer, self.coordinator)
@@ -108,6 +110,7 @@ class Service:
         repeat(self.reconcile)
         repeat(self.plan)
         repeat(self.load.poll, 1)
+        repeat(self.count_drops, 1)
         repeat(self.observe, _OBSERVE_S)
         repeat(self.store.flush, 2)
         if settings.auto_reoptimize:
@@ -118,6 +121,11 @@ class Service:
     def reconcile(self) -> None:
         """Follow the network for a moment."""
         self.reconciler.step(self.coordinator.world_changed)
+
+    def count_drops(self) -> None:
+        """Read what the switches have dropped, unless that would disturb a measurement."""
+        if self.ready and not self.deployer.measuring():
+            self.switch_drops.poll()
 
     def time_links(self) -> None:
         """Time the links: without a pause while one has no delay, and then about once a second."""

@@ -55,7 +55,7 @@ class Setup:
     """A folder for one packet capture per link."""
     framework: Literal["os-ken", "ryu"] = "os-ken"
     allow_commands: bool = False
-    """Let `linux` functions run the commands in their settings."""
+    """Let `linux` and `program` functions run the commands in their settings."""
     terminal: bool = False
     """Share this process's terminal, for `prompt`."""
     datapath: DatapathChoice = "auto"

@@ -15,7 +15,7 @@ def main() -> None:
     parser.add_argument("--controller", required=True, help="HOST:PORT or unix:PATH")
     parser.add_argument("--token-file", help=f"in place of {TOKEN_VARIABLE}")
     parser.add_argument("--key-file", help=f"the agents' own secret; or set {KEY_FILE_VARIABLE}")
-    parser.add_argument("--allow-commands", action="store_true", help="allow `linux` functions")
+    parser.add_argument("--allow-commands", action="store_true", help="let functions run commands")
     parser.add_argument("--packets-per-ms", type=float, default=PACKETS_PER_MS, help="its speed")
     try:
         options = read_options(**vars(parser.parse_args()))

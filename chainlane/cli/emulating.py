@@ -28,7 +28,7 @@ Capture = Annotated[
     Path | None, typer.Option(metavar="DIR", help="Write a packet capture of each link there.")
 ]
 AllowCommands = Annotated[
-    bool, typer.Option("--allow-commands", help="Let `linux` functions run their commands as root.")
+    bool, typer.Option("--allow-commands", help="Let functions run their commands as root.")
 ]
 
 

@@ -32,7 +32,7 @@ def agent(
         typer.Option(help="A secret that all agents share and the controller does not have."),
     ] = None,
     allow_commands: Annotated[
-        bool, typer.Option("--allow-commands", help="Let `linux` functions run commands as root.")
+        bool, typer.Option("--allow-commands", help="Let functions run commands as root.")
     ] = False,
 ) -> None:
     """Send, process and receive this host's packets, as the controller assigns them."""

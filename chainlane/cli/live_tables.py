@@ -112,6 +112,7 @@ def _dropped(node: Answer) -> Mapping[str, int]:
 
 def _drop_lines(status: Answer) -> list[str]:
     places = [(f"the agent on {node['name']}", _dropped(node)) for node in status["nodes"]]
+    places += [(f"the switch of {x['name']}", x.get("switch_dropped", {})) for x in status["nodes"]]
     places += [
         (f"link {way['source']} → {way['target'] or 'its host, and back'}", way["dropped"])
         for way in status.get("link_drops", ())

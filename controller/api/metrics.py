@@ -123,6 +123,8 @@ def _of_nodes(now: Status) -> Iterator[Metric]:
         yield _family(_GAUGE, name, text, ["node"], {(k,): v for k, v in values.items()})
     drops = {(x.name, reason): count for x in now.nodes for reason, count in x.dropped.items()}
     yield _family(_COUNTER, "agent_drops", "What agents dropped", ["node", "reason"], drops)
+    drops = {(x.name, why): count for x in now.nodes for why, count in x.switch_dropped.items()}
+    yield _family(_COUNTER, "switch_drops", "What our rules dropped", ["node", "reason"], drops)
 
 
 def _of_chains(now: Status) -> Iterator[Metric]:

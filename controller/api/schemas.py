@@ -214,6 +214,7 @@ class NodeStatus(Frozen):
     measured_load: float = Field(default=0, description="At the rates that the agents count")
     filtered: int = Field(default=0, description="Applications' packets, by functions here")
     dropped: dict[str, int] = Field(default={}, description="By reason, over its agent's restarts")
+    switch_dropped: dict[str, int] = Field(default={}, description="By our rules, by reason")
 
 
 class LinkStatus(Frozen):

@@ -51,6 +51,7 @@ def status(service: Service, drops_age_s: float = DROPS_AGE_S) -> Status:
             measured_load=measured.get(node.name, 0),
             filtered=ledger.node(node.name)["filtered"],
             dropped=ledger.dropped(node.name),
+            switch_dropped=service.switch_drops.of(node.name),
         )
         for node in network.nodes
     )

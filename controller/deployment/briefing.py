@@ -1,11 +1,12 @@
 """What agents are told beside their routes: of moves, translated traffic and fragments."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from ipaddress import IPv4Network, IPv6Network, ip_address
 
 from controller.deployment.translations import traffic_of
 from controller.deployment.versions import Rollout, Version
+from controller.discovery.survey import Host
 from controller.rules.guards import Guard
 from controller.rules.steering import sorters, sorting_key
 from optimizer.scenario import Scenario
@@ -22,6 +23,7 @@ def brief(
     scenario: Scenario,
     guards: Sequence[Guard],
     labels: Mapping[str, int],
+    owners: Mapping[str, Host],
 ) -> None:
     """Add to the assignments of a rollout's versions."""
     for move in rollout.moves:
@@ -45,10 +47,10 @@ def brief(
             ClaimSpec(traffic=_spec(guard.traffic), door=labels[version.door_key] if version else 0)
             for guard, version in zip(rivals, versions, strict=True)
         ]
-        # The switches drop the like IPv6 between two hosts, and so must whoever sorts it.
-        for like in dict.fromkeys(_like_ipv6(guard.traffic) for guard in rivals if guard.hosts):
-            claims.append(ClaimSpec(traffic=_spec(like), door=0))
-        assigned[node]["claims"] = claims
+        # The switches drop the like IPv6 between two hosts, and so must whoever sorts it for them.
+        sorts_ipv6 = any(guard.traffic.version == 6 for guard in own)
+        hosts = guards if sorts_ipv6 else [guard for guard in rivals if guard.needs_sorting]
+        assigned[node]["claims"] = [*claims, *_like_ipv6(hosts, owners)]
 
 
 def _add_translations(
@@ -107,8 +109,15 @@ def _meet(one: _Ends, other: _Ends) -> bool:
     return one[0] == other[0] and all(a[0] <= b[1] and b[0] <= a[1] for a, b in spans)
 
 
-def _like_ipv6(traffic: Traffic) -> Traffic:
-    return traffic._replace(version=6, sources=_ALL_IPV6, destinations=_ALL_IPV6)
+def _like_ipv6(guards: Iterable[Guard], owners: Mapping[str, Host]) -> Iterator[ClaimSpec]:
+    """The steering has replaced the sender's Ethernet address, so these hold for any sender."""
+    for guard in guards:
+        if guard.hosts:
+            like = guard.traffic._replace(version=6, sources=_ALL_IPV6, destinations=_ALL_IPV6)
+            claim = ClaimSpec(traffic=_spec(like), door=0)
+            if receiver := owners.get(guard.hosts[1]):
+                claim["mac"] = receiver.mac
+            yield claim
 
 
 def _spec(traffic: Traffic) -> TrafficSpec:

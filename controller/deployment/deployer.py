@@ -232,7 +232,14 @@ class Deployer:
         addresses = self._discovery.addresses
         wanted = assignments(addresses, rollout.versions, self.state.numbers, self.dilation)
         guards += translated_guards(rollout, scenario)
-        brief(wanted, rollout, scenario, guards, self.state.numbers)
+        brief(
+            wanted,
+            rollout,
+            scenario,
+            guards,
+            self.state.numbers,
+            self._discovery.wiring().edge.owners,
+        )
         steps: dict[str, Callable[[], Mapping[str, ChainlaneError]]] = {
             "switch": lambda: self.installer.converge(self._discovery.switches(), tables),
             "agent": lambda: self._agents.assign(wanted),

@@ -14,7 +14,7 @@ from vnf_agent.control.protocol import Translated
 
 log = logging.getLogger(__name__)
 MOST_TRANSLATIONS = 256
-"""For each chain. Each takes up to three rules in every switch."""
+"""For each chain. Each takes a few rules in every switch."""
 
 
 def learned(rollout: Rollout, scenario: Scenario, flows: Iterable[Translated]) -> Rollout:

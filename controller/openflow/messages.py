@@ -25,6 +25,8 @@ from controller.rules.table import (
 COOKIE = 0xC4A1_71A2_0000_0000
 """Marks our flows. Flows with another cookie, and groups outside our ids, are left alone."""
 _COOKIE_MASK = 0xFFFF_FFFF_0000_0000
+_DROPS = 1
+"""In a cookie, it marks a flow that drops, so that those can be read alone."""
 _SETTERS = {"eth_dst": "relabel", "eth_src": "mark", "vlan_vid": "tag"}
 _GROUP_TYPES = {"failover": ofp.OFPGT_FF, "select": ofp.OFPGT_SELECT}
 
@@ -35,7 +37,10 @@ def encode(datapath: Any, change: Change) -> Any:
         now = _actions(action for action in change.actions if action.kind != "goto")
         steps = [parser.OFPInstructionActions(ofp.OFPIT_APPLY_ACTIONS, now)] if now else []
         steps += [parser.OFPInstructionGotoTable(x) for kind, x in change.actions if kind == "goto"]
-        return _flow_mod(datapath, change.key, instructions=steps)
+        if steps:
+            return _flow_mod(datapath, change.key, instructions=steps)
+        # A flow would inherit the counts of one that it replaces.
+        return _flow_mod(datapath, change.key, COOKIE | _DROPS, flags=ofp.OFPFF_RESET_COUNTS)
     if isinstance(change, RemoveFlow):
         return _flow_mod(
             datapath,
@@ -62,6 +67,12 @@ def flows_request(datapath: Any) -> Any:
     return parser.OFPFlowStatsRequest(datapath, cookie=COOKIE, cookie_mask=_COOKIE_MASK)
 
 
+def drops_request(datapath: Any) -> Any:
+    """Return the request for those of our flows that drop."""
+    cookie, mask = COOKIE | _DROPS, _COOKIE_MASK | _DROPS
+    return parser.OFPFlowStatsRequest(datapath, cookie=cookie, cookie_mask=mask)
+
+
 def count_request(datapath: Any) -> Any:
     """Return the request for the number of our own flows."""
     anywhere = ofp.OFPP_ANY, ofp.OFPG_ANY
@@ -75,14 +86,19 @@ def decode(flows: Iterable[Any], groups: Iterable[Any]) -> Table:
     table = Table()
     for flow in flows:
         actions = [a for step in flow.instructions for a in getattr(step, "actions", [step])]
-        fields = {name: _canonical(name, value) for name, value in flow.match.items()}
-        table.flows[FlowKey.of(flow.priority, flow.table_id, **fields)] = _read(actions)
+        table.flows[key_of(flow)] = _read(actions)
     kinds = {number: kind for kind, number in _GROUP_TYPES.items()}
     for group in groups:
         if group.group_id in GROUP_IDS:
             buckets = tuple(Bucket(b.watch_port, _read(b.actions)) for b in group.buckets)
             table.groups[group.group_id] = Group(kinds.get(group.type, "other"), buckets)
     return table
+
+
+def key_of(flow: Any) -> FlowKey:
+    """Return what identifies a flow that a switch reports."""
+    fields = {name: _canonical(name, value) for name, value in flow.match.items()}
+    return FlowKey.of(flow.priority, flow.table_id, **fields)
 
 
 def source_counts(flows: Iterable[Any]) -> Counter[str]:
@@ -114,10 +130,10 @@ def describe(error: Any) -> str:
     return str(ofp.ofp_error_code_to_str(error.type, getattr(error, "code", 0)))
 
 
-def _flow_mod(datapath: Any, key: FlowKey, **fields: Any) -> Any:
+def _flow_mod(datapath: Any, key: FlowKey, cookie: int = COOKIE, **fields: Any) -> Any:
     match = parser.OFPMatch(**dict(key.match))
     return parser.OFPFlowMod(
-        datapath, cookie=COOKIE, table_id=key.table, priority=key.priority, match=match, **fields
+        datapath, cookie=cookie, table_id=key.table, priority=key.priority, match=match, **fields
     )
 
 

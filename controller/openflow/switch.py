@@ -8,7 +8,7 @@ from typing import Any
 from controller.errors import SwitchError
 from controller.openflow import messages
 from controller.openflow.framework import ofp, parser
-from controller.rules.table import Change, PutFlow, Table
+from controller.rules.table import Change, FlowKey, PutFlow, Table
 
 _TIMEOUT_S = 10.0
 
@@ -88,6 +88,13 @@ class Switch:
         """Return each port's count of bytes sent."""
         ports = self._wait(self._ask(parser.OFPPortStatsRequest(self.datapath, 0, ofp.OFPP_ANY)))
         return {port.port_no: port.tx_bytes for port in ports}
+
+    def read_drops(self) -> dict[FlowKey, tuple[float, int]]:
+        """Return the age in seconds and the packets of each of our flows that has dropped some."""
+        flows = self._wait(self._ask(messages.drops_request(self.datapath)))
+        return {
+            messages.key_of(x): (x.duration_sec, x.packet_count) for x in flows if x.packet_count
+        }
 
     def send_frame(self, port: int, frame: bytes) -> None:
         """Send a frame out of a port."""

@@ -71,7 +71,7 @@ class Mobility:
                 elif self.reachable is not None and node not in self.reachable:
                     cause = f"it moves to {places[heirs[p]]}, and its agent is gone"
                 else:
-                    lost, cause = [fixed], f"it moves to {places[heirs[p]]}, and that cannot"
+                    lost, cause = [fixed], f"it cannot follow to {places[heirs[p]]}"
                 if state := " and ".join(dict.fromkeys(filter(None, lost))):
                     yield StateLoss(
                         chain=name, index=p, type=function.type, node=node, state=state, cause=cause

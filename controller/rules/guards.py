@@ -13,8 +13,8 @@ from optimizer.traffic import ALL_PORTS, Traffic, standings
 
 _PROTOCOLS = {"icmp": 1, "tcp": 6, "udp": 17}
 ICMPV6, _IPV6_FRAGMENT = 58, 44
-_ERROR_TYPES = {4: (3, 11), 6: (1, 2, 3)}
-"""Of ICMP: unreachable, too big and time exceeded."""
+_ERROR_TYPES = {4: (3, 11, 12), 6: (1, 2, 3, 4)}
+"""Of ICMP: unreachable, too big, time exceeded and parameter problem."""
 Fields = dict[str, Value]
 
 
@@ -92,7 +92,7 @@ def hosts_ipv6(
     for above in _sure(guard.traffic, 6) if sides else ():
         yield FlowKey.of(at.HOSTS_IPV6, GUARDING, **macs, **above), True, unseen
     for above in _unsure(guard.traffic, 6) if sides and guard.needs_sorting else ():
-        yield FlowKey.of(at.HOSTS_IPV6, GUARDING, **macs, **above), False, unseen
+        yield FlowKey.of(at.HOSTS_IPV6_FRAGMENTS, GUARDING, **macs, **above), False, unseen
 
 
 def _kind(traffic: Traffic, version: int) -> Fields:

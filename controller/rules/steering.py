@@ -38,7 +38,7 @@ def add_steering(
         keys = ((*entry, None) for entry in matching(guard))
         for key, is_sure, only_on in (*keys, *hosts_ipv6(guard, wiring.edge.owners)):
             table = tables[only_on].flows if only_on else flows
-            if not version or (is_sure and key.priority == at.HOSTS_IPV6):
+            if not version or key.priority == at.HOSTS_IPV6:
                 # Another chain's agent can sort the fragments that both may own.
                 table[key] = () if is_sure else table.get(key, ())
                 continue
@@ -68,6 +68,8 @@ def add_steering(
                 _admit_handed_back(tables, wiring, version.stops[-1], {})
             for guard in own:
                 _let_out_strays(tables, wiring, version, guard)
+                if not version.chain.symmetric:
+                    _let_out_errors(tables, wiring, version, guard)
     for node in sorters(versions, guards):
         _add_way(tables, wiring, forwarding, node, _mark(sorting_key(node), numbers))
         if port := wiring.hosts.get(node):
@@ -136,6 +138,14 @@ def _let_out_strays(tables: Tables, wiring: Wiring, version: Version, guard: Gua
         if not is_sure:  # The steering has replaced its source address.
             fields = {name: value for name, value in key.match if name != "eth_src"}
             _admit_handed_back(tables, wiring, version.sorter, fields)
+
+
+def _let_out_errors(tables: Tables, wiring: Wiring, version: Version, guard: Guard) -> None:
+    """With no way back through its chain, a function sends its ICMP errors past the guards."""
+    errors = guard._replace(traffic=guard.traffic.reversed(), kind="errors")
+    for index in version.rewriters:
+        for key, _ in matching(errors):
+            _admit_handed_back(tables, wiring, version.nodes[index], dict(key.match))
 
 
 def _admit_handed_back(tables: Tables, wiring: Wiring, node: str, only: Fields) -> None:

@@ -69,6 +69,8 @@ class ClaimSpec(TypedDict):
 
     traffic: TrafficSpec
     door: int
+    mac: NotRequired[str]
+    """If given, it holds only for frames to this Ethernet address."""
 
 
 class SiteSpec(TypedDict):

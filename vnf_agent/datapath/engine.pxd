@@ -46,7 +46,7 @@ cdef extern from "vnf_agent/datapath/core/pump.hpp" namespace "datapath" nogil:
         bool ethernet, may_hold, holds
         uint32_t unrouted
         int sides[2]
-        int lifeline
+        int lifeline, process
         PortCounts counts
         bool is_open()
         void close()
@@ -103,6 +103,7 @@ cdef extern from "vnf_agent/datapath/core/pump.hpp" namespace "datapath" nogil:
     struct Claim:
         Selector traffic
         uint32_t door
+        uint64_t bound_for
 
     ctypedef Time (*RunCode)(void*, bool, vector[Packet]&) noexcept nogil
 

@@ -22,8 +22,8 @@ class Station:
     def add_port(self, mode: str, ethernet: bool, may_hold: bool, unrouted: int) -> None:
         """Make it pass packets through two interfaces. core/port.hpp explains the arguments."""
 
-    def open(self, source: int, destination: int, lifeline: int) -> None:
-        """Lend it the interfaces' descriptors, and one that is readable once it must close."""
+    def open(self, source: int, destination: int, lifeline: int = -1, process: int = -1) -> None:
+        """Lend it the interfaces' descriptors, and its program's pidfd and /proc/PID/stat."""
 
     def close(self) -> None:
         """Take the descriptors back. Packets are dropped until it is opened again."""

@@ -151,8 +151,8 @@ cdef class Engine:
                 core.translations.push_back(selector_of(selector))
         self.node.sorting_door = steering.sorting_door
         self.node.claims.clear()
-        for selector, door in steering.claims:
-            self.node.claims.push_back(Claim(selector_of(selector), door))
+        for selector, door, mac in steering.claims:
+            self.node.claims.push_back(Claim(selector_of(selector), door, mac))
         for spec in links:
             link = self.link(spec["a"], spec["b"]).get()
             link.byte_ns = 8000 / spec["mbps"] * dilation

@@ -80,7 +80,7 @@ class Steering(NamedTuple):
 
     in_force: Collection[int] = ()
     sorting_door: int = 0
-    claims: Sequence[tuple[Selector, int]] = ()
+    claims: Sequence[tuple[Selector, int, int]] = ()
     translations: Mapping[int, Sequence[Selector]] = {}
 
     @classmethod
@@ -90,7 +90,14 @@ class Steering(NamedTuple):
         return cls(
             set(request.get("in_force", request["active"])),
             request.get("sorting_door", 0) % 2**32,
-            [(selector_of(x["traffic"]), x["door"] % 2**32) for x in request.get("claims", ())],
+            [
+                (
+                    selector_of(x["traffic"]),
+                    x["door"] % 2**32,
+                    int(x.get("mac", "0").replace(":", ""), 16),
+                )
+                for x in request.get("claims", ())
+            ],
             {int(route): list(map(selector_of, specs)) for route, specs in translations},
         )
 

@@ -26,9 +26,10 @@ cdef class Station:
             raise ValueError("the station has no port")
         return self.core.get().port.get()
 
-    def open(self, int source, int destination, int lifeline):
+    def open(self, int source, int destination, int lifeline=-1, int process=-1):
         cdef Port* port = self.port()
-        port.sides[0], port.sides[1], port.lifeline = source, destination, lifeline
+        port.sides[0], port.sides[1] = source, destination
+        port.lifeline, port.process = lifeline, process
 
     def close(self):
         self.port().close()

@@ -7,6 +7,7 @@ from contextlib import suppress
 from itertools import count
 
 from vnf_agent.datapath import system
+from vnf_agent.datapath.path_mtu import PathMtus
 from vnf_agent.datapath.routes import Classifier
 from vnf_agent.errors import HostError
 
@@ -31,6 +32,7 @@ class Tunnel:
         """Each rule has its own priority, since deleting by content treats no port as any port."""
         self._addresses: set[str] = set()
         self._mtu = 0
+        self._path_mtus: PathMtus | None = None
         self._filter_before: int | None = None
         self._remove_rules()
 
@@ -54,9 +56,9 @@ class Tunnel:
         for match in set(matches) - self._matches.keys():
             taken = set(self._matches.values())
             priority = next(p for p in count(_FIRST_PRIORITY) if p not in taken)
-            to = socket.inet_ntoa(match.destination)
+            self._path_mtus = self._path_mtus or PathMtus(self._is_diverted, self._set_path_mtu)
             system.ip(
-                f"route replace {to} dev {self.name} src {match.source} table {self._table}",
+                self._route(match),
                 f"rule add priority {priority} {_selector(match)} table {self._table}",
             )
             self._matches[match] = priority
@@ -89,6 +91,19 @@ class Tunnel:
         if self._filter_before is not None:
             with suppress(OSError):  # The interface is gone.
                 system.write_setting(f"ipv4/conf/{self._interface}/rp_filter", self._filter_before)
+
+    def _route(self, match: Classifier) -> str:
+        to = socket.inet_ntoa(match.destination)
+        mtu = self._path_mtus and self._path_mtus.of(match.destination)
+        limit = f"mtu {mtu}" if mtu and mtu < self._mtu else ""
+        return f"route replace {to} dev {self.name} src {match.source} {limit} table {self._table}"
+
+    def _is_diverted(self, destination: bytes) -> bool:
+        return any(match.destination == destination for match in self.matches)
+
+    def _set_path_mtu(self, destination: bytes) -> None:
+        with suppress(HostError):  # The device has gone, which ends the agent.
+            system.ip(*{self._route(x) for x in self.matches if x.destination == destination})
 
     def _open(self) -> None:
         self.descriptor = system.open_tun(self.name, offloads=True)

@@ -61,6 +61,10 @@ class _InNamespace(Hosted):
         with self._supervisor.holding() as namespace:
             namespace.restore(state)
 
+    def details(self) -> dict[str, int] | None:
+        tracked = self._supervisor.namespace.tracked() if self._supervisor.namespace else 0
+        return {"tracked_connections": tracked} if tracked else None
+
     def report(self) -> dict[str, Any]:
         supervisor, counters = self._supervisor, Counter(self._port.counts())
         if self._recipe.command:  # A proxy takes packets in without dropping anything.

@@ -7,7 +7,7 @@ if the agent is killed.
 import ctypes
 import os
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from ipaddress import ip_network
 
 from vnf_agent.control.protocol import SiteSpec
@@ -47,6 +47,10 @@ class Namespace:
                 # Only now, or the interfaces would announce joining the routers' group.
                 system.write_setting("ipv6/conf/all/forwarding", 1)
                 system.ip(*_routes(6, site, mtu), version=6)
+            self._count = None
+            with suppress(OSError):  # The kernel has not loaded connection tracking.
+                self._count = os.open("/proc/sys/net/netfilter/nf_conntrack_count", os.O_RDONLY)
+                stack.callback(os.close, self._count)
             self._tracking: netlink.Netlink | OSError
             try:
                 self._tracking = netlink.Netlink(netlink.NETFILTER)
@@ -60,6 +64,10 @@ class Namespace:
         """Return how many packets found an interface's queue full."""
         self._devices.seek(0)
         return system.sending_drops(self._devices.read(), *SIDES)
+
+    def tracked(self) -> int:
+        """Return how many connections it tracks."""
+        return 0 if self._count is None else int(os.pread(self._count, 32, 0))
 
     def connections(self) -> bytes:
         """Return the tracked connections, with their NAT, as the kernel dumps them."""

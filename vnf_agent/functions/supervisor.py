@@ -138,7 +138,7 @@ class Supervisor:
             if recipe.setup or recipe.command:
                 return self._watch(adopt)
             adopt()
-            self._open(-1)
+            self._open()
             return ""
 
     def _watch(self, adopt: Callable[[], None]) -> str:
@@ -146,7 +146,7 @@ class Supervisor:
             is_over = False
             try:
                 while True:
-                    data, descriptors, *_ = socket.recv_fds(warden, 1 << 16, 1)
+                    data, descriptors, *_ = socket.recv_fds(warden, 1 << 16, 2)
                     for descriptor in descriptors:
                         lifelines.callback(os.close, descriptor)
                     news: dict[str, Any] = json.loads(data) if data else {}
@@ -155,7 +155,7 @@ class Supervisor:
                         self._set_up.set()
                     elif news.get("ready"):
                         self.has_programs = news["running"]
-                        self._open(descriptors[0] if descriptors else -1)
+                        self._open(*descriptors)
                     elif why := news.get("ended", "the process that watches it has ended"):
                         return f"{why}: {news['said']}" if news.get("said") else str(why)
                     else:
@@ -213,10 +213,10 @@ class Supervisor:
             if before:
                 before.close()
 
-    def _open(self, lifeline: int) -> None:
+    def _open(self, *lifelines: int) -> None:
         assert self.namespace
         source, destination = self.namespace.sides
-        self._hosting.call(lambda: self._station.open(source, destination, lifeline))
+        self._hosting.call(lambda: self._station.open(source, destination, *lifelines))
         self._note(None)
         self._started.set()
 

@@ -89,7 +89,7 @@ class Warden:
 
     def _run_program(self) -> None:
         pid = self._spawn(self._job["command"])
-        lifeline = os.pidfd_open(pid)
+        lifelines = _lifelines(pid)
 
         def check() -> None:
             # A daemon's first process ends well, and leaves the work to others.
@@ -101,7 +101,7 @@ class Warden:
         check()
         is_daemon = pid in self._exits
         self._exits.clear()
-        self._tell([] if is_daemon else [lifeline], ready=True, running=True)
+        self._tell([] if is_daemon else lifelines, ready=True, running=True)
         while not (self._exits if is_daemon else pid in self._exits):
             self._exits.clear()
             self._wait(_WATCH_S)
@@ -196,6 +196,14 @@ class Warden:
 
 def _how(code: int) -> str:
     return f"was ended by signal {-code}" if code < 0 else f"ended with status {code}"
+
+
+def _lifelines(pid: int) -> list[int]:
+    """Return descriptors by which the data path sees for itself that a process is ending."""
+    handle = os.pidfd_open(pid)
+    with open(f"/proc/self/fdinfo/{handle}") as file:
+        name = next(line.split()[1] for line in file if line.startswith("Pid:"))
+    return [handle, os.open(f"/proc/{name}/stat", os.O_RDONLY)]
 
 
 def _processes() -> Iterator[str]:

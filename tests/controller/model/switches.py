@@ -54,6 +54,10 @@ class ModelSwitch:
             self.after_change()
         return None
 
+    def read_drops(self):
+        dropping = (x for x in self.flows.values() if x.cookie != messages.COOKIE)
+        return {messages.key_of(x): (0, x.packet_count) for x in dropping if x.packet_count}
+
     def read_sent_bytes(self):
         return self.sent_bytes
 

@@ -97,7 +97,7 @@ private:
             packet.bound_for = next_hop;
             // As plain traffic, a reply that no function has translated would come round again.
             bool steered = route && route->reverse && route->translates(entry.flow);
-            (hands_back || steered ? out_.handed_back : out_.plain).push_back(std::move(packet));
+            (packet.flags & HANDS_BACK || steered ? out_.handed_back : out_.plain).push_back(std::move(packet));
         } else if (hands_back ? packet.bound_for != NO_MAC : route && next_hop == OTHER_INTERFACE) {
             // The sender's choice, or this host's routes, may still get it there.
             out_.deliver(std::move(packet));

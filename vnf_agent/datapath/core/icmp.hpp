@@ -8,7 +8,8 @@
 namespace datapath {
 
 constexpr size_t ICMP_BYTES = 8;
-constexpr uint8_t UNREACHABLE = 3, TIME_EXCEEDED = 11, PARAMETER_PROBLEM = 12, PACKET_TOO_BIG = 2;
+constexpr uint8_t UNREACHABLE = 3, TIME_EXCEEDED = 11, PARAMETER_PROBLEM = 12;
+constexpr uint8_t PACKET_TOO_BIG = 2, LAST_ICMPV6_ERROR = 4;
 
 // For an ICMP error, the flow of the packet that it quotes. `reader` has just read `flow` from it.
 inline std::optional<Flow> quoted_flow(const uint8_t* packet, size_t size, const Flow& flow,
@@ -24,8 +25,7 @@ inline std::optional<Flow> quoted_flow(const uint8_t* packet, size_t size, const
         quoted = {Address::of_ipv4(quote + 12), Address::of_ipv4(quote + 16), quote[9], 0, 0};
         start = ip_header_bytes(quote);
     } else {
-        // Types below 128 are errors.
-        if (type >= 128 || left < IPV6_BYTES) return std::nullopt;
+        if (type < 1 || type > LAST_ICMPV6_ERROR || left < IPV6_BYTES) return std::nullopt;
         quoted = {Address::of_ipv6(quote + 8), Address::of_ipv6(quote + 24), quote[6], 0, 0};
         if (quoted.protocol == IPV6_FRAGMENT && left > start) quoted.protocol = quote[start], start += 8;
         if (quoted.protocol == ICMPV6) quoted.protocol = ICMP;

@@ -9,6 +9,8 @@ namespace datapath {
 struct Claim {
     Selector traffic;
     uint32_t door;
+    // The one Ethernet address that it holds for, or 0.
+    uint64_t bound_for;
 };
 
 class Node : public Transit {
@@ -204,6 +206,7 @@ private:
         if (!flow && !sorted_.orphan) return out.drops.count(UNMATCHED);
         bool is_first = flow && !sorted_.continues;
         auto claim = std::find_if(claims.begin(), claims.end(), [&](const Claim& claim) {
+            if (claim.bound_for && claim.bound_for != packet.bound_for) return false;
             return flow ? claim.traffic.covers(*flow) : claim.traffic.covers_ends(*sorted_.orphan);
         });
         if (claim == claims.end()) {

@@ -7,6 +7,8 @@
 #include <unistd.h>
 
 #include <cerrno>
+#include <csignal>
+#include <cstdio>
 #include <deque>
 
 #include "icmp.hpp"
@@ -23,7 +25,7 @@ struct PortCounts {
 struct Output {
     Packet packet;
     Flow flow;
-    bool reverse;
+    bool reverse, is_error;
 };
 
 class Port {
@@ -39,16 +41,33 @@ public:
     bool ethernet = false, may_hold = false;
     // An IPv4 address of its own that senders may have no route to, or 0.
     uint32_t unrouted = 0;
-    // None may block. The lifeline becomes readable when the function's program ends.
-    int sides[2] = {-1, -1}, lifeline = -1;
+    // None may block. The lifeline becomes readable when the function's program has ended, and
+    // `process` is that program's /proc/PID/stat.
+    int sides[2] = {-1, -1}, lifeline = -1, process = -1;
     PortCounts counts;
     // It has been seen to pass a packet on later than at once.
     bool holds = false;
 
     bool is_open() const { return sides[0] >= 0; }
     // The descriptors stay their owner's.
-    void close() { sides[0] = sides[1] = lifeline = -1; }
+    void close() { sides[0] = sides[1] = lifeline = process = -1; }
     bool is_holding(bool reverse) const { return holds && !inside_[reverse].empty(); }
+
+    // A program that is killed takes many milliseconds to end, in which packets would pass it unseen.
+    // Whatever has come before `now` may go in.
+    bool is_alive(Time now) {
+        constexpr unsigned KILLED = 0x400;  // Linux's PF_SIGNALED.
+        if (process < 0 || std::exchange(checked_at_, now) == now) return is_open();
+        char text[1024] = {};
+        const char* fields = pread(process, text, sizeof text - 1, 0) > 0 ? strrchr(text, ')') : nullptr;
+        unsigned long flags = KILLED, pending = 0;
+        // Fields 9 and 31 of proc(5).
+        if (fields)
+            sscanf(fields, ") %*s %*s %*s %*s %*s %*s %lu %*s %*s %*s %*s %*s %*s %*s %*s %*s %*s %*s %*s %*s %*s "
+                           "%*s %*s %*s %*s %*s %*s %*s %lu", &flags, &pending);
+        if (flags & KILLED || pending >> (SIGKILL - 1) & 1) close();
+        return is_open();
+    }
 
     bool write(bool reverse, Packet& packet) const {
         size_t header = ethernet ? ETHERNET_BYTES : 0;
@@ -148,7 +167,7 @@ private:
             store<4>(bytes + 12, quoted->destination.lower);
             set_ip_checksum(bytes);
         }
-        Output output{Packet(bytes, size), *flow, !side};
+        Output output{Packet(bytes, size), *flow, !side, quoted.has_value()};
         const Onward* next = next_hops_[output.reverse].find(flow->destination);
         output.packet.bound_for = next ? next->bound_for : NO_MAC;
         output.packet.flags = !next || next->readdressed ? READDRESSED : 0;
@@ -168,6 +187,7 @@ private:
     // When each packet went in that none has come out for, by direction.
     std::deque<Time> inside_[2];
     Counts* chain_ = nullptr;
+    Time checked_at_ = 0;
     // A bit for each side.
     Recent<Flow, uint8_t> entered_by_{MOST_FLOWS};
     // By direction and destination: what the packets that went in were bound for.

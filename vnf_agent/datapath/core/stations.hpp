@@ -86,7 +86,7 @@ inline Time Transit::admit_waiting(const LegPointer& leg, Time now) {
 inline void Transit::pass_through_port(const LegPointer& leg, Packet packet, Time now) {
     Station& station = *leg->hop.station;
     Port& port = *station.port;
-    if (!port.is_open()) return out.drops.lose(packet, FUNCTION_DOWN);
+    if (!port.is_alive(now)) return out.drops.lose(packet, FUNCTION_DOWN);
     bool reverse = leg->route->reverse;
     if (port.mode == Port::PASSIVE) {
         if (!port.write(reverse, packet)) return out.drops.lose(packet, FUNCTION_DOWN);
@@ -106,13 +106,15 @@ inline void Transit::pass_through_port(const LegPointer& leg, Packet packet, Tim
 
 // `cause` has just gone in, if there is one.
 inline void Transit::send_outputs(Station& station, const Packet* cause, Time now) {
-    for (auto& [packet, flow, reverse] : outputs_) {
+    for (auto& [packet, flow, reverse, is_error] : outputs_) {
         Station::Outlet& outlet = station.outlets[reverse];
         if (outlet.leg && outlet.leg->passed) outlet.leg.reset();
         if (!outlet.route) {
             // Unless the chain is symmetric, its answers take a shortest path, as its replies do.
             const Route& other = *station.outlets[!reverse].route;
             packet.counts = other.counts;
+            // No other chain has seen the cause of an error, so none would let it through.
+            if (is_error) packet.flags |= HANDS_BACK;
             reverse && !other.symmetric ? egress.take(std::move(packet), now) : out.drops.lose(packet, STALE);
             continue;
         }
