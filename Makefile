@@ -10,8 +10,8 @@ RUN_PACKAGES := build-essential ethtool iproute2 iputils-ping libtcmalloc-minima
 	net-tools nftables openvswitch-switch procps python3-dev python3-venv
 # Ubuntu's Chromium is a snap, under another name.
 CHROMIUM := $(if $(shell grep -x ID=ubuntu /etc/os-release),chromium-browser,chromium)
-BENCH_PACKAGES := curl iperf3 tcpdump
-TEST_PACKAGES := $(BENCH_PACKAGES) $(CHROMIUM) busybox git
+BENCH_PACKAGES := curl haproxy iperf3 tcpdump
+TEST_PACKAGES := $(BENCH_PACKAGES) $(CHROMIUM) busybox git socat
 GUEST_PACKAGES := busybox curl kmod qemu-system-$(if $(filter aarch64,$(shell uname -m)),arm,x86)
 
 # Install the Debian packages of a list that are not there yet.
@@ -67,7 +67,7 @@ SANITIZE ?= address
 fuzz: build/fuzz-$(SANITIZE)
 	$< $(FUZZ)
 
-build/fuzz-$(SANITIZE): tests/vnf_agent/fuzz.cpp $(wildcard vnf_agent/datapath/core/*.hpp) | packages
+build/fuzz-$(SANITIZE): tests/vnf_agent/fuzz.cpp $(wildcard tests/vnf_agent/*.hpp vnf_agent/datapath/core/*.hpp) | packages
 	@mkdir -p build
 	$(CXX) -std=c++17 -g1 -I. -fsanitize=$(SANITIZE) -fno-sanitize-recover=all $< -o $@
 

@@ -4,6 +4,8 @@ from vnf_agent.functions import Context, Function, Settings
 
 
 class SizeLimit(Function):
+    stateless = True
+
     def __init__(self, settings: Settings, context: Context) -> None:
         super().__init__(settings, context)
         self.limit = settings["bytes"]

@@ -1,5 +1,6 @@
 import pytest
 
+from optimizer.errors import InvalidPlan
 from optimizer.interface import Options
 from optimizer.scenario import Scenario
 from optimizer.solve import solve
@@ -32,3 +33,27 @@ def test_a_pinned_function_stays_on_its_nodes_and_no_bound_is_claimed(timing, so
 def test_a_pin_to_no_host_is_refused(nodes):
     with pytest.raises(InputError, match="chain 'x': 'g' is pinned to no node"):
         solve(case(), pins={(0, 1): nodes})
+
+
+def declaring(node, **fields):
+    (own,) = (scenario := case()).chains
+    functions = own.functions[0].replace(node=node), own.functions[1]
+    return scenario.replace(chains=[own.replace(functions=functions, **fields)])
+
+
+@pytest.mark.parametrize("solver", ["cg", "greedy", "milp", "occg"])
+@pytest.mark.parametrize("load", [{}, {"match": {"protocol": "udp"}, "rate_mbps": 1}])
+def test_every_solver_keeps_to_a_functions_own_node(solver, load):
+    plan = solve(scenario := declaring("c", **load), Options(solver=solver, time_limit=5))
+    validate(plan)
+    assert (plan.scenario, plan.chains[0].functions[0].node) == (scenario, "c")
+    assert plan.bound_ms or solver != "cg"
+
+
+def test_a_node_that_is_unknown_unable_or_not_kept_to_is_named():
+    with pytest.raises(ValueError, match="unknown node 'z'"):
+        declaring("z")
+    with pytest.raises(InputError, match="'f' is pinned to s, which cannot run it"):
+        solve(declaring("s"))
+    with pytest.raises(InvalidPlan, match="f is pinned to c"):
+        validate(solve(case()).replace(scenario=declaring("c")))

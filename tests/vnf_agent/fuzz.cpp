@@ -2,6 +2,7 @@
 //
 // Usage: fuzz [SEED [NETWORKS]]. Three nodes carry damaged packets over a network that damages frames,
 // also in ways that only a holder of the key could, while their routes keep changing.
+// Half of the networks have functions that hold and answer packets, wait for state, and translate.
 
 #include <cstdio>
 #include <cstdlib>
@@ -62,17 +63,19 @@ static Bytes with_offload(const Bytes& packet) {
     return below(8) ? bytes : damaged(bytes, sizeof offload);
 }
 
+static RuleTable rules;
+static TotalTable totals(16);
+static TailTable tails(7, true);
+
 // Stands for a function that passes, filters and rewrites, and reads as the built-in ones do.
 static Time run_code(void*, bool reverse, std::vector<Packet>& window) {
-    static RuleTable rules;
-    static TotalTable totals(16);
-    static TailTable tails(7, true);
     for (Packet& packet : window) {
+        rules.otherwise = below(2);
         rules.allows(packet.data(), packet.size(), reverse);
         totals.count(packet.data(), packet.size());
         tails.read(packet.data(), packet.size());
         packet.filtered = !below(20);
-        if (Bytes other; !below(20)) other = ip_packet(), packet.assign(other.data(), other.size());
+        if (Bytes other; !below(20)) other = ip_packet(), rewrite(packet, other.data(), other.size());
     }
     require(totals.largest(99).size() <= 16, "the monitor's table is bounded");
     return below(100);
@@ -100,7 +103,9 @@ static Bytes forged(const Bytes& frame) {
     return Bytes(packet.frame(), packet.frame() + packet.frame_size());
 }
 
-static uint64_t delivered, joined, reports, drops[DROP_REASONS];
+static uint64_t delivered, joined, reports, ported, refused_states, drops[DROP_REASONS];
+
+#include "tests/vnf_agent/fuzz_functions.hpp"
 
 struct Network {
     static constexpr size_t NODES = 3;
@@ -111,7 +116,9 @@ struct Network {
     Time now = SECOND;
     uint32_t versions = 0;
     // A forged epoch can end all delivery, so half of the networks see no forgery.
-    bool forging = below(2);
+    bool forging = below(2), has_programs = below(2);
+    // By node, then function.
+    std::unique_ptr<Program> programs[NODES][2];
 
     Network() {
         for (size_t i = 0; i < NODES; i++) nodes.push_back(std::make_unique<Node>(CODEC, run_code, chance()));
@@ -126,7 +133,7 @@ struct Network {
     // From the first node to the last, by two functions. A label and an address are a node's place.
     void add_version() {
         size_t stops[] = {0, below(NODES), below(NODES), NODES - 1}, lanes = 1 + below(3);
-        bool by_flow = !below(4), paced = below(4);
+        bool by_flow = !below(4), paced = below(4), hands_back = !below(3);
         double packet_ns = below(4) ? 10 : below(2 * MILLISECOND);
         std::vector<uint32_t> active(below(10) != 0, ++versions - below(2));
         for (size_t here = 0; here < NODES; here++) {
@@ -135,11 +142,19 @@ struct Network {
             Range all{0, UINT32_MAX};
             AddressRange anywhere{{0, 0}, {UINT64_MAX, UINT64_MAX}};
             route->match = {all, anywhere, anywhere, all, {0, uint32_t(below(4) ? 0xFFFF : 1)}};
+            route->rewrites = has_programs, route->hands_back = has_programs && hands_back, route->learns = below(2);
+            route->traffic = {all, anywhere, anywhere, all, {0, 1}};
+            if (has_programs) route->mtu = 600 + below(3000);
+            if (has_programs) nodes[here]->sorting_door = 1, nodes[here]->claims = {{route->traffic, uint32_t(below(3)), 0}};
             route->counts = &nodes[here]->counts["chain"];
             for (size_t h = 0; h + 1 < std::size(stops); h++) {
                 Hop& hop = route->hops.emplace_back();
                 hop.ends_here = stops[h + 1] == here, hop.start_address = stops[h] + 1;
                 hop.code = &hop, hop.packet_ns = packet_ns, hop.window = 1 + below(3);
+                if (has_programs && hop.ends_here && h < 2) {
+                    if (!programs[here][h]) programs[here][h] = std::make_unique<Program>();
+                    hop.station = programs[here][h]->station, hop.mtu = 600 + below(3000);
+                }
                 Lane lane{uint32_t(stops[h + 1]), 1.0 / lanes, {}};
                 if (paced) lane.links.push_back(std::make_shared<Link>(Link{800, MILLISECOND}));
                 if (stops[h] != stops[h + 1]) hop.lanes.assign(lanes, lane);
@@ -174,7 +189,7 @@ struct Network {
         now += below(1000) ? below(400 * MICROSECOND) : below(3 * SECOND);
         if (!below(300)) add_version();
         for (size_t left = below(2000) ? below(3) : 1000; left; left--) {
-            Bytes read = with_offload(ip_packet());
+            Bytes read = with_offload(below(20) ? ip_packet() : error_about(ip_packet()));
             if (below(8) || read.size() <= sizeof(Offload)) {
                 nodes[0]->enter_offloaded(read.data(), read.size(), now);
                 continue;
@@ -184,7 +199,7 @@ struct Network {
             uint8_t head[ETHERNET_BYTES] = {}, *ip = &read[sizeof(Offload)];
             if (six) ip[0] = 0x60, ip[6] = "\0\6\x2c\x33\x3c"[below(5)], read[1] *= 4;
             if (six) store<2>(ip + 4, read.size() - sizeof(Offload) - IPV6_BYTES);
-            store<2>(head + 6, STEERED_PREFIX), store<4>(head + 8, !below(20));
+            store<2>(head + 6, STEERED_PREFIX), store<4>(head + 8, !below(has_programs ? 2 : 20));
             store<2>(head + 12, six ? IPV6_TYPE : IPV4_TYPE);
             read.insert(read.begin() + sizeof(Offload), head, head + ETHERNET_BYTES);
             nodes[0]->enter_steered(read.data(), read.size(), now);
@@ -192,6 +207,11 @@ struct Network {
         for (; !flying.empty() && flying.begin()->first <= now; flying.erase(flying.begin())) {
             auto& [to, frame] = flying.begin()->second;
             nodes[to]->receive(frame.data(), frame.size(), flying.begin()->first, now);
+        }
+        for (size_t here = 0; here < NODES; here++) {
+            for (auto& program : programs[here])
+                if (program) program->step(*nodes[here], now);
+            answer_egress(*nodes[here], routes[here], now);
         }
         for (auto& node : nodes) {
             require(node->advance(now) >= now - SECOND, "no timer is stuck in the past");
@@ -217,10 +237,12 @@ int main(int count, char** arguments) {
         Network network;
         for (int step = 0; step < 1000; step++) network.step();
     }
+    fuzz_table(rules), fuzz_table(totals, 16), fuzz_table(tails, 7, true), fuzz_connections();
     printf("fuzz: seed %lu, %lu packets delivered, %lu trains, %lu reports; dropped:", seed, delivered, joined, reports);
-    for (int reason = 0; reason <= CONGESTION; reason++) printf(" %lu %s", drops[reason], DROP_NAMES[reason]);
+    for (int reason = 0; reason < DROP_REASONS; reason++) printf(" %lu %s", drops[reason], DROP_NAMES[reason]);
     puts("");
     // A run that reaches little proves little.
-    require(delivered && joined && reports, "traffic got through");
+    require(delivered && joined && reports && ported && refused_states, "traffic got through");
     require(std::count(drops, drops + CONGESTION + 1, 0) == 0, "each kind of drop occurred");
+    require(drops[FUNCTION_DOWN], "a function was down");
 }

@@ -10,7 +10,7 @@ from tests.vnf_agent.specs import address_of, ends_of
 from vnf_agent.datapath import ip
 from vnf_agent.datapath.header import GENERATED, HEADER_BYTES, PACKET, Codec
 from vnf_agent.datapath.node import Datapath
-from vnf_agent.datapath.routes import LocalRoute
+from vnf_agent.datapath.routes import LocalRoute, Steering
 from vnf_agent.functions import Context, instances
 from vnf_agent.measurement.batches import Measurement
 
@@ -85,7 +85,7 @@ class Network:
         self.now_ns, self.delay, self.late_ns = 10**9, delay, late_ns
         self.hosts = {name: Host(name, self) for name in nodes}
         self.sent, self.reports, self.done = [], [], set()
-        self.clock_ms = 10**12
+        self.clock_ms, self.mtu_after = 10**12, {}
         self._ends, self._flying, self._ties = {}, [], itertools.count()
 
     def __getitem__(self, name):
@@ -106,20 +106,22 @@ class Network:
     def restart(self, name):
         self.hosts[name] = Host(name, self)
 
-    def assign(self, specs, active=None, dilation=1, links=()):
+    def assign(self, specs, active=None, dilation=1, links=(), awaiting=(), **more):
         self._ends |= ends_of(specs)
         self.clock_ms += 1
         active = [spec["id"] for spec in specs] if active is None else active
-        marks = {}
+        marks, steering = {}, Steering.parse({"active": active, **more})
         for name, host in self.hosts.items():
             routes = {
                 spec["id"]: host.node.routes.get(spec["id"]) or LocalRoute(spec, name)
                 for spec in specs
                 if name in spec["stops"]
             }
-            host.instances = instances.equip(routes.values(), host.instances, CONTEXT)
+            host.instances = instances.equip(routes.values(), host.instances, CONTEXT, awaiting)
+            for route in routes.values():
+                route.mtu_after = self.mtu_after
             clocks = self.clock_ms, self.now_ns
-            marks |= host.datapath.assign(routes, active, links, dilation, *clocks)
+            marks |= host.datapath.assign(routes, active, links, dilation, *clocks, steering)
         return marks
 
     def arm(self, name, request, mtu=9000):

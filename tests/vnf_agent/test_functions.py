@@ -49,6 +49,30 @@ def test_fragments_share_the_verdict_of_the_first():
     assert passes(firewall, fragments(udp(bytes(50), 80), 3)[1]) == [False]
 
 
+def test_a_firewall_lets_through_errors_about_what_it_allows():
+    def error(about):
+        return ip.build(ip.ICMP, about[16:20], about[12:16], b"\3\3" + bytes(6) + about)
+
+    firewall = make("firewall", rules=[{"action": "allow", "port": 53}], default="deny")
+    assert passes(firewall, error(udp(b"", 53)), error(udp(b"")), reverse=True) == [True, False]
+
+
+@pytest.mark.parametrize(
+    ("type", "settings", "packets", "verdict"),
+    [
+        ("firewall", {}, fragments(udp(bytes(50))), True),
+        ("dpi", {"signatures": ["secret"]}, (tcp(b"sec", 0), tcp(b"ret", 3)), False),
+    ],
+)
+def test_a_built_in_goes_on_where_its_old_instance_stopped(type, settings, packets, verdict):
+    old, new, fresh = (make(type, **settings) for _ in range(3))
+    old.process(packets[0], False)
+    new.import_state(old.export_state())
+    assert passes(new, packets[1]) + passes(fresh, packets[1]) == [verdict, not verdict]
+    with pytest.raises(ValueError, match="damaged"):
+        new.import_state(old.export_state()[:-1])
+
+
 def test_dpi_reads_payloads_and_not_headers():
     dpi = make("dpi", signatures=["Secret.*"], hex_signatures=["0a 00 00"], ignore_case=True)
     packets = udp(b"a sECRET.* b"), udp(b"secrets"), udp(b"\x0a\0\0"), tcp(b"")
@@ -160,6 +184,11 @@ def test_damaged_packets_get_a_verdict(type):
         ("nftables", {}, "rules must be a text"),
         ("nftables", {"rules": 'table t {};include"rules.nft"'}, "rules may not have the word"),
         ("linux", {"command": []}, "command must list a program"),
+        ("linux", {"command": ["x"], "address": "10.0.0.0/8"}, "address must be an IP address"),
+        ("program", {"command": ["x"], "mode": "tap"}, "mode must be one of router, wire"),
+        ("program", {"command": ["x"], "files": {"../x": "y"}}, "files: '../x' must be a plain"),
+        ("program", {"command": ["x"], "memory_mb": 0}, "memory_mb must be a whole number"),
+        ("program", {"command": ["x"], "rules": "include 'x'"}, "rules may not have the word"),
     ],
 )
 def test_bad_settings_name_the_place_and_the_cause(type, settings, message):
@@ -182,9 +211,10 @@ def test_a_built_in_check_has_a_message_for_any_json(settings):
             assert functions.find(type).check(settings) is None
 
 
-def test_commands_need_the_operators_consent(tmp_path):
-    touch = {"type": "linux", "settings": {"command": ["touch", str(tmp_path / "ran")]}}
-    with pytest.raises(ValueError, match=r"chain 'web': function 'linux' .* --allow-commands"):
+@pytest.mark.parametrize("type", ["linux", "program"])
+def test_commands_need_the_operators_consent(tmp_path, type):
+    touch = {"type": type, "settings": {"command": ["touch", str(tmp_path / "ran")]}}
+    with pytest.raises(ValueError, match=rf"chain 'web': function '{type}' .* --allow-commands"):
         instances.equip([LocalRoute(route(1, "ABC", [touch]), "B")], {}, CONTEXT)
     assert not (tmp_path / "ran").exists()
 
@@ -197,7 +227,11 @@ class Moody(Function):
         return {b"fine": bytearray(b"changed"), b"wrong": 5}[packet]
     def close(self):
         closed.append(self)
+class Remembering(Function):
+    def export_state(self):
+        return b'seen'
 class Windowed(Function):
+    stateless = True
     def process_window(self, packets, reverse):
         self.counters[len(packets)] += 1
         return packets[: 2 if len(packets) == 3 else None]
@@ -211,7 +245,7 @@ def plugin(tmp_path, monkeypatch):
     (info / "METADATA").write_text("Name: moody\nVersion: 1\n")
     (info / "entry_points.txt").write_text(
         "[chainlane.functions]\nmoody = moody_plugin:Moody\n"
-        "windowed = moody_plugin:Windowed\n"
+        "windowed = moody_plugin:Windowed\nremembering = moody_plugin:Remembering\n"
         "absent = moody_plugin:Absent\nodd = moody_plugin:closed\n"
     )
     monkeypatch.syspath_prepend(tmp_path)
@@ -227,6 +261,15 @@ def test_a_users_function_is_found_and_its_faults_cost_only_packets(plugin):
     results = instance.process_window([b"raises", b"wrong", b"fine"], False)
     assert results == [None, None, b"changed"]
     assert instance.report()["counters"] == {"errors": 2}
+
+
+def test_a_users_function_moves_only_if_it_says_that_it_can(plugin):
+    kinds = "moody", "windowed", "remembering"
+    traits = [functions.traits(type, None) for type in kinds]
+    assert [(bool(x.fixed), bool(x.movable)) for x in traits] == [(1, 0), (0, 0), (0, 1)]
+    instance = instances.Instance({"type": "remembering", "settings": {}}, 0, CONTEXT)
+    with pytest.raises(ValueError, match=r"cannot import its state: .* needs import_state"):
+        instance.import_state(instance.export_state())
 
 
 def test_a_function_that_asks_gets_the_waiting_packets_as_a_window(plugin):
