@@ -27,7 +27,7 @@ define apt
 	fi
 endef
 
-.PHONY: demo install packages test test-packaging test-kernel fuzz lint ryu lowest bench
+.PHONY: demo install packages test test-packaging test-kernel fuzz lint ryu promtool lowest bench
 
 demo: install
 	$(SUDO) $(BIN)/chainlane run examples/atlanta.yaml
@@ -71,8 +71,16 @@ build/fuzz-$(SANITIZE): tests/vnf_agent/fuzz.cpp $(wildcard tests/vnf_agent/*.hp
 	@mkdir -p build
 	$(CXX) -std=c++17 -g1 -I. -fsanitize=$(SANITIZE) -fno-sanitize-recover=all $< -o $@
 
+# Only unpacked, since installing its package would start a Prometheus server.
+promtool: build/promtool/usr/bin/promtool
+build/promtool/usr/bin/promtool:
+	@mkdir -p build/promtool
+	$(SUDO) apt-get update -qq
+	cd build/promtool && apt-get download -qq prometheus && \
+		dpkg-deb --fsys-tarfile prometheus_*.deb | tar -x ./usr/bin/promtool && rm prometheus_*.deb
+
 # Emulations run one at a time, with the machine to themselves.
-test: lint fuzz ryu
+test: lint fuzz ryu promtool
 	$(call apt,$(TEST_PACKAGES))
 	$(PYTEST) -m "not emulation" -n logical --maxprocesses 4 --dist worksteal
 	$(PYTEST) -m emulation --ignore tests/test_packaging.py
