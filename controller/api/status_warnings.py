@@ -38,7 +38,8 @@ def other_warnings(service: Service) -> list[str]:
     if reconciler.has_settled and not reconciler.settled:
         found.append("the network was out of sight: the plan stays until it is discovered again")
     elif not reconciler.has_settled and service.listening and not world.wiring.switches:
-        found.append(f"no switch has connected yet: they are awaited at {service.listening}")
+        if not service.emulation:  # Its switches are on their way, and need no address.
+            found.append(f"no switch has connected yet: they are awaited at {service.listening}")
     found += service.discovery.warnings()
     found += [
         f"link {a}–{b} is on the wire but not in the scenario: it is not used"

@@ -19,7 +19,7 @@ from functools import cache
 from vnf_agent.control.keys import derive
 from vnf_agent.control.tls import TlsSocket, limit_to
 
-PROTOCOL = 2
+PROTOCOL = 3
 """Raise it when messages or frames change so that two releases cannot work together."""
 
 _GREETING = re.compile(rb"chainlane agent (\d{1,6})\n")
