@@ -35,11 +35,11 @@ def other_warnings(service: Service) -> list[str]:
     """Return all else that is amiss."""
     reconciler, world, found = service.reconciler, service.reconciler.world, []
     plan, intent = service.deployer.plan, service.deployer.state.intent
+    is_awaiting = not reconciler.has_settled and not world.wiring.switches
     if reconciler.has_settled and not reconciler.settled:
         found.append("the network was out of sight: the plan stays until it is discovered again")
-    elif not reconciler.has_settled and service.listening and not world.wiring.switches:
-        if not service.emulation:  # Its switches are on their way, and need no address.
-            found.append(f"no switch has connected yet: they are awaited at {service.listening}")
+    elif is_awaiting and service.listening and not service.emulation:
+        found.append(f"no switch has connected yet: they are awaited at {service.listening}")
     found += service.discovery.warnings()
     found += [
         f"link {a}–{b} is on the wire but not in the scenario: it is not used"
