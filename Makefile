@@ -27,7 +27,7 @@ define apt
 	fi
 endef
 
-.PHONY: demo install packages test test-packaging test-kernel fuzz lint ryu promtool lowest bench
+.PHONY: demo install packages test test-drills test-packaging test-kernel fuzz lint ryu promtool lowest bench
 
 demo: install
 	$(SUDO) $(BIN)/chainlane run examples/atlanta.yaml
@@ -79,11 +79,18 @@ build/promtool/usr/bin/promtool:
 	cd build/promtool && apt-get download -qq prometheus && \
 		dpkg-deb --fsys-tarfile prometheus_*.deb | tar -x ./usr/bin/promtool && rm prometheus_*.deb
 
+# The longest emulations, which would take `make test` past twelve minutes on a fresh machine.
+DRILLS := tests/controller/test_operations.py tests/controller/test_stock_mininet.py
+
 # Emulations run one at a time, with the machine to themselves.
 test: lint fuzz ryu promtool
 	$(call apt,$(TEST_PACKAGES))
 	$(PYTEST) -m "not emulation" -n logical --maxprocesses 4 --dist worksteal
-	$(PYTEST) -m emulation --ignore tests/test_packaging.py
+	$(PYTEST) -m emulation $(addprefix --ignore=,tests/test_packaging.py $(DRILLS))
+
+test-drills: $(VENV)/.dev ryu
+	$(call apt,$(TEST_PACKAGES))
+	$(PYTEST) -m emulation $(DRILLS)
 
 # Each of these compiles everything once more.
 test-packaging: $(VENV)/.dev
