@@ -8,7 +8,6 @@ from threading import Event
 from typing import Any
 
 from controller.api.previews import Previews
-from controller.api.status import loads_on_nodes
 from controller.deployment.agents import Agents
 from controller.deployment.deployer import Deployer
 from controller.deployment.reconciler import Reconciler
@@ -35,7 +34,7 @@ from controller.runtime.threads import inherited_socket, repeat
 from controller.runtime.tls import server_context
 from controller.state import paths
 from controller.state.database import Store
-from optimizer.load.usage import Demand
+from optimizer.load.usage import Demand, loads_on_nodes
 from optimizer.timing import replay
 from topologies.errors import ChainlaneError
 

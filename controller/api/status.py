@@ -8,8 +8,7 @@ from controller.api.chain_status import chain_statuses
 from controller.api.schemas import HostStatus, LinkDrops, LinkStatus, NodeStatus, Status
 from controller.api.status_warnings import network_warnings, other_warnings
 from controller.events.conditions import link_fault
-from optimizer.load.usage import Demands, demands_of, node_loads, placements_of
-from optimizer.plan import Plan
+from optimizer.load.usage import loads_on_nodes
 from topologies.network import Network
 from vnf_agent.control.protocol import Counters
 
@@ -92,13 +91,6 @@ def status(service: Service, drops_age_s: float = DROPS_AGE_S) -> Status:
         chains=tuple(chain_statuses(service, health)),
         warnings=(*network_warnings(service, wiring), *other_warnings(service)),
     )
-
-
-def loads_on_nodes(plan: Plan | None, measured: Demands | None) -> dict[str, float]:
-    """Return each node's load with this plan, at the measured rates or else the declared ones."""
-    if not plan:
-        return {}
-    return node_loads(plan.scenario, placements_of(plan), demands_of(plan.scenario, measured))
 
 
 def _lasting(counters: Counters | None) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from controller.api.chain_status import predictions, told_of_held_agents
 from controller.discovery.wiring import Wiring
 from controller.events.conditions import link_fault
 from controller.planning.admission import cautions
-from optimizer.load.usage import demands_of, node_loads, placements_of, shortfalls
+from optimizer.load.usage import loads_on_nodes, shortfalls
 from optimizer.plan import Plan
 
 if TYPE_CHECKING:
@@ -53,8 +53,7 @@ def other_warnings(service: Service) -> list[str]:
     troubles = reconciler.trouble, service.coordinator.trouble, service.coordinator.caution
     found += filter(None, troubles)
     if plan:
-        demands = demands_of(plan.scenario, intent.measured)
-        found += shortfalls(plan.scenario, node_loads(plan.scenario, placements_of(plan), demands))
+        found += shortfalls(plan.scenario, loads_on_nodes(plan, intent.measured))
     return found
 
 

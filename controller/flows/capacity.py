@@ -7,6 +7,7 @@ from itertools import pairwise
 from controller.flows.results import PathCapacity
 from controller.flows.traffic import Direction
 from controller.rules.paths import Paths
+from optimizer.load.usage import arc_shares
 from optimizer.plan import Plan
 from optimizer.scenario import Chain, Scenario
 from topologies.network import Arc, Network
@@ -24,10 +25,8 @@ def of_plan(plan: Plan, chains: Sequence[Chain], direction: Direction) -> PathCa
     network, planned = plan.scenario.topology, {chain.name: chain for chain in plan.chains}
 
     def uses(chain: Chain) -> Iterator[Use]:
-        for hop in planned[chain.name].hops:
-            for lane in hop.lanes:
-                for arc in pairwise(lane.path):
-                    yield _link_use(network, arc, direction, len(lane.packets) / chain.packets)
+        for arc, share in arc_shares(chain, planned[chain.name]):
+            yield _link_use(network, arc, direction, share)
         packets_per_ms = 1000 / 8 / SEGMENT_BYTES * (1 + _ACKS_PER_SEGMENT * chain.symmetric)
         for f, placed in enumerate(planned[chain.name].functions):
             packet_ms = chain.processing_ms(f, network.node[placed.node], 1)

@@ -5,7 +5,6 @@ at random, and a long one often finds that path idle.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
 from functools import cached_property
 from itertools import pairwise
 from math import inf
@@ -14,6 +13,7 @@ from typing import NamedTuple
 import networkx as nx
 
 from optimizer.load.params import PARAMS
+from optimizer.load.usage import arc_shares
 from optimizer.plan import ChainPlan, Hop, Plan
 from optimizer.scenario import Chain
 from topologies.network import Arc
@@ -123,12 +123,6 @@ class Spares:
 
 def _reserved(chain: Chain, planned: ChainPlan) -> dict[Arc, float]:
     reserved: dict[Arc, float] = defaultdict(float)
-    for arc, share in _shares(chain, planned) if chain.rate_mbps else ():
+    for arc, share in arc_shares(chain, planned) if chain.rate_mbps else ():
         reserved[arc] += share * chain.rate_mbps
     return reserved
-
-
-def _shares(chain: Chain, planned: ChainPlan) -> Iterator[tuple[Arc, float]]:
-    for lane in (lane for hop in planned.hops for lane in hop.lanes):
-        for arc in pairwise(lane.path):
-            yield arc, len(lane.packets) / chain.packets

@@ -1,14 +1,14 @@
 """What chains' traffic asks of nodes and links."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
 from pydantic import Field
 
-from optimizer.plan import Plan
-from optimizer.scenario import Scenario
+from optimizer.plan import ChainPlan, Plan
+from optimizer.scenario import Chain, Scenario
 from topologies.network import Arc, Frozen
 
 FULL = 1 + 1e-9
@@ -68,17 +68,29 @@ def placements_of(plan: Plan) -> list[tuple[str, ...]]:
     return [tuple(placed.node for placed in chain.functions) for chain in plan.chains]
 
 
+def loads_on_nodes(plan: Plan | None, measured: Demands | None = None) -> dict[str, float]:
+    """Return each node's load with this plan, at the measured rates or else the declared ones."""
+    if not plan:
+        return {}
+    return node_loads(plan.scenario, placements_of(plan), demands_of(plan.scenario, measured))
+
+
+def arc_shares(chain: Chain, planned: ChainPlan) -> Iterator[tuple[Arc, float]]:
+    """Yield each arc of each lane, with that lane's share of the chain's packets."""
+    for lane in (lane for hop in planned.hops for lane in hop.lanes):
+        for arc in pairwise(lane.path):
+            yield arc, len(lane.packets) / chain.packets
+
+
 def loads_of(plan: Plan, measured: Demands | None = None) -> Loads:
     """Return the loads that a plan gives, at the measured rates or else the declared ones."""
     scenario, demands = plan.scenario, demands_of(plan.scenario, measured)
     mbps: dict[Arc, float] = defaultdict(float)
     for chain, planned in zip(scenario.chains, plan.chains, strict=True):
         if demand := demands.get(chain.name):
-            for lane in (lane for hop in planned.hops for lane in hop.lanes):
-                share = len(lane.packets) / chain.packets
-                for a, b in pairwise(lane.path):
-                    mbps[a, b] += share * demand.mbps
-                    mbps[b, a] += share * demand.reply_mbps
+            for (a, b), share in arc_shares(chain, planned):
+                mbps[a, b] += share * demand.mbps
+                mbps[b, a] += share * demand.reply_mbps
     links = scenario.topology.arcs
     arcs = {arc: round(rate / links[arc].mbps, 9) for arc, rate in mbps.items() if rate}
     return Loads(node_loads(scenario, placements_of(plan), demands), arcs)
