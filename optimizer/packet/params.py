@@ -113,7 +113,7 @@ class PacketParams:
     """The time for each of those, in rounds of annealing."""
     max_timetables: Count = 14
     """In one population. More are more varied, and each gets less time."""
-    timetable_replays_per_hop: Count = 20
+    timetable_replays_per_hop: Count = 10
     """In place of `replays_per_hop`. Less crosses the members more often."""
     rounds_per_timetable: Count = 10
     """The limit must allow so many for each member."""

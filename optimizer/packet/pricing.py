@@ -1,7 +1,6 @@
 """What column generation does for a search: bounds, a seed, and timetables."""
 
 import math
-from collections.abc import Sequence
 from functools import cached_property
 
 from optimizer.interface import Watch
@@ -13,6 +12,7 @@ from optimizer.packet.congestion.slots import Slots
 from optimizer.packet.congestion.timetabling import Timetabler, train_grid
 from optimizer.packet.engine import Solution
 from optimizer.packet.params import PARAMS
+from optimizer.packet.population import rank
 from optimizer.packet.search import Search
 from optimizer.plan import EPS
 
@@ -78,21 +78,22 @@ class Pricing:
         if not search.over() and timetabler.may_beat(search.best.total_ms):
             count = search.timetables_wanted()
             seconds = congestion.PARAMS.timetable_share * search.limit_s / count
-            search.refine(self._timetable(timetabler, seconds) for _ in range(count))
+            pilot_s = congestion.PARAMS.pilot_share * seconds
+            pilots = self._timetables(timetabler, 1, pilot_s) if count == 1 else []
+            tables = pilots + self._timetables(timetabler, count, seconds)
+            search.refine(sorted(tables, key=rank)[:count])
         search.priced_s = timetabler.spent_s
 
-    def _timetable(self, timetabler: Timetabler, seconds: float) -> list[Solution]:
-        """Return the forms of one timetable that were played."""
-        search, forms = self.search, list[Solution]()
-
-        def play(legs: Sequence[object]) -> float:
-            form = search.builder.adopt(legs, timetabler.grid.slot_ms, timetabler.slots.origin_ms)
-            forms.append(search.offer(form))
-            return form.total_ms
-
-        if not search.over():
-            timetabler.negotiate(seconds, search.random.getrandbits(31), play)
-        return forms
+    def _timetables(self, timetabler: Timetabler, count: int, seconds: float) -> list[Solution]:
+        """Return up to `count` timetables, each made in that time and played on real queues."""
+        search, tables = self.search, []
+        slot_ms, origin_ms = timetabler.grid.slot_ms, timetabler.slots.origin_ms
+        for _ in range(count):
+            if search.over():
+                break
+            if legs := timetabler.negotiate(seconds, search.random.getrandbits(31)):
+                tables.append(search.offer(search.builder.adopt(legs, slot_ms, origin_ms)))
+        return tables
 
     def after_epoch(self) -> None:
         """Go back to the shop, once, if a proof is near. Seed the next epoch with timetables."""
@@ -105,8 +106,8 @@ class Pricing:
         # Populations with timetables and without them favour different plans, so they take turns.
         self.seeding = not self.seeding
         if self.seeding and search.wants_seeds() and (timetabler := self.timetabler):
-            for _ in range(PARAMS.seed_timetables):
-                search.seed_with(self._timetable(timetabler, search.seed_timetable_s()))
+            seconds = search.seed_timetable_s()
+            search.seeds += self._timetables(timetabler, PARAMS.seed_timetables, seconds)
 
     def _solve_shop(self, rounds: int | None) -> ShopResult | None:
         search = self.search

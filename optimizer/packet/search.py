@@ -191,9 +191,9 @@ class Search:
         members = self.budget // (self._table_round_work() * (PARAMS.rounds_per_timetable + 1))
         return min(members, PARAMS.max_timetables) if members >= PARAMS.min_population else 1
 
-    def refine(self, timetables: Iterable[Sequence[Solution]]) -> None:
-        """Take in the best form of each timetable. They are tight, and heat would undo that."""
-        self.timetables = [min(forms, key=rank) for forms in timetables if forms]
+    def refine(self, timetables: list[Solution]) -> None:
+        """Take timetables in. They are tight, and heat would undo that."""
+        self.timetables = timetables
         self.timetabled = any(table is self.best for table in self.timetables)
         if not self.timetabled:
             self.seeds += self.timetables
@@ -206,10 +206,6 @@ class Search:
     def seed_timetable_s(self) -> float:
         """Return the time for a timetable that seeds one member."""
         return PARAMS.seed_timetable_rounds * self._round_work() / PARAMS.work_per_second
-
-    def seed_with(self, forms: Sequence[Solution]) -> None:
-        """Make the best of a timetable's forms a member of the next population."""
-        self.seeds += sorted(forms, key=rank)[:1]
 
     def repair(self) -> bool:
         """Anneal for a while, until no link is overloaded. Say whether that worked."""

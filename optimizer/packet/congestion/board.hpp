@@ -1,85 +1,95 @@
 // What each slot costs a train: its price, and a penalty for each train that is booked in it.
 #pragma once
 
+#include <stdexcept>
+
 #include "optimizer/packet/congestion/problem.hpp"
+#include "optimizer/packet/congestion/rows.hpp"
 
 namespace congestion {
 
 class Board {
 public:
-    Board(const Problem& problem, const std::vector<double>& prices)
-        : slots_(problem.slots), price_(prices.begin(), prices.end()), usual_(price_), load_(prices.size()),
-          sums_(problem.resources() * (slots_ + 1) + Pack::kSize) {}
+    // Penalties and steps count in `levels`, which has a typical price for each slot. A price
+    // falls `fall` times as fast as it rises.
+    Board(const Problem& problem, const std::vector<double>& prices, const std::vector<float>& levels,
+          float fall)
+        : slots_(problem.slots), fall_(fall), levels_(levels), prices_(prices.begin(), prices.end()),
+          loads_(prices.size()), sums_(prices.size() + 3 * slots_ + 2 * Pack::kSize), penalties_(slots_),
+          live_(problem.resources()) {
+        if (slots_ % Pack::kSize || static_cast<int>(levels.size()) != slots_)
+            throw std::invalid_argument("a timetable needs whole packs of slots, each with a level");
+        for (size_t row = 0; row < prices.size(); ++row) live_[row / slots_] |= prices[row] > 0;
+    }
 
-    // The running sums of a resource's costs. A pack may be read from any of them.
-    const float* sums(int resource) const { return &sums_[static_cast<size_t>(resource) * (slots_ + 1)]; }
+    // The cost of a resource's slots before this row. Reading may run on past its last.
+    const float* sums(int row) const { return &sums_[row]; }
+
+    float cost(const std::vector<Use>& uses) const {
+        float sum = 0;
+        for (const Use& use : uses) sum += sums_[use.row + use.rows] - sums_[use.row];
+        return sum;
+    }
 
     // Takes up the prices as they are now, with this penalty.
     void open(float penalty) {
-        penalty_ = penalty;
-        for (size_t resource = 0; resource < price_.size() / slots_; ++resource) {
-            float* sums = &sums_[resource * (slots_ + 1)];
+        for (int t = 1; t < slots_; ++t) penalties_[t] = penalties_[t - 1] + penalty * levels_[t - 1];
+        for (size_t resource = 0; resource < live_.size(); ++resource) {
+            if (!live_[resource]) continue;
             float sum = 0;
-            for (int t = 0, row = resource * slots_; t < slots_; ++t, ++row)
-                sums[t + 1] = sum += price_[row] + penalty_ * load_[row];
-        }
-        work += price_.size();
-    }
-
-    WIDE void book(const Column& column, float sign) {
-        for (const Use& use : column.uses) {
-            float* sums = &sums_[use.row + use.row / slots_ + 1];
-            const float each = sign * penalty_;
-            for (int i = 0; i < use.rows; ++i) {
-                load_[use.row + i] += sign;
-                sums[i] += each * (i + 1);
+            for (int t = 0, row = resource * slots_; t < slots_; ++t, ++row) {
+                sums_[row] = sum;
+                sum += prices_[row] + penalty * levels_[t] * loads_[row];
             }
-            const float all = each * use.rows;
-            const int stop = slots_ - use.row % slots_;
-            for (int i = use.rows; i < stop; ++i) sums[i] += all;
-            work += 20 + stop / 8;
+            work += slots_;
         }
     }
 
-    float cost(const Column& column) const {
-        float sum = column.time;
-        for (const Use& use : column.uses) {
-            const float* from = &sums_[use.row + use.row / slots_];
-            sum += from[use.rows] - from[0];
+    // Books this share of a train in each use. A share under 0 takes it off.
+    WIDE void book(const std::vector<Use>& uses, float share) {
+        for (const Use& use : uses) {
+            const int resource = use.row / slots_, start = use.row - resource * slots_;
+            const int from = start - start % Pack::kSize;
+            live_[resource] = true;
+            for (int i = 0; i < use.rows; ++i) loads_[use.row + i] += share;
+            const float before = penalties_[start], all = penalties_[start + use.rows] - before;
+            const float* penalties = &penalties_[from];
+            float* sums = &sums_[resource * slots_ + from];
+            EACH_SLOT(i, slots_ - from) {
+                const float so_far = lesser(penalties[i] - before, all);
+                sums[i] += share * (so_far > 0 ? so_far : 0);
+            }
+            work += 12 + use.rows + (slots_ - from) / 8;
         }
-        return sum;
     }
 
-    // Returns how many other trains a booked column meets, slot by slot.
-    int clashes(const Column& column) const {
-        int sum = 0;
-        for (const Use& use : column.uses)
-            for (int row = use.row; row < use.row + use.rows; ++row)
-                sum += static_cast<int>(load_[row]) - 1;
-        return sum;
-    }
-
-    // Moves each price by `step` times its slot's overload, and the usual price some way to it.
-    WIDE void reprice(float step, float memory) {
-        for (size_t row = 0; row < price_.size(); ++row) {
-            const float price = price_[row] + step * (load_[row] - 1);
-            price_[row] = price > 0 ? price : 0;
-            usual_[row] += memory * (price_[row] - usual_[row]);
+    // Moves each price by `step` times its slot's overload.
+    WIDE void reprice(float step) {
+        const float *levels = levels_.data(), fall = fall_;
+        for (size_t resource = 0; resource < live_.size(); ++resource) {
+            if (!live_[resource]) continue;
+            float* prices = &prices_[resource * slots_];
+            const float* loads = &loads_[resource * slots_];
+            EACH_SLOT(t, slots_) {
+                const float over = loads[t] - 1;
+                const float price = prices[t] + step * levels[t] * lesser(over, fall * over);
+                prices[t] = price > 0 ? price : 0;
+            }
+            work += slots_ / 4;
         }
-        work += price_.size() / 2;
     }
 
-    void recall(float share) {
-        for (size_t row = 0; row < price_.size(); ++row) price_[row] = share * usual_[row];
-    }
+    float level(int row) const { return levels_[row % slots_]; }
 
     long long work = 0;
 
 private:
     int slots_;
-    float penalty_ = 0;
-    std::vector<float> price_, usual_, load_;  // By row.
-    std::vector<float> sums_;
+    float fall_;
+    std::vector<float> levels_;
+    std::vector<float> prices_, loads_, sums_;  // By row.
+    std::vector<float> penalties_;              // For one train in all slots before this one.
+    std::vector<char> live_;                    // By resource: it has had a price or a train.
 };
 
 }  // namespace congestion

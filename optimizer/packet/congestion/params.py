@@ -88,79 +88,82 @@ class CongestionParams:
     leaf_rows_per_hop: Count = 200
     """What a leaf's columns take, counted as rows."""
 
-    # The timetable. Penalties are in the number of trains that a typical chain waits for.
+    # Time for timetables
     work_per_second: Count = 600_000_000
     """Roughly what one core does. It sizes the steps for a limit, and need not be right."""
+    negotiation_per_second: Count = 1_300_000_000
+    """The same, in the finer work that a negotiation counts."""
     slow_machine: Factor = 1.4
     """A step is cut short once it has taken this many times as long as that."""
     least_step_s: Positive = 0.3
     """But a short one gets this long, or any pause would change what a seed gives."""
-    max_step_share: Share = 0.7
+    max_step_share: Share = 0.8
     """None takes more than this share of the time left, so that its result is still of use."""
     price_share: Share = 0.1
     """Of the limit. The trains' grid is the finest whose pricings fit in it."""
     max_price_share: Share = 0.35
     """They may take this much on the coarsest grid."""
-    timetable_share: Share = 0.3
+    timetable_share: Share = 0.55
     """Of the limit, for timetables. The rest goes to annealing."""
+    pilot_share: Share = 0.12
+    """Of the time for a lone timetable: a quick one comes first, for an early good plan."""
     min_timetable_gain: Share = 0.02
     """There is none unless the trains' program is this far under the best total."""
-    first_rounds: Count = 120
-    """The most in which the penalty first rises. In a round, every chain may choose once."""
     min_rounds: Count = 25
-    """A finer grid is used only if this many rounds with no fence fit the time."""
+    """A finer grid is used only if this many rounds over all links would fit the time."""
+    work_per_look: Count = 10_000_000
+    """Between looks at the clock."""
+
+    # Negotiation. In a round, every chain chooses once. Penalties and steps count in a slot's
+    # level: a typical price at its time.
+    max_rounds: Count = 6000
+    """However long the limit. More gains little, and delays the first good plan."""
+    least_level: Positive = 0.5
+    """In typical weights. It is added to every level, so that trains part where slots are free."""
+    level_trains: Positive = 2
+    """How far ahead a level looks, since nodes have no price until a batch can get there."""
     first_price_share: Share = 0.88
     """Of the program's prices. At their full height no chain minds being late."""
-    penalties: Interval = (0.1, 2.2)
-    """First and last. Starting lower explores more; ending higher leaves fewer trains that meet."""
-    max_waits: Factor = 4
-    """Caps their unit. Where queues are longer, parting all trains costs more than it saves."""
-    price_step: Positive = 0.3
-    """In penalties, for each train too many or too few in a slot. More stirs more."""
-    content_chance: Share = 0.3
-    """That a chain which meets no other chooses again, once the penalty is high."""
-    settled_clashes: Positive = 0.5
-    """For each chain. A timetable with more is not reheated."""
-    reheat_rounds: Count = 40
-    """In which the penalty rises again, from the best form so far."""
-    reheat_penalty: Positive = 0.35
-    """Where it then starts. Less changes more, and gains less often."""
-    reheat_price_share: Share = 0.78
-    """Of the usual prices, to begin with. Less pulls the trains forward harder."""
-    price_memory: Share = 0.01
-    """How far the usual prices follow those of each such round."""
-    max_idle_reheats: Count = 30
-    """With no gain, before a timetable is left as it is."""
-    detour_cost: Positive = 0.1
+    closing: Share = 0.9
+    """Of the time. The rest goes to parting the last trains that meet."""
+    penalties: Interval = (0.045, 0.7)
+    """First, and at the closing. Starting lower explores more; ending higher parts more trains."""
+    last_penalty: Positive = 2
+    """At the end."""
+    price_steps: Interval = (0.06, 0.3)
+    """For each train too many in a slot: first, and at the closing. More stirs more."""
+    last_price_step: Positive = 0.4
+    """At the end."""
+    price_fall: Factor = 1.5
+    """How many times as fast a price falls. More fills gaps sooner, and makes more trains meet."""
+    moved_share: Share = 0.29
+    """Of a chain's weight, to its latest choice. Less is steadier, and takes more rounds."""
+    least_share: Share = 0.085
+    """A booking with less is dropped. Less keeps more of them, and slows each choice."""
+    judged_from: Share = 0.5
+    """From this share of the time on, the best form is kept."""
+    clash_cost: Positive = 3
+    """In levels: what two trains in one slot are taken to add to such a form's total."""
+
+    # One chain's choice. More of each finds cheaper bookings, and leaves time for fewer rounds.
+    detour_cost: Positive = 0.11
     """For each slot on the way. More leaves links free, and takes fewer useful detours."""
-    max_visits: Count = 3
-    """Of a node, in the search for one hop. More finds cheaper ways, and more loops."""
-    max_paths: Count = 8
-    """Between two stops, from which the lanes of a split are drawn."""
-    max_splits: Count = 6
-    """Between two stops. More finds gaps more often, and makes each choice slower."""
-    max_split_pairs: Count = 300
-    """Of stops that a hop may join. With more it keeps to one lane, which is much quicker."""
-    reach_trains: Positive = 2
-    """How far in time a chain looks from its column, in trains' lengths."""
-    fence_links: Count = 1
-    """How far from its route it looks, except when it roams."""
-    roaming_nodes: Count = 10
-    """This many over the number of nodes is the share of the chains that roam in a round."""
-    roaming_reach_trains: Positive = 4
-    """How far in time those look."""
-    shifting_share: Share = 0.2
-    """Of the chains: they keep to their routes, and look for another time."""
-    shifting_reach_trains: Positive = 8
-    """How far."""
-    work_per_look: Count = 5_000_000
-    """Between looks at the clock."""
-    played_from: Share = 0.5
-    """From this point on, the timetable is played on real queues after each round."""
-    max_plays: Count = 30
-    """But no more often than this."""
-    clash_cost: Positive = 1.2
-    """In slots, for two trains in one. A form is played only if it could then be the best."""
+    max_paths: Count = 9
+    """Between two stops."""
+    max_splits: Count = 11
+    """Over two of those paths."""
+    max_stops: Count = 8
+    """For each function. They are drawn anew for each choice."""
+    priced_ways: Count = 9
+    """Pairs of stops, for each hop, whose links are priced."""
+    reach_trains: Positive = 2.6
+    """How far in time a chain looks from its booking, in trains' lengths."""
+    shift_chance: Share = 0.1
+    """That it looks around another time instead."""
+    shift_trains: Positive = 6
+    """How far off that may be."""
+    early_chance: Share = 0.15
+    """That it tries all earlier departures too, for its batch to wait at the next stop."""
 
     def __post_init__(self) -> None:
         check_kinds(self)

@@ -73,9 +73,8 @@ struct Use {
 // One hop of a column that a plan can follow.
 struct Leg {
     int node, depart, start;
-    float length = 0;                     // Of the mean packet's path.
     std::vector<std::vector<int>> lanes;  // Their arcs.
-    std::vector<int> lane_of;             // By packet, if there are several.
+    std::vector<int> lane_of;             // By packet.
 };
 
 struct Column {

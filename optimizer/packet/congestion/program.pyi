@@ -52,19 +52,20 @@ class Negotiation:
     """A timetable in the making. `train` is a typical train's length in slots."""
 
     work: int
-    total: float
-    """In slots, as if no train met another. It is infinite while a chain has no column."""
-    clashes: int
     def __init__(
-        self, slotted: SlotProblem, prices: Floats, expected: Sequence[int], train: float, seed: int
+        self,
+        slotted: SlotProblem,
+        prices: Floats,
+        levels: Sequence[float],
+        expected: Sequence[int],
+        train: float,
+        seed: int,
     ) -> None: ...
-    def choose(self, work: int, penalty: float, chance: float) -> bool:
-        """Go on with a round for about that much work, and say whether it is over."""
+    def negotiate(self, more: int, whole: float, done: float) -> bool:
+        """Go on for about `more` of the whole work, and say whether any rounds are left.
 
-    def end_round(self, step: float, memory: float) -> None: ...
-    def save(self) -> None: ...
-    def restore(self, share: float) -> None:
-        """Go back to the saved columns, at this share of the usual prices."""
+        `done` is the share that is gone, if the clock is ahead of the work.
+        """
 
     def legs(self) -> list[list[_Leg]]:
-        """Return each chain's hops."""
+        """Return each chain's hops in the best form so far, or nothing if a chain has no place."""

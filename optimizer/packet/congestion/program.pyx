@@ -42,8 +42,6 @@ cdef extern from "optimizer/packet/congestion/master.hpp" namespace "congestion"
         int node, depart, start
         vector[vector[int]] lanes
         vector[int] lane_of
-    cdef cppclass Column:
-        vector[Leg] legs
     cdef cppclass Pricer:
         long long work
     cdef struct Pace:
@@ -81,22 +79,24 @@ cdef extern from "optimizer/packet/congestion/tree.hpp" namespace "congestion" n
         double grow(int pricings, Pace&) except +
 
 cdef extern from "optimizer/packet/congestion/timetable.hpp" namespace "congestion" nogil:
-    cdef struct Effort:
-        int visits, paths, splits, pairs
+    cdef struct Curve:
+        double first, closing, last
+    cdef struct MenuSizes:
+        int paths, pairs
+    cdef struct Sight:
+        int train, reach, shift, stops
+        double shift_chance, early_chance
     cdef struct Manner:
-        double detour_cost, roaming_share, shifting_share
-        int reach, roaming_reach, shifting_reach, fence_links
-        Effort effort
+        Curve penalty, step
+        double closing, judged_from, price_fall, moved_share, least_share, detour_cost, clash_cost
+        int priced_ways, max_rounds
+        MenuSizes menus
+        Sight sight
     cdef cppclass Timetable:
-        Timetable(Problem&, vector[double]& prices, vector[int] expected, Manner&,
-            int seed) except +
-        bint negotiate(long long work, double penalty, double chance) except +
-        void end_round(float step, float memory)
-        void save() except +
-        void restore(float share) except +
-        vector[Column]& columns()
-        double total()
-        int clashes()
+        Timetable(Problem&, vector[double]& prices, vector[float]& levels, vector[int] expected,
+            Manner&, int seed) except +
+        bint negotiate(long long more, double all, double done) except +
+        vector[vector[Leg]] legs() except +
         long long work()
 
 
@@ -258,48 +258,35 @@ cdef class Negotiation:
     cdef SlotProblem slotted
     cdef unique_ptr[Timetable] table
 
-    def __init__(self, SlotProblem slotted, prices, vector[int] expected, double train, int seed):
-        cdef Manner manner
-        manner.detour_cost, manner.fence_links = PARAMS.detour_cost, PARAMS.fence_links
-        manner.roaming_share = PARAMS.roaming_nodes / slotted.problem.nodes
-        manner.shifting_share = PARAMS.shifting_share
-        manner.reach = ceil(PARAMS.reach_trains * train)
-        manner.roaming_reach = ceil(PARAMS.roaming_reach_trains * train)
-        manner.shifting_reach = ceil(PARAMS.shifting_reach_trains * train)
-        manner.effort = Effort(
-            PARAMS.max_visits, PARAMS.max_paths, PARAMS.max_splits, PARAMS.max_split_pairs)
+    def __init__(
+        self, SlotProblem slotted, prices, vector[float] levels, vector[int] expected,
+        double train, int seed,
+    ):
+        cdef Manner manner = vars(PARAMS) | {
+            "penalty": curve(PARAMS.penalties, PARAMS.last_penalty),
+            "step": curve(PARAMS.price_steps, PARAMS.last_price_step),
+            "menus": MenuSizes(PARAMS.max_paths, PARAMS.max_splits),
+            "sight": Sight(
+                ceil(train), ceil(PARAMS.reach_trains * train), ceil(PARAMS.shift_trains * train),
+                PARAMS.max_stops, PARAMS.shift_chance, PARAMS.early_chance),
+        }
         self.slotted = slotted
         self.table.reset(
-            new Timetable(slotted.problem, slotted.rows_of(prices), expected, manner, seed))
+            new Timetable(slotted.problem, slotted.rows_of(prices), levels, expected, manner, seed))
 
     @property
     def work(self):
         return self.table.get().work()
 
-    @property
-    def total(self):
-        return self.table.get().total()
-
-    @property
-    def clashes(self):
-        return self.table.get().clashes()
-
-    def choose(self, long long work, double penalty, double chance):
-        cdef bint over
+    def negotiate(self, long long more, double whole, double done):
+        cdef bint left
         with nogil:
-            over = self.table.get().negotiate(work, penalty, chance)
-        return over
-
-    def end_round(self, double step, double memory):
-        self.table.get().end_round(step, memory)
-
-    def save(self):
-        self.table.get().save()
-
-    def restore(self, double share):
-        self.table.get().restore(share)
+            left = self.table.get().negotiate(more, whole, done)
+        return left
 
     def legs(self):
-        cdef Timetable* table = self.table.get()
-        cdef size_t c
-        return [table.columns()[c].legs for c in range(table.columns().size())]
+        return self.table.get().legs()
+
+
+cdef Curve curve(tuple ends, double last) except *:
+    return Curve(ends[0], ends[1], last)

@@ -1,129 +1,177 @@
 // A timetable of trains that never wait on their way, found by negotiation.
 //
-// Each chain in turn takes its cheapest column. A slot costs its price, plus a penalty for each
+// Each chain in turn finds its cheapest booking. A slot costs its price, plus a penalty for each
 // other train in it. Prices follow the load, and as the penalty grows the trains come apart.
 // With no two in one slot nothing queues, so the network plays the timetable as it is written.
+//
+// A chain moves only a share of its weight to each choice. Whole moves would make the loads and
+// prices jump, and chains would chase that noise.
 #pragma once
 
 #include <numeric>
-#include <random>
 
 #include "optimizer/packet/congestion/train_router.hpp"
 
 namespace congestion {
 
-// How the chains choose. congestion/params.py explains the values.
+// A value at the start, at the closing and at the end. Between them it changes by a steady factor.
+struct Curve {
+    double first, closing, last;
+};
+
+// How the chains negotiate. congestion/params.py explains the values.
 struct Manner {
-    double detour_cost, roaming_share, shifting_share;
-    int reach, roaming_reach, shifting_reach, fence_links;
-    Effort effort;
+    Curve penalty, step;
+    double closing, judged_from, price_fall, moved_share, least_share, detour_cost, clash_cost;
+    int priced_ways, max_rounds;
+    MenuSizes menus;
+    Sight sight;
 };
 
 class Timetable {
 public:
-    // A chain's first column is sought up to about the slot in which it is `expected` to complete.
-    Timetable(const Problem& problem, const std::vector<double>& prices, std::vector<int> expected,
-              const Manner& manner, int seed)
-        : p_(problem), manner_(manner), expected_(expected), board_(problem, prices),
-          router_(problem, board_, manner.effort), columns_(p_.chains.size()),
-          strictness_(p_.chains.size(), 1), order_(p_.chains.size()), random_(seed) {
+    // A chain's first booking is sought up to about the slot in which it is `expected` to complete.
+    Timetable(const Problem& problem, const std::vector<double>& prices, const std::vector<float>& levels,
+              std::vector<int> expected, const Manner& manner, int seed)
+        : p_(problem), manner_(manner), expected_(expected),
+          board_(problem, prices, levels, manner.price_fall), menus_(problem, manner.menus),
+          scout_(problem, menus_, manner.sight, seed),
+          router_(problem, board_, menus_, manner.priced_ways, manner.sight.train), mixes_(p_.chains.size()),
+          order_(p_.chains.size()), taken_(p_.rows()) {
         std::iota(order_.begin(), order_.end(), 0);
         std::stable_sort(order_.begin(), order_.end(),
                          [&](int a, int b) { return expected[a] < expected[b]; });
     }
 
-    // Goes on with a round for about this much work, and says whether it is over. A chain that
-    // meets no other chooses again only by this chance.
-    bool negotiate(long long more, double penalty, double chance) {
-        if (!next_) board_.open(penalty);
-        for (const long long until = work() + more; work() < until && next_ < order_.size(); ++next_) {
-            const Column& column = columns_[order_[next_]];
-            if (column.legs.empty() || draw() < chance || board_.clashes(column)) choose(order_[next_]);
+    // Goes on for about `more` work, of `all` that it has. The clock may say that more is `done`.
+    // Says whether any rounds are left.
+    bool negotiate(long long more, double all, double done) {
+        for (const long long until = work() + more; work() < until && rounds_ < manner_.max_rounds;) {
+            if (!next_) {
+                done_ = std::min(1.0, std::max({done, work() / all, 1.0 * rounds_ / manner_.max_rounds}));
+                board_.open(now(manner_.penalty));
+            }
+            choose(order_[next_++]);
+            if (next_ == order_.size()) end_round();
         }
-        return next_ == order_.size();
+        return rounds_ < manner_.max_rounds;
     }
 
-    // Prices move by `step` times their overloads, and the usual ones follow by the share `memory`.
-    void end_round(float step, float memory) {
-        board_.reprice(step, memory);
-        for (next_ = order_.size(); next_; --next_) std::swap(order_[next_ - 1], order_[draw() * next_]);
+    // Returns each chain's hops, in the best form so far. There is none while a chain has no booking.
+    std::vector<std::vector<Leg>> legs() {
+        judge();
+        std::vector<std::vector<Leg>> all(best_.size());
+        for (size_t c = 0; c < best_.size(); ++c)
+            for (size_t h = 0; h < best_[c].size(); ++h)
+                all[c].push_back(leg(p_.chains[c].hops[h], best_[c][h]));
+        return all;
     }
 
-    void save() { saved_ = columns_; }
-
-    // Goes back to the saved columns, at this share of the usual prices.
-    void restore(float share) {
-        for (const Column& column : columns_) board_.book(column, -1);
-        columns_ = saved_;
-        for (const Column& column : columns_) board_.book(column, 1);
-        board_.recall(share);
-    }
-
-    const std::vector<Column>& columns() const { return columns_; }
-    long long work() const { return board_.work + router_.work(); }
-
-    // The weighted completions, as if no train met another. Infinite if a chain has no column.
-    double total() const {
-        double sum = 0;
-        for (const Column& column : columns_) sum += column.time;
-        return sum;
-    }
-
-    // How often two trains have one slot.
-    int clashes() const {
-        int sum = 0;
-        for (const Column& column : columns_) sum += board_.clashes(column);
-        return sum / 2;
-    }
+    long long work() const { return work_ + board_.work + menus_.work + scout_.work + router_.work; }
 
 private:
-    static constexpr float kRelent = 0.9f;
+    // A chain's bookings, the latest choice first.
+    struct Part {
+        Booking booking;
+        float share;
+    };
+    using Mix = std::vector<Part>;
 
-    double draw() { return (random_() >> 11) * 0x1p-53; }
-
-    // A chain looks near its column, or anywhere, or far in time along its own route.
-    void choose(int c) {
-        const double pick = draw();
-        int reach = manner_.reach, radius = manner_.fence_links;
-        if (pick < manner_.roaming_share) {
-            reach = manner_.roaming_reach, radius = p_.nodes;
-        } else if (pick < manner_.roaming_share + manner_.shifting_share) {
-            reach = manner_.shifting_reach, radius = 0;
-        }
-        Column& column = columns_[c];
-        board_.book(column, -1);
-        // A loop is a way to wait that no lane has. Dearer detours put an end to it.
-        for (bool looped = true; looped;) {
-            const float fee = manner_.detour_cost * strictness_[c] * p_.chains[c].weight;
-            Column found = router_.choose(p_.chains[c], column, fee, reach, radius, expected_[c]);
-            if (found.legs.empty() && column.legs.empty()) expected_[c] = p_.slots;
-            looped = has_loop(found);
-            strictness_[c] = looped ? 2 * strictness_[c] : std::max(1.f, kRelent * strictness_[c]);
-            if (!looped && !found.legs.empty()) column = std::move(found);
-            looped = looped && column.legs.empty();
-        }
-        board_.book(column, 1);
+    double now(const Curve& curve) const {
+        const double closing = manner_.closing;
+        if (done_ < closing) return curve.first * std::pow(curve.closing / curve.first, done_ / closing);
+        return curve.closing * std::pow(curve.last / curve.closing, (done_ - closing) / (1 - closing));
     }
 
-    bool has_loop(const Column& column) const {
-        for (const Leg& leg : column.legs)
-            for (const auto& arcs : leg.lanes)
-                for (size_t i = 0; i < arcs.size(); ++i)
-                    for (size_t k = 0; k < i; ++k)
-                        if (p_.arcs[arcs[i]].head == p_.arcs[arcs[k]].tail) return true;
-        return false;
+    void choose(int c) {
+        const Chain& chain = p_.chains[c];
+        const float fee = manner_.detour_cost * chain.weight;
+        Mix& mix = mixes_[c];
+        for (const Part& part : mix) board_.book(part.booking.uses, -part.share);
+        float least = kFar;
+        size_t chosen = 0;
+        for (size_t i = 0; i < mix.size(); ++i) {
+            const Booking& booking = mix[i].booking;
+            const float cost =
+                board_.cost(booking.uses) + chain.weight * booking.completion() + fee * booking.length();
+            if (cost < least) least = cost, chosen = i;
+        }
+        const auto& scopes = mix.empty() ? scout_.until(chain, std::exchange(expected_[c], p_.slots))
+                                         : scout_.around(chain, mix[chosen].booking);
+        // Rounding must not pass for a gain.
+        if (router_.choose(chain, scopes, fee, least - 0.02 * chain.weight, found_)) {
+            for (chosen = 0; chosen < mix.size() && mix[chosen].booking.trips != found_.trips;) ++chosen;
+            if (chosen == mix.size()) mix.push_back({found_, 0});
+        }
+        if (!mix.empty()) lean(mix, chosen);
+        for (const Part& part : mix) board_.book(part.booking.uses, part.share);
+        work_ += 100 * (1 + mix.size());
+    }
+
+    // Moves weight to the chosen booking, and drops those that have next to none.
+    void lean(Mix& mix, size_t chosen) const {
+        std::swap(mix[0], mix[chosen]);
+        for (Part& part : mix) part.share *= 1 - manner_.moved_share;
+        mix[0].share += manner_.moved_share;
+        auto faded = [&](const Part& part) { return part.share < manner_.least_share; };
+        mix.erase(std::remove_if(mix.begin() + 1, mix.end(), faded), mix.end());
+        float sum = 0;
+        for (const Part& part : mix) sum += part.share;
+        for (Part& part : mix) part.share /= sum;
+    }
+
+    void end_round() {
+        ++rounds_;
+        board_.reprice(now(manner_.step));
+        if (done_ >= manner_.judged_from) judge();
+        for (; next_; --next_) std::swap(order_[next_ - 1], order_[scout_.draw() * next_]);
+    }
+
+    // Keeps the latest choices if their total, with a charge for trains that meet, is the best.
+    void judge() {
+        double total = 0;
+        for (size_t c = 0; c < mixes_.size(); ++c) {
+            if (mixes_[c].empty()) return;
+            total += p_.chains[c].weight * mixes_[c][0].booking.completion();
+        }
+        std::fill(taken_.begin(), taken_.end(), false);
+        for (const Mix& mix : mixes_) {
+            for (const Use& use : mix[0].booking.uses) {
+                for (int row = use.row; row < use.row + use.rows; ++row)
+                    if (std::exchange(taken_[row], true)) total += manner_.clash_cost * board_.level(row);
+                work_ += 4 + use.rows;
+            }
+        }
+        if (total >= best_total_) return;
+        best_total_ = total;
+        best_.resize(mixes_.size());
+        for (size_t c = 0; c < mixes_.size(); ++c) best_[c] = mixes_[c][0].booking.trips;
+    }
+
+    Leg leg(const Hop& hop, const Trip& trip) const {
+        Leg leg{hop.stops[trip.stop].node, trip.depart, trip.start, {}, menus_.deal(*trip.menu, *trip.split)};
+        for (int lane : {0, 1})
+            if (trip.split->span[lane]) leg.lanes.push_back((*trip.menu->paths)[trip.split->path[lane]].arcs);
+        return leg;
     }
 
     const Problem& p_;
     Manner manner_;
     std::vector<int> expected_;
     Board board_;
+    Menus menus_;
+    Scout scout_;
     TrainRouter router_;
-    std::vector<Column> columns_, saved_;
-    std::vector<float> strictness_;  // By chain: scales the cost of detours.
-    std::vector<int> order_;         // Of the chains in this round.
+    std::vector<Mix> mixes_;
+    Booking found_;
+    std::vector<int> order_;  // Of the chains in this round.
     size_t next_ = 0;
-    std::mt19937_64 random_;
+    int rounds_ = 0;
+    double done_ = 0;
+    std::vector<char> taken_;  // By row.
+    std::vector<std::vector<Trip>> best_;
+    double best_total_ = kNever;
+    long long work_ = 0;
 };
 
 }  // namespace congestion

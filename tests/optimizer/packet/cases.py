@@ -4,6 +4,10 @@ import random
 from itertools import combinations, pairwise
 
 from optimizer.choices import Choices, Route
+from optimizer.interface import Options, Watch
+from optimizer.packet.congestion.slots import Slots
+from optimizer.packet.relaxation import relaxed_shop
+from optimizer.packet.search import Search
 from optimizer.plan import Lane
 from optimizer.scenario import Scenario
 
@@ -102,3 +106,19 @@ def random_choices(scenario, seed):
         f = turns[:i].count(c)
         order.setdefault(routes[c].nodes[f], []).append((c, f))
     return Choices(routes, order)
+
+
+def slots_of(scenario):
+    search = Search(scenario, Options(), Watch(60))
+    shop = relaxed_shop(scenario, search.lag_bounds, lambda: False)
+    plan_ms = search.evaluator.completions_ms(search.best)
+    return search, Slots(scenario, shop, search.alone_ms, plan_ms)
+
+
+def crowded(count):
+    draw, ring = random.Random(0), "a-b b-c c-d d-e e-f f-a a-d"
+    chains = [
+        chain(f"c{c}", *draw.sample("abcdef", 2), draw.randint(2, 5), "fg"[: draw.randint(0, 2)])
+        for c in range(count)
+    ]
+    return Scenario(topology=network(ring, {"b": 2, "d": 1, "f": 2}), chains=chains)

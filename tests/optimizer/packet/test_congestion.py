@@ -1,4 +1,4 @@
-"""The bound that counts queueing on links, against brute force, and the timetable."""
+"""The bound that counts queueing on links, against brute force."""
 
 import random
 
@@ -6,23 +6,12 @@ import pytest
 
 from optimizer.errors import NoPlan
 from optimizer.interface import Options, Watch
-from optimizer.packet.congestion.slots import SlotGrid, Slots
-from optimizer.packet.congestion.timetabling import Timetabler, train_grid
-from optimizer.packet.relaxation import relaxed_shop
+from optimizer.packet.congestion.slots import SlotGrid
 from optimizer.packet.search import Search
 from optimizer.scenario import Scenario
 from optimizer.solve import solve
-from optimizer.timing import timed
-from optimizer.validate import validate
 from tests.optimizer.packet import brute_force
-from tests.optimizer.packet.cases import chain, network, random_scenario
-
-
-def slots_of(scenario):
-    search = Search(scenario, Options(), Watch(60))
-    shop = relaxed_shop(scenario, search.lag_bounds, lambda: False)
-    plan_ms = search.evaluator.completions_ms(search.best)
-    return search, Slots(scenario, shop, search.alone_ms, plan_ms)
+from tests.optimizer.packet.cases import chain, crowded, network, random_scenario, slots_of
 
 
 def bounds(slots, grid):
@@ -117,33 +106,6 @@ def test_a_conflict_over_a_link_is_proved_and_named():
         solve(one_link(6, 100, 7), Options(time_limit=60))
 
 
-def crowded(count):
-    draw, ring = random.Random(0), "a-b b-c c-d d-e e-f f-a a-d"
-    chains = [
-        chain(f"c{c}", *draw.sample("abcdef", 2), draw.randint(2, 5), "fg"[: draw.randint(0, 2)])
-        for c in range(count)
-    ]
-    return Scenario(topology=network(ring, {"b": 2, "d": 1, "f": 2}), chains=chains)
-
-
-def test_a_timetable_is_a_valid_plan_and_beats_the_first_one():
-    scenario = crowded(30)
-    search, slots = slots_of(scenario)
-    timetabler = Timetabler(slots, train_grid(slots, 0.5), Watch(60), 0.5)
-    forms = []
-
-    def play(legs):
-        forms.append(search.builder.adopt(legs, timetabler.grid.slot_ms, 0))
-        return forms[-1].total_ms
-
-    timetabler.negotiate(0.1, 0, play)
-    best = min(forms, key=lambda form: form.total_ms)
-    plan = timed(scenario, best.choices(), "cg")
-    validate(plan)
-    assert plan.total_ms == best.total_ms < search.best.total_ms
-    assert any(len(hop.lanes) == 2 for each in plan.chains for hop in each.hops)
-
-
 def test_tracers_count_the_queueing_of_a_crowd():
     search, slots = slots_of(crowded(30))
     coarse, fine = slots.grids[-1], slots.grids[0]
@@ -152,22 +114,6 @@ def test_tracers_count_the_queueing_of_a_crowd():
     walks.follow_tracers(slots.problem(fine))
     bound_ms = slots.bound_ms(fine, walks.iterate(50) * coarse.slot_ms / fine.slot_ms)
     assert 1.2 * sum(search.alone_ms) < bound_ms < search.best.total_ms
-
-
-@pytest.mark.parametrize(("count", "tables"), [(9, 2), (30, 4)])
-def test_the_search_takes_in_several_timetables(monkeypatch, count, tables):
-    seeds, negotiate = set(), Timetabler.negotiate
-
-    def noted(self, seconds, seed, play):
-        negotiate(self, min(seconds, 0.01), seed, play)
-        seeds.add(seed)
-
-    monkeypatch.setattr(Timetabler, "negotiate", noted)
-    monkeypatch.setattr("optimizer.packet.congestion.bound.LinkBound._by_hops", lambda *_: True)
-    monkeypatch.setattr(Search, "_round_work", lambda _: 20_000)
-    plan = solve(crowded(count), Options(time_limit=20), interrupted=lambda: len(seeds) >= tables)
-    validate(plan)
-    assert len(seeds) == tables
 
 
 @pytest.mark.parametrize("forward", ["batch", "window"])

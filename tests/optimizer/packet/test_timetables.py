@@ -1,0 +1,112 @@
+"""Negotiated timetables: that they are valid plans, and that the network keeps to them."""
+
+import math
+import random
+from itertools import pairwise
+
+import pytest
+
+from optimizer.interface import Options, Watch
+from optimizer.packet.congestion.timetabling import Timetabler, train_grid
+from optimizer.packet.search import Search
+from optimizer.solve import solve
+from optimizer.timing import timed
+from optimizer.validate import validate
+from tests.optimizer.packet.cases import crowded, random_scenario, slots_of
+
+
+def negotiated(scenario, seconds=0.01, seed=0):
+    """Return a timetable as a checked plan, and its completions as written."""
+    search, slots = slots_of(scenario)
+    timetabler = Timetabler(slots, train_grid(slots, 1), Watch(60), 1)
+    legs, slot_ms = timetabler.negotiate(seconds, seed), timetabler.grid.slot_ms
+    solution = search.builder.adopt(legs, slot_ms, slots.origin_ms)
+    plan = timed(scenario, solution.choices(), "cg")
+    validate(plan)
+    return plan, [slots.origin_ms + hops[-1]["start"] * slot_ms for hops in legs]
+
+
+def mixed_crowd(seed, on_grid):
+    """Return weighted chains of all shapes, on links of one rate."""
+    drawn, draw = random_scenario(seed, on_grid=on_grid, chains=12), random.Random(seed)
+    links = [link.replace(mbps=10) for link in drawn.topology.links]
+    chains = [
+        each.replace(weight=draw.choice([None, 0.5, 4]), release_ms=7 + each.release_ms % 5)
+        for each in drawn.chains
+    ]
+    return drawn.replace(topology=drawn.topology.replace(links=links), chains=chains)
+
+
+def test_a_timetable_uses_lanes_and_is_far_better_than_the_first_plan():
+    scenario = crowded(30)
+    plan, _ = negotiated(scenario, 0.1)
+    assert plan.total_ms < 0.95 * Search(scenario, Options(), Watch(60)).best.total_ms
+    for hop in (hop for each in plan.chains for hop in each.hops if len(hop.lanes) == 2):
+        one, other = (set(pairwise(lane.path)) for lane in hop.lanes)
+        assert not one & other
+    assert any(len(hop.lanes) == 2 for each in plan.chains for hop in each.hops)
+
+
+def test_real_queues_keep_to_a_timetable():
+    for seed in range(5):
+        plan, written_ms = negotiated(crowded(12), 0.05, seed)
+        assert [each.completion_ms for each in plan.chains] == written_ms
+
+
+@pytest.mark.parametrize("on_grid", [True, False])
+def test_every_timetable_is_a_valid_plan(on_grid):
+    for seed in range(20):
+        plan, _ = negotiated(scenario := mixed_crowd(seed, on_grid))
+        assert plan.total_ms >= Search(scenario, Options(), Watch(60)).bound_ms - 1e-6
+
+
+def test_a_function_moves_to_the_few_fast_ones_among_many_hosts():
+    names = [f"h{i}" for i in range(30)]
+    nodes = [{"name": name, "packets_per_ms": 4 if name in names[-2:] else 0.1} for name in names]
+    links = [{"a": end, "b": name, "mbps": 10, "delay_ms": 1} for end in "st" for name in names]
+    chains = [each.replace(source="s", destination="t") for each in crowded(6).chains]
+    topology = {"nodes": [*nodes, {"name": "s"}, {"name": "t"}], "links": links}
+    plan, _ = negotiated(crowded(6).replace(topology=topology, chains=chains), 0.05)
+    assert {f.node for each in plan.chains for f in each.functions} == set(names[-2:])
+
+
+def test_a_timetable_meets_a_deadline_that_the_best_total_would_miss():
+    scenario = crowded(12)
+    free, _ = negotiated(scenario, 0.05)
+    alone_ms = Search(scenario, Options(), Watch(60)).alone_ms
+    c = max(range(12), key=lambda c: free.chains[c].completion_ms - alone_ms[c])
+    chains = list(scenario.chains)
+    chains[c] = chains[c].replace(deadline_ms=alone_ms[c] + 1)
+    plan, _ = negotiated(scenario.replace(chains=chains), 0.05)
+    assert plan.chains[c].completion_ms <= alone_ms[c] + 1 < free.chains[c].completion_ms
+
+
+def test_there_is_no_timetable_while_a_chain_has_no_place():
+    scenario = crowded(12)
+    hopeless = scenario.chains[0].replace(deadline_ms=0.5)
+    _, slots = slots_of(scenario.replace(chains=[hopeless, *scenario.chains[1:]]))
+    assert not Timetabler(slots, train_grid(slots, 1), Watch(60), 1).negotiate(0.01, 0)
+
+
+def test_a_seed_gives_the_same_timetable_and_a_huge_limit_does_not_hold_it_up():
+    _, slots = slots_of(crowded(9))
+    timetabler = Timetabler(slots, train_grid(slots, 1), Watch(math.inf), 1)
+    one, same, other = (timetabler.negotiate(1e6, seed) for seed in (1, 1, 2))
+    assert one == same != other
+
+
+@pytest.mark.parametrize(("count", "tables"), [(9, 2), (30, 4)])
+def test_the_search_takes_in_several_timetables(monkeypatch, count, tables):
+    seeds, negotiate = set(), Timetabler.negotiate
+
+    def noted(self, seconds, seed):
+        legs = negotiate(self, min(seconds, 0.01), seed)
+        seeds.add(seed)
+        return legs
+
+    monkeypatch.setattr(Timetabler, "negotiate", noted)
+    monkeypatch.setattr("optimizer.packet.congestion.bound.LinkBound._by_hops", lambda *_: True)
+    monkeypatch.setattr(Search, "_round_work", lambda _: 20_000)
+    plan = solve(crowded(count), Options(time_limit=20), interrupted=lambda: len(seeds) >= tables)
+    validate(plan)
+    assert len(seeds) == tables
