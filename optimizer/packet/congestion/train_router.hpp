@@ -124,7 +124,7 @@ private:
     INLINE const float* bound_onward(int h, const Site& from, int leaves) {
         const Range window = layers_[h].window;
         const int* far = menus_.distances(from.node);
-        const int count = window.high - leaves;
+        const int count = std::max(0, window.high - leaves);
         float* onward = onward_.data();
         EACH_SLOT(i, count) onward[i] = kFar;
         for (const Site& to : layers_[h].sites) {

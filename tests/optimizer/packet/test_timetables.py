@@ -12,7 +12,7 @@ from optimizer.packet.search import Search
 from optimizer.solve import solve
 from optimizer.timing import timed
 from optimizer.validate import validate
-from tests.optimizer.packet.cases import crowded, random_scenario, slots_of
+from tests.optimizer.packet.cases import crowded, network, random_scenario, slots_of
 
 
 def negotiated(scenario, seconds=0.01, seed=0):
@@ -68,6 +68,15 @@ def test_a_function_moves_to_the_few_fast_ones_among_many_hosts():
     topology = {"nodes": [*nodes, {"name": "s"}, {"name": "t"}], "links": links}
     plan, _ = negotiated(crowded(6).replace(topology=topology, chains=chains), 0.05)
     assert {f.node for each in plan.chains for f in each.functions} == set(names[-2:])
+
+
+def test_a_host_too_slow_for_the_horizon_does_not_hide_work():
+    ring = network("a-b b-c c-d d-e e-f f-a", {"b": 2, "d": 1e-4})
+    _, slots = slots_of(crowded(12).replace(topology=ring))
+    timetabler = Timetabler(slots, train_grid(slots, 1), Watch(60), 1)
+    before_s = timetabler.spent_s
+    assert timetabler.negotiate(0.01, 0)
+    assert timetabler.spent_s - before_s == pytest.approx(0.01, rel=0.1)
 
 
 def test_a_timetable_meets_a_deadline_that_the_best_total_would_miss():
