@@ -8,10 +8,8 @@ A `start` that breaks a pin is ignored. A function's own `node` is part of the s
 and proofs hold with that.
 """
 
-import gc
 import math
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from importlib import import_module
@@ -19,6 +17,7 @@ from operator import attrgetter
 
 from optimizer import deadlines
 from optimizer.choices import Choices
+from optimizer.collector import collector_paused
 from optimizer.errors import NoTime
 from optimizer.interface import GRACE_S, Options, Outcome, Progress, Solver, Watch
 from optimizer.load.usage import Demands, demands_of
@@ -117,7 +116,7 @@ def solve(
 
     watch = _watch(scenario, options, interrupted, progress)
     urgent = any(chain.deadline_ms is not None for chain in scenario.chains)
-    with _collector_paused(options.solver in ("cg", "greedy") and hops(scenario) > _MANY_HOPS):
+    with collector_paused(options.solver in ("cg", "greedy") and hops(scenario) > _MANY_HOPS):
         if not scenario.chains:
             outcome = Outcome(Choices((), {}), 0.0)
         elif urgent and options.solver == "cg" and not allow_late:
@@ -263,23 +262,6 @@ def _watch(
         impatient=options.time_limit is None,
         grace_s=max(_LEAST_GRACE_S, GRACE_S + min(0.0, seconds)),
     )
-
-
-@contextmanager
-def _collector_paused(large: bool) -> Iterator[None]:
-    """Keep Python from searching a large plan's objects for cycles, which doubles its cost."""
-    paused = large and gc.isenabled()
-    if paused:
-        gc.disable()
-    try:
-        yield
-    finally:
-        if paused and not gc.get_freeze_count():
-            # This makes the new objects old, or the very next collection would visit them all.
-            gc.freeze()
-            gc.unfreeze()
-        if paused:
-            gc.enable()
 
 
 def _load(name: str) -> Solver:

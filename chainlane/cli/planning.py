@@ -15,6 +15,7 @@ from chainlane.cli.progress import ProgressLine
 from chainlane.cli.tables import print_comparison, print_plan
 from chainlane.comparisons.results import TIME_LIMIT_S
 from chainlane.files.atomic import require_writable
+from optimizer.collector import collector_paused
 
 _NOTICED_S = 1.0
 """A time limit may be overrun by this much."""
@@ -27,20 +28,23 @@ def plan(
     """Place, route and schedule the chains. Needs no root. Ctrl-C returns the best so far."""
     require_writable(output)
     began = time.perf_counter()
-    loaded = read(scenario)
+    with collector_paused():
+        loaded = read(scenario)
     read_s = time.perf_counter() - began
     with ProgressLine("solving") as line, warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: line.warn(str(message))
         result = api.plan(loaded, progress=line.solving, **planning)
         limit_s = planning.get("time_limit") or math.inf
-        if read_s > max(limit_s, _NOTICED_S) or result.solve_s > limit_s + _NOTICED_S:
+        if read_s > max(limit_s, _NOTICED_S) or read_s + result.solve_s > limit_s + _NOTICED_S:
             line.warn(
                 f"this scenario is too large for a limit of {limit_s:g} s: reading it took "
                 f"{read_s:.1f} s, and making and checking a plan {result.solve_s:.1f} s"
             )
-    if not as_json:
-        print_plan(result)
-    emit(result.to_json(), as_json, output)
+    with collector_paused():
+        if not as_json:
+            print_plan(result)
+        if as_json or output:
+            emit(result.to_json(), as_json, output)
 
 
 @with_planning("solver", "timing", "fixing_weight", "fixing_tolerance", cg_seconds=TIME_LIMIT_S)
