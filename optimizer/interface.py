@@ -25,8 +25,10 @@ _PATIENCE_RATIO = 2
 _CLOSE_GAP = 1e-3
 _CLOSE_PATIENCE_S = 0.2
 """It waits only this long once the gap is that small."""
-_GAP_SHARE = 0.25
-"""A bound counts as a gain if it closes this much of the gap."""
+_GAP_SHARE = 0.5
+"""A total or a bound counts as a gain once it has closed this much of the gap."""
+_TOTAL_SHARE = 0.0025
+"""So does a total that has fallen by this share."""
 
 
 class Options(Frozen):
@@ -75,6 +77,7 @@ class Watch:
     # In this thread's processor time, so that a busy machine does not end a search early.
     _began_cpu: float = field(default_factory=time.thread_time)
     _gained_s: float = 0
+    _gained_total_ms: float = math.inf
     _gained_bound_ms: float = 0
 
     def elapsed(self) -> float:
@@ -127,14 +130,24 @@ class Watch:
             self.bound_ms = bound_ms
         if before == (self.total_ms, self.bound_ms):
             return
-        closed_ms = (self.bound_ms or 0) - self._gained_bound_ms
-        gap_ms = (self.total_ms or 0) - self._gained_bound_ms
-        if self.total_ms != before[0] or closed_ms > _GAP_SHARE * gap_ms:
+        if self._has_gained():
             self._gained_s = time.thread_time() - self._began_cpu
+            self._gained_total_ms = math.inf if self.total_ms is None else self.total_ms
             self._gained_bound_ms = self.bound_ms or 0
         # An infinite bound says that no plan is on time, which is no figure to show.
         shown_ms = None if self.bound_ms == math.inf else self.bound_ms
         self.listener(Progress(self.elapsed(), self.total_ms, shown_ms))
+
+    def _has_gained(self) -> bool:
+        """Say whether the news since the last gain adds up to one that is worth waiting for."""
+        if self.total_ms is None:
+            return True
+        enough_ms = _GAP_SHARE * (self.total_ms - self._gained_bound_ms)
+        fallen_ms = self._gained_total_ms - self.total_ms
+        risen_ms = (self.bound_ms or 0) - self._gained_bound_ms
+        return max(fallen_ms, risen_ms) > enough_ms or (
+            fallen_ms > _TOTAL_SHARE * (self.total_ms - self.base_ms)
+        )
 
 
 @dataclass(frozen=True)

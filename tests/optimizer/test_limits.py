@@ -91,4 +91,6 @@ def test_only_a_search_with_no_limit_stalls_and_a_gain_buys_more_time(monkeypatc
 
     assert [stalled_at(0.1, 100), stalled_at(1), stalled_at(2)] == [False, False, True]
     assert [stalled_at(2, 90), stalled_at(5), stalled_at(7)] == [False, False, True]
+    # Crumbs buy none, until they add up.
+    assert [stalled_at(7, 89.9), stalled_at(7, 89.8), stalled_at(7, 89.7)] == [True, True, False]
     assert [stalled_at(7, 50.01), stalled_at(7.5)] == [False, True]
