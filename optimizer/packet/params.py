@@ -87,30 +87,34 @@ class PacketParams:
     """If fewer members fit the limit, one plan is annealed alone."""
     rounds_per_member: Count = 4
     """In one epoch, on average."""
-    replays_per_hop: Count = 50
+    replays_per_hop: Count = 20
     """The length of a round, in replays of all packets for each hop."""
     order_noise: Interval = (0.7, 1.3)
     """Scales the keys that order a new member's chains. Wider gives more varied members."""
-    min_idle_epochs: Count = 6
+    min_idle_epochs: Count = 15
     """Epochs with no gain before the search ends. More ends later, and misses less."""
-    hops_per_idle_epoch: Count = 2
+    hops_per_idle_epoch: Count = 1
     """Larger scenarios get one such epoch for this many hops."""
     side_budget_divisor: Count = 20
     """Annealing a start, or one repair, gets at most the budget over this."""
     repairs: Count = 4
     """Tries at removing overloads, before the batch solver is asked."""
-    repair_rounds: Count = 3
+    repair_rounds: Count = 8
     """The length of each try."""
     climb_share: Share = 0.95
     """A lone plan's first cooling ends at this share of the budget."""
+    max_climb_rounds: Count = 1000
+    """Its longest cooling. Until one ends, an interrupt gets a poor plan."""
     timetable_chains: Count = 24
-    """With fewer chains, annealing does better alone."""
+    """From so many chains on, timetables come first, and a lone plan beats a built population."""
     seed_timetables: Count = 14
     """With fewer chains, so many seed every second population."""
     seed_timetable_chains: Count = 8
     """With fewer than these, annealing finds the best plan soon enough."""
-    seed_timetable_rounds: Positive = 0.5
+    seed_timetable_rounds: Positive = 1.25
     """The time for each of those, in rounds of annealing."""
+    timetable_margin: Share = 0.02
+    """Timetables that are further behind the best plan are dropped, and it gets full heat."""
     max_timetables: Count = 14
     """In one population. More are more varied, and each gets less time."""
     timetable_replays_per_hop: Count = 10
@@ -135,7 +139,7 @@ class PacketParams:
     """The coolest, in multiples of the final heat."""
     start_heat_divisor: Positive = 2
     """A start is first annealed at the final heat over this, so that it changes little."""
-    climb_heat: Positive = 0.07
+    climb_heat: Positive = 0.044
     """For a lone plan, times the root of the rounds that it has time for."""
     timetabled_heat: Positive = 0.04
     """For a timetable, which is tight already."""
@@ -144,7 +148,9 @@ class PacketParams:
     timetabled_ratio: Positive = 1.3
     """Or this many times a lone plan's heat, if that is more."""
     min_climb_heat: Positive = 0.02
-    """The floor under that."""
+    """The floor under a lone plan's heat."""
+    max_climb_heat: Positive = 0.4
+    """The cap on it."""
     final_heat: Positive = 0.05
     """In the typical time, or in the finest gain sought if that is less."""
     finest_gain_sends: Positive = 4
@@ -175,7 +181,7 @@ class PacketParams:
     """For each ms in transit. It keeps idle detours out, but skews the search from the total."""
     hold_cost: Positive = 0.005
     """For each hold, in typical times. The same trade."""
-    max_screen_slack: Positive = 2.5
+    max_screen_slack: Positive = 1.5
     """The queueing, in typical times, that a move may hope to save. More replays more moves."""
     skip_screen_chance: Share = 0.1
     """With reservations, which the screen by lags cannot see."""
@@ -311,7 +317,7 @@ class PacketParams:
     """How many changes a move of functions counts as."""
 
     # The polish. More of it gives plainer plans, and leaves less time to lower the total.
-    polish_rounds: Count = 15
+    polish_rounds: Count = 38
     """The length of its random moves."""
     polish_budget_divisor: Count = 16
     """They get at most the budget over this."""

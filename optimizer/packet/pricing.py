@@ -12,7 +12,6 @@ from optimizer.packet.congestion.slots import Slots
 from optimizer.packet.congestion.timetabling import Timetabler, train_grid
 from optimizer.packet.engine import Solution
 from optimizer.packet.params import PARAMS
-from optimizer.packet.population import rank
 from optimizer.packet.search import Search
 from optimizer.plan import EPS
 
@@ -80,8 +79,7 @@ class Pricing:
             seconds = congestion.PARAMS.timetable_share * search.limit_s / count
             pilot_s = congestion.PARAMS.pilot_share * seconds
             pilots = self._timetables(timetabler, 1, pilot_s) if count == 1 else []
-            tables = pilots + self._timetables(timetabler, count, seconds)
-            search.refine(sorted(tables, key=rank)[:count])
+            search.refine(pilots + self._timetables(timetabler, count, seconds), count)
         search.priced_s = timetabler.spent_s
 
     def _timetables(self, timetabler: Timetabler, count: int, seconds: float) -> list[Solution]:

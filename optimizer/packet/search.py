@@ -191,12 +191,16 @@ class Search:
         members = self.budget // (self._table_round_work() * (PARAMS.rounds_per_timetable + 1))
         return min(members, PARAMS.max_timetables) if members >= PARAMS.min_population else 1
 
-    def refine(self, timetables: list[Solution]) -> None:
-        """Take timetables in. They are tight, and heat would undo that."""
-        self.timetables = timetables
-        self.timetabled = any(table is self.best for table in self.timetables)
-        if not self.timetabled:
-            self.seeds += self.timetables
+    def refine(self, timetables: Sequence[Solution], most: int) -> None:
+        """Go on from the best few timetables at low heat, unless all are far behind.
+
+        A plan that beats them narrowly, such as a good start, joins them.
+        """
+        close_ms = self.best.total_ms + PARAMS.timetable_margin * (
+            self.best.total_ms - self.watch.base_ms
+        )
+        self.timetabled = any(table.total_ms <= close_ms for table in timetables)
+        self.timetables = sorted(dict.fromkeys([self.best, *timetables]), key=rank)[:most]
 
     def wants_seeds(self) -> bool:
         """Say whether another population of a few chains follows."""
@@ -228,7 +232,7 @@ class Search:
             before = self.best
             if self.timetabled and len(self.timetables) > 1:
                 self._cross_timetables()
-            elif self._members() < PARAMS.min_population or self.timetabled:
+            elif self.crowded or self._members() < PARAMS.min_population:
                 self._climb()
             else:
                 champions = [*champions[-PARAMS.max_population :], self._evolve(self._population())]
@@ -327,10 +331,9 @@ class Search:
     def _climb(self) -> None:
         """Improve the best solution alone. With little time for each hop, heat only does harm."""
         # One long cooling, then short ones for whatever time this machine has left.
-        work = self._work_left()
-        hot_ms = self.scale_ms * max(
-            PARAMS.min_climb_heat, PARAMS.climb_heat * (work / self._round_work()) ** 0.5
-        )
+        work = min(self._work_left(), PARAMS.max_climb_rounds * self._round_work())
+        heat = PARAMS.climb_heat * (work / self._round_work()) ** 0.5
+        hot_ms = self.scale_ms * min(max(PARAMS.min_climb_heat, heat), PARAMS.max_climb_heat)
         if self.timetabled:
             hot_ms = max(PARAMS.timetabled_heat * self.scale_ms, PARAMS.timetabled_ratio * hot_ms)
         seconds = max(self.watch.left() - self.spare_s, PARAMS.clock_check_s)
