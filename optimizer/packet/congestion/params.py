@@ -97,6 +97,8 @@ class CongestionParams:
     """A step is cut short once it has taken this many times as long as that."""
     least_step_s: Positive = 0.3
     """But a short one gets this long, or any pause would change what a seed gives."""
+    clock_lead: Share = 0.1
+    """The clock paces a step only once it is this far ahead of the work, for the same reason."""
     max_step_share: Share = 0.8
     """None takes more than this share of the time left, so that its result is still of use."""
     price_share: Share = 0.1

@@ -262,14 +262,18 @@ cdef class Negotiation:
         self, SlotProblem slotted, prices, vector[float] levels, vector[int] expected,
         double train, int seed,
     ):
-        cdef Manner manner = vars(PARAMS) | {
-            "penalty": curve(PARAMS.penalties, PARAMS.last_penalty),
-            "step": curve(PARAMS.price_steps, PARAMS.last_price_step),
-            "menus": MenuSizes(PARAMS.max_paths, PARAMS.max_splits),
-            "sight": Sight(
-                ceil(train), ceil(PARAMS.reach_trains * train), ceil(PARAMS.shift_trains * train),
-                PARAMS.max_stops, PARAMS.shift_chance, PARAMS.early_chance),
-        }
+        cdef Manner manner
+        manner.penalty = curve(PARAMS.penalties, PARAMS.last_penalty)
+        manner.step = curve(PARAMS.price_steps, PARAMS.last_price_step)
+        manner.closing, manner.judged_from = PARAMS.closing, PARAMS.judged_from
+        manner.moved_share, manner.least_share = PARAMS.moved_share, PARAMS.least_share
+        manner.detour_cost, manner.clash_cost = PARAMS.detour_cost, PARAMS.clash_cost
+        manner.priced_ways, manner.max_rounds = PARAMS.priced_ways, PARAMS.max_rounds
+        manner.price_fall = PARAMS.price_fall
+        manner.menus = MenuSizes(PARAMS.max_paths, PARAMS.max_splits)
+        manner.sight = Sight(
+            ceil(train), ceil(PARAMS.reach_trains * train), ceil(PARAMS.shift_trains * train),
+            PARAMS.max_stops, PARAMS.shift_chance, PARAMS.early_chance)
         self.slotted = slotted
         self.table.reset(
             new Timetable(slotted.problem, slotted.rows_of(prices), levels, expected, manner, seed))

@@ -30,7 +30,8 @@ class _Allowance:
         """Return the share that is gone."""
         if self.watch.expired():
             return 1
-        return max(work / self.work, self.watch.elapsed() / self.watch.seconds)
+        counted, timed = work / self.work, self.watch.elapsed() / self.watch.seconds
+        return timed if timed > counted + PARAMS.clock_lead else counted
 
 
 def train_grid(slots: Slots, limit_s: float) -> SlotGrid | None:

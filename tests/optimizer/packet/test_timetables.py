@@ -104,6 +104,17 @@ def test_a_seed_gives_the_same_timetable_and_a_huge_limit_does_not_hold_it_up():
     assert one == same != other
 
 
+def test_short_pauses_do_not_change_a_timetable(monkeypatch):
+    _, slots = slots_of(crowded(30))
+    timetabler = Timetabler(slots, train_grid(slots, 1), Watch(60), 1)
+
+    def after(pause_s):
+        monkeypatch.setattr(Watch, "elapsed", lambda _: pause_s)
+        return timetabler.negotiate(0.02, 0)
+
+    assert after(0) == after(0.001) == after(0.02)
+
+
 @pytest.mark.parametrize(("count", "tables"), [(9, 2), (30, 4)])
 def test_the_search_takes_in_several_timetables(monkeypatch, count, tables):
     seeds, negotiate = set(), Timetabler.negotiate
