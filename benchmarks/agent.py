@@ -21,6 +21,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from benchmarks.releases import FIRST_RELEASE, unpack
 from benchmarks.tables import header, row
 from tests.vnf_agent.bed import TOKEN, Bed
 from tests.vnf_agent.model import OFFLOAD, tcp
@@ -30,9 +31,6 @@ from vnf_agent.datapath.header import HEADER_BYTES, Codec
 from vnf_agent.datapath.node import Datapath
 from vnf_agent.datapath.routes import LocalRoute
 
-ROOT = Path(__file__).resolve().parent.parent
-RELEASE = "2ee1de9"
-"""The last release whose agent was all Python."""
 SPEED_UP = 5
 CORES = sorted(os.sched_getaffinity(0))
 PACKET_BYTES = 1250
@@ -133,11 +131,7 @@ def function_node(functions: list[Any], packet_ms: float = 1e-6) -> Iterator[tup
 def released_rate(seconds: float) -> float:
     """Return the most frames a second that the released agent forwards, by its own benchmark."""
     with tempfile.TemporaryDirectory() as folder:
-        git = ["git", "-c", f"safe.directory={ROOT}", "archive", RELEASE]
-        archive = subprocess.run(git, cwd=ROOT, stdout=subprocess.PIPE)
-        if archive.returncode:
-            sys.exit(f"The baseline is commit {RELEASE}, so this needs a clone with its history")
-        subprocess.run(["tar", "-x"], cwd=folder, input=archive.stdout, check=True)
+        unpack(FIRST_RELEASE, folder)  # Its agent was all Python.
         os.sched_setaffinity(0, CORES)
         script = f"from benchmarks.agent import forwarding; forwarding({seconds})"
         table = subprocess.check_output(
