@@ -113,6 +113,8 @@ class PacketParams:
     """With fewer than these, annealing finds the best plan soon enough."""
     seed_timetable_rounds: Positive = 1.25
     """The time for each of those, in rounds of annealing."""
+    pilot_share: Share = 0.12
+    """Of the time for a lone timetable: a quick one comes first, for an early good plan."""
     timetable_margin: Share = 0.02
     """Timetables that are further behind the best plan are dropped, and it gets full heat."""
     max_timetables: Count = 14

@@ -77,7 +77,7 @@ class Pricing:
         if not search.over() and timetabler.may_beat(search.best.total_ms):
             count = search.timetables_wanted()
             seconds = congestion.PARAMS.timetable_share * search.limit_s / count
-            pilot_s = congestion.PARAMS.pilot_share * seconds
+            pilot_s = PARAMS.pilot_share * seconds
             pilots = self._timetables(timetabler, 1, pilot_s) if count == 1 else []
             search.refine(pilots + self._timetables(timetabler, count, seconds), count)
         search.priced_s = timetabler.spent_s

@@ -107,8 +107,6 @@ class CongestionParams:
     """They may take this much on the coarsest grid."""
     timetable_share: Share = 0.55
     """Of the limit, for timetables. The rest goes to annealing."""
-    pilot_share: Share = 0.12
-    """Of the time for a lone timetable: a quick one comes first, for an early good plan."""
     min_timetable_gain: Share = 0.02
     """There is none unless the trains' program is this far under the best total."""
     min_rounds: Count = 25
