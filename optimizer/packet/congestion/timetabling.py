@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from optimizer.interface import Watch
 from optimizer.jobshop.shop import Floats
@@ -79,7 +78,7 @@ class Timetabler:
         self._prices = PARAMS.first_price_share * regridded(program.prices(), grid, self.grid)
         ahead = math.ceil(PARAMS.level_trains * self._train)
         least = PARAMS.least_level * slots.shop.typical_weight
-        self._levels = (least + _typical_prices(self._prices, ahead)).tolist()
+        self._levels = (least + typical_prices(self._prices, ahead)).tolist()
         scale = grid.slot_ms / self.grid.slot_ms
         self._expected = [min(self.grid.slots, round(slot * scale)) for slot in completions]
 
@@ -103,9 +102,13 @@ class Timetabler:
         return table.legs()
 
 
-def _typical_prices(prices: Floats, ahead: int) -> Floats:
+def typical_prices(prices: Floats, ahead: int) -> Floats:
     """Return for each slot the highest mean price in so many from it on. Dear ones count most."""
     sums = prices.sum(axis=0)
-    means = np.divide((prices**2).sum(axis=0), sums, out=np.zeros_like(sums), where=sums > 0)
-    highest: Floats = sliding_window_view(np.pad(means, (0, ahead - 1)), ahead).max(axis=1)
-    return highest
+    highest = np.divide((prices**2).sum(axis=0), sums, out=np.zeros_like(sums), where=sums > 0)
+    # By doubling, since a long batch makes both the slots and `ahead` many.
+    seen = 1
+    while step := min(seen, ahead - seen):
+        highest[:-step] = np.maximum(highest[:-step], highest[step:])
+        seen += step
+    return np.asarray(highest)

@@ -4,10 +4,11 @@ import math
 import random
 from itertools import pairwise
 
+import numpy as np
 import pytest
 
 from optimizer.interface import Options, Watch
-from optimizer.packet.congestion.timetabling import Timetabler, train_grid
+from optimizer.packet.congestion.timetabling import Timetabler, train_grid, typical_prices
 from optimizer.packet.search import Search
 from optimizer.solve import solve
 from optimizer.timing import timed
@@ -35,6 +36,13 @@ def mixed_crowd(seed, on_grid):
         for each in drawn.chains
     ]
     return drawn.replace(topology=drawn.topology.replace(links=links), chains=chains)
+
+
+@pytest.mark.parametrize("ahead", [1, 2, 3, 5, 7, 40])
+def test_a_typical_price_favours_dear_resources_and_looks_ahead(ahead):
+    prices = np.array([[0, 1, 0, 0, 0, 0, 8, 1], [0, 3, 2, 0, 0, 0, 0, 1]], dtype=float)
+    means = [0, 2.5, 2, 0, 0, 0, 8, 1]
+    assert typical_prices(prices, ahead).tolist() == [max(means[t : t + ahead]) for t in range(8)]
 
 
 def test_a_timetable_uses_lanes_and_is_far_better_than_the_first_plan():
