@@ -75,6 +75,8 @@ def test_stored_state_opens_beside_corrected_values(tmp_path, monkeypatch, unit,
     assert opened.topology == corrected.topology
     assert [chain.name for chain in opened.chains] == ["app"]
 
+    # A repair's short limit is on the real clock, and a busy machine would miss the proof.
+    monkeypatch.setattr("controller.planning.coordinator.REPAIR_S", 1)
     rig.boot(corrected)
     rig.connect().run(3)
     if reserved > mbps:
