@@ -93,15 +93,19 @@ def fetch(network, folder, size, moving):
     text = b"".join(b"%s %d\n" % (MARKER, line) for line in range(size // len(MARKER)))[:size]
     (folder / "text").write_bytes(text)
     flags = "--max-time", "60", "-o", str(folder / "fetched"), "-w", "%{time_total}"
-    placements = [web_nodes(network)]
+    placements, drained = [web_nodes(network)], []
     with (
         web_server(network, folder, 8080),
         subprocess.Popen(curl(network, 8080, "text", *flags), stdout=subprocess.PIPE) as client,
     ):
         while moving and client.poll() is None:
-            node = placements[-1][2 + len(placements) % 2]
-            network.client.request("PUT", f"/v1/drained/{node}")
+            drained.append(placements[-1][2 + len(placements) % 2])
+            network.client.request("PUT", f"/v1/drained/{drained[-1]}")
             placements.append(web_nodes(network))
+            # Each stays drained for the next move, or the chain could go between just two plans.
+            if len(drained) > 1:
+                network.client.request("DELETE", f"/v1/drained/{drained.pop(0)}")
+        for node in drained:
             network.client.request("DELETE", f"/v1/drained/{node}")
         completion_s = float(client.communicate()[0])
     digests = {hashlib.sha256(data).digest() for data in (text, (folder / "fetched").read_bytes())}
