@@ -17,6 +17,7 @@ ovs-vsctl --no-wait init
 ovs-vswitchd --detach --pidfile --no-chdir
 ready='for i in $(seq 150); do chainlane status | grep -q ^Ready && break; sleep 0.2; done'
 echo "$ready" > ready
+echo 'for i in $(seq 50); do chainlane status > /dev/null 2>&1 && break; sleep 0.2; done' > started
 """
 # On a failure `mn` would clean up the whole machine, and it would raise the machine's limits.
 _SAFE_MN = """
@@ -27,7 +28,10 @@ runpy.run_path(shutil.which('mn'), run_name='__main__')
 
 
 def in_private_machine(folder: Path, script: str, timeout_s: float = 120) -> str:
-    """Run a shell script, and return all that it prints. `sh ready` waits for the controller."""
+    """Run a shell script, and return all that it prints.
+
+    In it, `sh started` waits for the controller to answer, and `sh ready` for its network too.
+    """
     (folder / "safe_mn.py").write_text(_SAFE_MN)
     environment = os.environ | {
         "PATH": f"{Path(sys.executable).parent}:{search_path()}",
@@ -48,6 +52,6 @@ def mn(options: str, commands: str) -> str:
     lines = "\n".join(filter(None, map(str.strip, dedent(commands).splitlines())))
     lines += "\npy __import__('os')._exit(0)"  # The namespaces' end tidies up, and much sooner.
     return (
-        "for i in $(seq 50); do chainlane status > /dev/null 2>&1 && break; sleep 0.2; done\n"
+        "sh started\n"
         f"python safe_mn.py --switch ovs,datapath=user {options} <<'COMMANDS'\n{lines}\nCOMMANDS\n"
     )

@@ -69,8 +69,12 @@ def controller(
         ),
     ] = None,
     agents: Annotated[
-        str, typer.Option(metavar="HOST:PORT|unix:PATH", help="Where agents connect.")
-    ] = "127.0.0.1:6654",
+        str | None,
+        typer.Option(
+            metavar="HOST:PORT|unix:PATH",
+            help="Where agents connect.  [default: 127.0.0.1:6654, or :6652 if that is taken]",
+        ),
+    ] = None,
     state: State = None,
     dilation: Annotated[float, typer.Option(help="How much the links' times are stretched.")] = 1,
     settle: Annotated[

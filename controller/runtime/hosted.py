@@ -21,7 +21,7 @@ def start(scenario: Scenario) -> Discovery:
     claim_state(scenario, state)
     settings, _, url = launch(
         os.environ.get("CHAINLANE_API_ADDRESS", "127.0.0.1:8080"),
-        os.environ.get("CHAINLANE_AGENTS_ADDRESS", "127.0.0.1:6654"),
+        os.environ.get("CHAINLANE_AGENTS_ADDRESS"),
         list,
         scenario=scenario,
         options=Options(time_limit=2),

@@ -1,5 +1,6 @@
 """Take the state folder and the sockets that a controller needs."""
 
+import logging
 import socket
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -14,7 +15,11 @@ from optimizer.scenario import Scenario
 from topologies.errors import ChainlaneError
 from topologies.network import Discover, Network
 
+log = logging.getLogger(__name__)
+
 OPENFLOW, OLD_OPENFLOW = "127.0.0.1:6653", "127.0.0.1:6633"
+AGENTS, SPARE_AGENTS = "127.0.0.1:6654", "127.0.0.1:6652"
+"""Plain `mn` gives each switch a port to listen on, counting up from 6654."""
 
 
 class Launch(NamedTuple):
@@ -38,6 +43,19 @@ def switch_listeners(address: str | None) -> list[socket.socket]:
     return sockets
 
 
+def agent_listener(address: str | None) -> socket.socket:
+    """Listen there, or by default on the agents' port, or on their spare one if that is taken."""
+    if address:
+        return listeners.listen_for_agents(address)
+    with suppress(ChainlaneError):
+        return listeners.listen_for_agents(AGENTS)
+    spare = listeners.listen_for_agents(SPARE_AGENTS)
+    log.warning(
+        "Agents connect to %s, since %s is taken, as by a switch of `mn`.", SPARE_AGENTS, AGENTS
+    )
+    return spare
+
+
 def claim_state(scenario: Scenario, state: Path) -> int:
     """Check the scenario against the state folder, make the tokens, and return the lock."""
     check_scenario(scenario, may_discover=True)
@@ -49,10 +67,13 @@ def claim_state(scenario: Scenario, state: Path) -> int:
 
 
 def launch(
-    api: str, agents: str, for_switches: Callable[[], Sequence[socket.socket]], **settings: Any
+    api: str,
+    agents: str | None,
+    for_switches: Callable[[], Sequence[socket.socket]],
+    **settings: Any,
 ) -> Launch:
     """Open the doors of a controller whose state folder is claimed."""
-    api_socket, agent_socket = listeners.listen(api, "--api"), listeners.listen_for_agents(agents)
+    api_socket, agent_socket = listeners.listen(api, "--api"), agent_listener(agents)
     sockets = api_socket, agent_socket, *for_switches()
     url = paths.publish(settings["state"], api_socket, secure=bool(settings.get("api_tls")))
     doors = [sock.detach() for sock in sockets]

@@ -13,6 +13,7 @@ def test_a_users_own_script_carries_pings_through_a_chain_on_ryu(tmp_path):
         tmp_path,
         """
         chainlane controller $EXAMPLES/own_network.yaml --agents unix:agents.sock --framework ryu &
+        sh started
         printf '%s\\n' "sh $ready" pingall 'sh chainlane measure' 'sh sleep 1.5' \\
             'sh chainlane status --json' | python $EXAMPLES/own_network.py $PWD
         """,
@@ -34,6 +35,7 @@ def test_plain_mn_with_the_custom_file_and_tls_on_both_sides(tmp_path):
         chainlane controller $EXAMPLES/own_network.yaml --settle 2 \\
             --api-cert controller.crt --api-key controller.key --openflow-ca switch.crt \\
             --openflow-cert controller.crt --openflow-key controller.key &
+        sh started
         identity() { echo "sh ovs-vsctl set-ssl $PWD/$1.key $PWD/$1.crt $PWD/controller.crt"; }
         connect='sh for s in s1 s2 s3 s4; do ovs-vsctl del-controller $s;'
         connect+=' ovs-vsctl set-controller $s ssl:127.0.0.1:6653; done'
@@ -50,6 +52,27 @@ def test_plain_mn_with_the_custom_file_and_tls_on_both_sides(tmp_path):
     # With no agents the chain is down, and the pings that match it may not go round it.
     assert "no agent is connected on west" in output
     assert "(10/12 received)" in output
+
+
+@pytest.mark.emulation
+def test_it_starts_after_mn_whose_first_switch_has_the_agents_port(tmp_path):
+    (tmp_path / "late").write_text(
+        """
+        chainlane controller --agents 127.0.0.1:6654
+        chainlane controller &
+        sh started; sh ready; chainlane status
+        """
+    )
+    output = in_private_machine(
+        tmp_path,
+        """
+        printf '%s\\n' 'sh sh late' pingall |
+            python safe_mn.py --switch ovs,datapath=user --controller remote
+        """,
+    )
+    assert "--agents: cannot listen on 127.0.0.1:6654" in output, "a named address never moves"
+    assert "Agents connect to 127.0.0.1:6652, since 127.0.0.1:6654 is taken" in output
+    assert "0% dropped (2/2" in output
 
 
 def test_mistakes_are_refused_before_anything_starts(tmp_path):
