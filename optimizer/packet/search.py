@@ -192,14 +192,16 @@ class Search:
         return min(members, PARAMS.max_timetables) if members >= PARAMS.min_population else 1
 
     def refine(self, timetables: Sequence[Solution], most: int) -> None:
-        """Go on from the best few timetables at low heat, unless all are far behind.
+        """Go on from the best few timetables at low heat, unless all are far behind or overload.
 
         A plan that beats them narrowly, such as a good start, joins them.
         """
         close_ms = self.best.total_ms + PARAMS.timetable_margin * (
             self.best.total_ms - self.watch.base_ms
         )
-        self.timetabled = any(table.total_ms <= close_ms for table in timetables)
+        self.timetabled = any(
+            table.total_ms <= close_ms and not table.overload_mbps for table in timetables
+        )
         self.timetables = sorted(dict.fromkeys([self.best, *timetables]), key=rank)[:most]
 
     def wants_seeds(self) -> bool:

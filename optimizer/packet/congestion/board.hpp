@@ -25,9 +25,11 @@ public:
     // The cost of a resource's slots before this row. Reading may run on past its last.
     const float* sums(int row) const { return &sums_[row]; }
 
+    float cost(const Use& use) const { return use.amount * (sums_[use.row + use.rows] - sums_[use.row]); }
+
     float cost(const std::vector<Use>& uses) const {
         float sum = 0;
-        for (const Use& use : uses) sum += sums_[use.row + use.rows] - sums_[use.row];
+        for (const Use& use : uses) sum += cost(use);
         return sum;
     }
 
@@ -50,14 +52,15 @@ public:
         for (const Use& use : uses) {
             const int resource = use.row / slots_, start = use.row - resource * slots_;
             const int from = start - start % Pack::kSize;
+            const float load = share * use.amount;
             live_[resource] = true;
-            for (int i = 0; i < use.rows; ++i) loads_[use.row + i] += share;
+            for (int i = 0; i < use.rows; ++i) loads_[use.row + i] += load;
             const float before = penalties_[start], all = penalties_[start + use.rows] - before;
             const float* penalties = &penalties_[from];
             float* sums = &sums_[resource * slots_ + from];
             EACH_SLOT(i, slots_ - from) {
                 const float so_far = lesser(penalties[i] - before, all);
-                sums[i] += share * (so_far > 0 ? so_far : 0);
+                sums[i] += load * (so_far > 0 ? so_far : 0);
             }
             work += 12 + use.rows + (slots_ - from) / 8;
         }

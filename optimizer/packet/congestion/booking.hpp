@@ -22,10 +22,10 @@ struct Booking {
 
     int completion() const { return trips.back().start; }
 
-    // The slots that the mean packet spends on its way.
-    float length() const {
+    // Of the mean packet's way.
+    float effort() const {
         float sum = 0;
-        for (const Trip& trip : trips) sum += trip.split->length;
+        for (const Trip& trip : trips) sum += trip.split->effort;
         return sum;
     }
 };

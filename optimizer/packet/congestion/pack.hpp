@@ -49,8 +49,8 @@ private:
     }
 };
 
-inline void add_pack(float* __restrict sums, const float* __restrict more) {
-    EACH_OF_PACK(i) sums[i] += more[i];
+inline void add_pack(float* __restrict sums, const float* __restrict more, float factor) {
+    EACH_OF_PACK(i) sums[i] += factor * more[i];
 }
 
 // Tables of packs are in single precision. A sum of `terms` of them is within this share.

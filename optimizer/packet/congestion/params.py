@@ -144,10 +144,16 @@ class CongestionParams:
     """From this share of the time on, the best form is kept."""
     clash_cost: Positive = 3
     """In levels: what two trains in one slot are taken to add to such a form's total."""
+    reservation_level: Positive = 1
+    """Of a typical chain's reservation on a link, in mean levels of a train's slots."""
+    overload_cost: Positive = 20
+    """In those levels: what a link that is overbooked by one chain is taken to add to a total."""
 
     # One chain's choice. More of each finds cheaper bookings, and leaves time for fewer rounds.
     detour_cost: Positive = 0.11
     """For each slot on the way. More leaves links free, and takes fewer useful detours."""
+    slow_link_trains: Positive = 0.5
+    """A link that is slower than most counts as longer, by this share of a train's extra time."""
     max_paths: Count = 9
     """Between two stops."""
     max_splits: Count = 11

@@ -20,8 +20,9 @@ inline int slot_up(double time) { return slot(time + 1 - 2e-9); }
 
 struct Arc {
     int tail, head;
-    double send;  // In slots, as all times here.
-    int transit;  // Sending and delay, rounded down. At least 1.
+    double send;    // In slots, as all times here.
+    double across;  // Sending and delay.
+    int transit;    // The same, rounded down. At least 1.
 
     // A packet takes this many slots, and this share of each. Rounding down never overbooks.
     int span() const { return std::max(1, slot(send)); }
@@ -44,6 +45,7 @@ struct Chain {
     int source, packets, release;
     int last;       // The last slot in which a column may complete.
     double weight;
+    double rate;    // What it reserves, in packets a slot.
     double escape;  // The cost of completing later, which books nothing.
     std::vector<Hop> hops;
 };

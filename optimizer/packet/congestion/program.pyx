@@ -18,7 +18,7 @@ cdef extern from "optimizer/packet/congestion/master.hpp" namespace "congestion"
     int slot(double time)
     cdef struct Arc:
         int tail, head
-        double send
+        double send, across
         int transit
     cdef struct Stop:
         int node
@@ -29,7 +29,7 @@ cdef extern from "optimizer/packet/congestion/master.hpp" namespace "congestion"
         double work
     cdef cppclass Chain:
         int source, packets, release, last
-        double weight, escape
+        double weight, rate, escape
         vector[Hop] hops
     cdef cppclass Problem:
         int nodes, slots, lanes, window
@@ -81,16 +81,14 @@ cdef extern from "optimizer/packet/congestion/tree.hpp" namespace "congestion" n
 cdef extern from "optimizer/packet/congestion/timetable.hpp" namespace "congestion" nogil:
     cdef struct Curve:
         double first, closing, last
-    cdef struct MenuSizes:
-        int paths, pairs
     cdef struct Sight:
         int train, reach, shift, stops
         double shift_chance, early_chance
     cdef struct Manner:
         Curve penalty, step
         double closing, judged_from, price_fall, moved_share, least_share, detour_cost, clash_cost
-        int priced_ways, max_rounds
-        MenuSizes menus
+        double slow_packets, reservation_level, overload_cost
+        int priced_ways, max_rounds, max_paths, max_splits
         Sight sight
     cdef cppclass Timetable:
         Timetable(Problem&, vector[double]& prices, vector[float]& levels, vector[int] expected,
@@ -114,7 +112,8 @@ cdef class SlotProblem:
         sends = []
         for link in scenario.topology.links:
             arc.send = link.packet_ms(scenario.packet_bytes) / grid.slot_ms
-            arc.transit = slot(arc.send + link.delay_ms / grid.slot_ms)
+            arc.across = arc.send + link.delay_ms / grid.slot_ms
+            arc.transit = slot(arc.across)
             if arc.transit < 1:
                 raise ValueError("a slot must not be longer than the way across any link")
             sends.append(arc.send)
@@ -125,6 +124,7 @@ cdef class SlotProblem:
         problem.chains.resize(len(scenario.chains))
         for c, chain in enumerate(scenario.chains):
             self.read_chain(c, chain, number)
+            problem.chains[c].rate = chain.rate_mbps / link.mbps / arc.send  # Any link will do.
 
     cdef read_chain(self, int c, given, dict number):
         cdef View s = view(self.shop)
@@ -270,7 +270,10 @@ cdef class Negotiation:
         manner.detour_cost, manner.clash_cost = PARAMS.detour_cost, PARAMS.clash_cost
         manner.priced_ways, manner.max_rounds = PARAMS.priced_ways, PARAMS.max_rounds
         manner.price_fall = PARAMS.price_fall
-        manner.menus = MenuSizes(PARAMS.max_paths, PARAMS.max_splits)
+        manner.max_paths, manner.max_splits = PARAMS.max_paths, PARAMS.max_splits
+        manner.slow_packets = PARAMS.slow_link_trains * train / slotted.problem.typical_send
+        manner.reservation_level = PARAMS.reservation_level * train * np.mean(levels)
+        manner.overload_cost = PARAMS.overload_cost
         manner.sight = Sight(
             ceil(train), ceil(PARAMS.reach_trains * train), ceil(PARAMS.shift_trains * train),
             PARAMS.max_stops, PARAMS.shift_chance, PARAMS.early_chance)

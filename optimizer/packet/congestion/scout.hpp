@@ -23,8 +23,8 @@ struct Sight {
 
 class Scout {
 public:
-    Scout(const Problem& problem, Menus& menus, const Sight& sight, int seed)
-        : p_(problem), menus_(menus), sight_(sight), random_(seed), luck_(p_.nodes), drawn_(p_.nodes) {}
+    Scout(const Problem& problem, Paths& paths, const Sight& sight, int seed)
+        : p_(problem), paths_(paths), sight_(sight), random_(seed), luck_(p_.nodes), drawn_(p_.nodes) {}
 
     // Looks around the chain's booking.
     const std::vector<Scope>& around(const Chain& chain, const Booking& booking) {
@@ -73,7 +73,7 @@ private:
     void pick_stops(const Chain& chain, int h, int present) {
         const std::vector<Stop>& stops = chain.hops[h].stops;
         const int count = stops.size(), home = chain.hops.back().stops[0].node;
-        const int *out = menus_.distances(chain.source), *back = menus_.distances(home);
+        const int *out = paths_.distances(chain.source), *back = paths_.distances(home);
         ranks_.clear();
         for (int b = 0; b < count; ++b) {
             const int node = stops[b].node, detour = out[node] + back[node] - out[home];
@@ -93,7 +93,7 @@ private:
     }
 
     const Problem& p_;
-    Menus& menus_;
+    Paths& paths_;
     Sight sight_;
     std::mt19937_64 random_;
     std::vector<float> luck_;

@@ -39,7 +39,8 @@ class Slots:
         longest_chain = max(len(chain.functions) + 1 for chain in scenario.chains)
         self._cells_per_slot = longest_chain * len(network.nodes)
         sends = [link.packet_ms(scenario.packet_bytes) for link in network.links]
-        self.train_ms = median(sends) * fmean(chain.packets for chain in scenario.chains)
+        self.send_ms = median(sends)
+        self.train_ms = self.send_ms * fmean(chain.packets for chain in scenario.chains)
         """How long a typical batch takes on a typical link."""
         self._alone_ms, self._plan_ms = scenario.total_ms(alone_ms), scenario.total_ms(plan_ms)
         horizon_ms = PARAMS.horizon_stretch * (max(plan_ms) - self.origin_ms)

@@ -23,8 +23,8 @@ struct Curve {
 struct Manner {
     Curve penalty, step;
     double closing, judged_from, price_fall, moved_share, least_share, detour_cost, clash_cost;
-    int priced_ways, max_rounds;
-    MenuSizes menus;
+    double slow_packets, reservation_level, overload_cost;
+    int priced_ways, max_rounds, max_paths, max_splits;
     Sight sight;
 };
 
@@ -34,10 +34,12 @@ public:
     Timetable(const Problem& problem, const std::vector<double>& prices, const std::vector<float>& levels,
               std::vector<int> expected, const Manner& manner, int seed)
         : p_(problem), manner_(manner), expected_(expected),
-          board_(problem, prices, levels, manner.price_fall), menus_(problem, manner.menus),
-          scout_(problem, menus_, manner.sight, seed),
-          router_(problem, board_, menus_, manner.priced_ways, manner.sight.train), mixes_(p_.chains.size()),
-          order_(p_.chains.size()), taken_(p_.rows()) {
+          board_(problem, prices, levels, manner.price_fall),
+          reservations_(problem, manner.reservation_level, manner.price_fall),
+          paths_(problem, manner.max_paths, manner.slow_packets), menus_(problem, paths_, manner.max_splits),
+          scout_(problem, paths_, manner.sight, seed),
+          router_(problem, board_, reservations_, paths_, menus_, manner.priced_ways, manner.sight.train),
+          mixes_(p_.chains.size()), order_(p_.chains.size()), taken_(p_.rows()) {
         std::iota(order_.begin(), order_.end(), 0);
         std::stable_sort(order_.begin(), order_.end(),
                          [&](int a, int b) { return expected[a] < expected[b]; });
@@ -50,6 +52,7 @@ public:
             if (!next_) {
                 done_ = std::min(1.0, std::max({done, work() / all, 1.0 * rounds_ / manner_.max_rounds}));
                 board_.open(now(manner_.penalty));
+                reservations_.open(now(manner_.penalty));
             }
             choose(order_[next_++]);
             if (next_ == order_.size()) end_round();
@@ -67,7 +70,10 @@ public:
         return all;
     }
 
-    long long work() const { return work_ + board_.work + menus_.work + scout_.work + router_.work; }
+    long long work() const {
+        return work_ + board_.work + reservations_.work + paths_.work + menus_.work + scout_.work +
+               router_.work;
+    }
 
 private:
     // A chain's bookings, the latest choice first.
@@ -87,13 +93,13 @@ private:
         const Chain& chain = p_.chains[c];
         const float fee = manner_.detour_cost * chain.weight;
         Mix& mix = mixes_[c];
-        for (const Part& part : mix) board_.book(part.booking.uses, -part.share);
+        book(c, -1);
         float least = kFar;
         size_t chosen = 0;
         for (size_t i = 0; i < mix.size(); ++i) {
             const Booking& booking = mix[i].booking;
-            const float cost =
-                board_.cost(booking.uses) + chain.weight * booking.completion() + fee * booking.length();
+            const float cost = board_.cost(booking.uses) + chain.weight * booking.completion() +
+                               fee * booking.effort() + reservations_.cost(chain, booking);
             if (cost < least) least = cost, chosen = i;
         }
         const auto& scopes = mix.empty() ? scout_.until(chain, std::exchange(expected_[c], p_.slots))
@@ -104,8 +110,16 @@ private:
             if (chosen == mix.size()) mix.push_back({found_, 0});
         }
         if (!mix.empty()) lean(mix, chosen);
-        for (const Part& part : mix) board_.book(part.booking.uses, part.share);
+        book(c, 1);
         work_ += 100 * (1 + mix.size());
+    }
+
+    // Puts the chain's bookings on, or with a sign of -1 takes them off.
+    void book(int c, float sign) {
+        for (const Part& part : mixes_[c]) {
+            board_.book(part.booking.uses, sign * part.share);
+            reservations_.book(p_.chains[c], part.booking, sign * part.share);
+        }
     }
 
     // Moves weight to the chosen booking, and drops those that have next to none.
@@ -123,22 +137,26 @@ private:
     void end_round() {
         ++rounds_;
         board_.reprice(now(manner_.step));
+        reservations_.reprice(now(manner_.step));
         if (done_ >= manner_.judged_from) judge();
         for (; next_; --next_) std::swap(order_[next_ - 1], order_[scout_.draw() * next_]);
     }
 
-    // Keeps the latest choices if their total, with a charge for trains that meet, is the best.
+    // Keeps the latest choices if their total, with charges for trains that meet and overloads, is best.
     void judge() {
         double total = 0;
         for (size_t c = 0; c < mixes_.size(); ++c) {
             if (mixes_[c].empty()) return;
             total += p_.chains[c].weight * mixes_[c][0].booking.completion();
         }
-        std::fill(taken_.begin(), taken_.end(), false);
+        auto latest = [&](int c) -> const Booking& { return mixes_[c][0].booking; };
+        total += manner_.overload_cost * reservations_.overload(latest);
+        std::fill(taken_.begin(), taken_.end(), 0);
         for (const Mix& mix : mixes_) {
             for (const Use& use : mix[0].booking.uses) {
                 for (int row = use.row; row < use.row + use.rows; ++row)
-                    if (std::exchange(taken_[row], true)) total += manner_.clash_cost * board_.level(row);
+                    if (const float over = std::min(use.amount, (taken_[row] += use.amount) - 1); over > 0)
+                        total += manner_.clash_cost * over * board_.level(row);
                 work_ += 4 + use.rows;
             }
         }
@@ -159,6 +177,8 @@ private:
     Manner manner_;
     std::vector<int> expected_;
     Board board_;
+    Reservations reservations_;
+    Paths paths_;
     Menus menus_;
     Scout scout_;
     TrainRouter router_;
@@ -168,7 +188,7 @@ private:
     size_t next_ = 0;
     int rounds_ = 0;
     double done_ = 0;
-    std::vector<char> taken_;  // By row.
+    std::vector<float> taken_;  // By row.
     std::vector<std::vector<Trip>> best_;
     double best_total_ = kNever;
     long long work_ = 0;

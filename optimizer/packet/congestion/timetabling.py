@@ -34,24 +34,20 @@ class _Allowance:
 
 
 def train_grid(slots: Slots, limit_s: float) -> SlotGrid | None:
-    """Return the grid for the trains' program, or None if no timetable suits the scenario."""
-    scenario = slots.scenario
-    rates = {link.mbps for link in scenario.topology.links}
-    reserved = sum(chain.rate_mbps * (len(chain.functions) + 1) for chain in scenario.chains)
-    # A train keeps its shape only on equal links, and it knows nothing of reservations.
-    if len(rates) > 1 or reserved > min(rates):
+    """Return the grid for the trains' program, or None if the limit is too short for one."""
+    if not slots.grids:
         return None
-    send_ms = scenario.topology.links[0].packet_ms(scenario.packet_bytes)
+    least_ms = min(slots.send_ms, slots.grids[-1].slot_ms)
 
     def size(grid: SlotGrid) -> float:
-        return slots.walk_work(grid) if grid.slot_ms >= send_ms else math.inf
+        return slots.walk_work(grid) if grid.slot_ms >= least_ms else math.inf
 
     work = limit_s * PARAMS.work_per_second
     ample = min(PARAMS.price_share * work / PARAMS.train_pricings, PARAMS.max_walk_work)
     if grid := slots.finest(size, ample):
         return grid
     most = PARAMS.max_price_share * work / PARAMS.min_train_pricings
-    return next((grid for grid in slots.grids[-1:] if size(grid) <= most), None)
+    return slots.grids[-1] if size(slots.grids[-1]) <= most else None
 
 
 class Timetabler:

@@ -5,6 +5,7 @@
 #pragma once
 
 #include "optimizer/packet/congestion/board.hpp"
+#include "optimizer/packet/congestion/reservations.hpp"
 #include "optimizer/packet/congestion/scout.hpp"
 
 namespace congestion {
@@ -12,11 +13,13 @@ namespace congestion {
 class TrainRouter {
 public:
     // It prices `most_ways` between the stops of each hop, and has a batch come up to `slack` early.
-    TrainRouter(const Problem& problem, const Board& board, Menus& menus, int most_ways, int slack)
-        : p_(problem), board_(board), menus_(menus), most_ways_(most_ways), slack_(slack),
-          stride_(p_.slots + 2 * Pack::kSize), onward_(stride_) {}
+    TrainRouter(const Problem& problem, const Board& board, Reservations& reservations, Paths& paths,
+                Menus& menus, int most_ways, int slack)
+        : p_(problem), board_(board), reservations_(reservations), paths_(paths), menus_(menus),
+          most_ways_(most_ways), slack_(slack), stride_(p_.slots + 2 * Pack::kSize), onward_(stride_),
+          approached_(stride_) {}
 
-    // Says whether it has found a booking that costs less than `cap`. `fee` is for each slot on the way.
+    // Says whether it has found a booking that costs less than `cap`. `fee` is for each slot of effort.
     WIDE bool choose(const Chain& chain, const std::vector<Scope>& scopes, float fee, float cap,
                      Booking& found) {
         chain_ = &chain, fee_ = fee, cap_ = cap;
@@ -106,7 +109,7 @@ private:
                 EACH_SLOT(i, count) rest[i] = weight * (window.low + int(i));
             } else if (const Layer& next = layers_[h + 1]; h + 1 == hops) {
                 const int done = leaves + lag(h + 1, site, next.sites[0]);
-                const float paid = fee_ * menus_.distances(next.sites[0].node)[site.node];
+                const float paid = fee_ * paths_.distances(next.sites[0].node)[site.node];
                 count = std::max(0, std::min(count, next.window.high - done));
                 EACH_SLOT(i, count)
                     rest[i] = before[i + site.took] - before[i] + paid + weight * (done + int(i));
@@ -123,7 +126,7 @@ private:
     // Returns the least costs from each departure on, from `leaves`.
     INLINE const float* bound_onward(int h, const Site& from, int leaves) {
         const Range window = layers_[h].window;
-        const int* far = menus_.distances(from.node);
+        const int* far = paths_.distances(from.node);
         const int count = std::max(0, window.high - leaves);
         float* onward = onward_.data();
         EACH_SLOT(i, count) onward[i] = kFar;
@@ -144,7 +147,7 @@ private:
         layer.ways.clear();
         for (const Site& from : layers_[h - 1].sites) {
             if (from.ready_from >= layer.window.high) continue;
-            const int* far = menus_.distances(from.node);
+            const int* far = paths_.distances(from.node);
             for (Site& to : layer.sites) {
                 const int wait = lag(h, from, to), low = std::max(layer.window.low, from.ready_from + wait);
                 if (low >= layer.window.high) continue;
@@ -173,7 +176,7 @@ private:
         const Site& from = *way.from;
         Site& to = *way.to;
         const Range window = layers_[h].window;
-        const float room = cap_ - fee_ * menus_.distances(from.node)[to.node];
+        const float room = cap_ - fee_ * paths_.distances(from.node)[to.node];
         auto useless = [&](int t) { return from.ready[t - way.lag] + to.rest[t] >= room; };
         Range starts{std::max(window.low, from.ready_from + way.lag), window.high};
         while (!starts.empty() && useless(starts.low)) ++starts.low;
@@ -187,12 +190,13 @@ private:
         way.menu = &menu, way.departures = {low, high};
         reach(to, {low + lead, starts.high});
         sum_paths(menu, way.departures);
-        const float* ready = from.ready + low;
         for (const Split& split : menu.splits) {
             const int count = std::min(starts.high - split.lead, last_departure(split) + 1) - low;
+            const float* ready = from.ready + low;
+            if (menu.approaches) ready = approach(menu, split, ready, count);
             const float *one = path_sums(split.path[0]), *other = path_sums(split.path[1]);
             const float *one_end = one + split.span[0], *other_end = other + split.span[1];
-            const float paid = fee_ * split.length;
+            const float paid = charge(menu, split);
             float* landed = to.landed + low + split.lead;
             EACH_SLOT(i, count)
                 landed[i] =
@@ -200,6 +204,25 @@ private:
             work += 8 + std::max(0, count) / 3;
         }
         work += 60 + window.size();
+    }
+
+    // Returns what the split costs whenever it departs.
+    INLINE float charge(const Menu& menu, const Split& split) const {
+        return fee_ * split.effort + reservations_.cost(*chain_, menu, split);
+    }
+
+    // Returns the costs with those of the split's approaches.
+    INLINE const float* approach(const Menu& menu, const Split& split, const float* costs, int count) {
+        for (int lane : {0, 1}) {
+            const int span = (*menu.paths)[split.path[lane]].approach.span(split.packets[lane]);
+            if (!span) continue;
+            const float *before = approach_sums(split.path[lane]), *after = before + span;
+            float* with = approached_.data();
+            EACH_SLOT(i, count) with[i] = costs[i] + (after[i] - before[i]);
+            costs = with;
+            work += 6 + std::max(0, count) / 4;
+        }
+        return costs;
     }
 
     // Even the slots by which a row is overshot must lie within the horizon.
@@ -214,27 +237,32 @@ private:
         known = {std::min(slots.low, known.low), std::max(slots.high, known.high)};
     }
 
-    float* path_sums(int path) { return &path_sums_[path * 2 * stride_]; }
+    float* path_sums(int path) { return &path_sums_[path * 4 * stride_]; }
+    float* approach_sums(int path) { return path_sums(path) + 2 * stride_; }
 
     // Finds the running costs of the menu's paths, by the slot of the departure from the first on.
     INLINE void sum_paths(const Menu& menu, Range departures) {
-        path_sums_.resize(std::max(path_sums_.size(), menu.paths->size() * 2 * stride_));
+        path_sums_.resize(std::max(path_sums_.size(), menu.paths->size() * 4 * stride_));
         const int count = whole_packs(departures.size()) + menu.longest_span;
         const float* sums = board_.sums(departures.low);
         for (int k : menu.used) {
-            const std::vector<int>& rows = (*menu.paths)[k].rows;
-            float* to = path_sums(k);
-            for (long t = 0; t < count; t += 2 * Pack::kSize) {
-                Pack sum = Pack::of(0), more = Pack::of(0);
-                for (int row : rows) {
-                    add_pack(sum.values, sums + row + t);
-                    add_pack(more.values, sums + row + t + Pack::kSize);
-                }
-                std::memcpy(to + t, sum.values, sizeof sum);
-                std::memcpy(to + t + Pack::kSize, more.values, sizeof sum);
-            }
-            work += (2 + rows.size()) * (1 + count / 8);
+            const Path& path = (*menu.paths)[k];
+            sum_stretch(path.main, sums, count, path_sums(k));
+            if (path.approach.period) sum_stretch(path.approach, sums, count, approach_sums(k));
         }
+    }
+
+    INLINE void sum_stretch(const Stretch& stretch, const float* sums, int count, float* to) {
+        for (long t = 0; t < count; t += 2 * Pack::kSize) {
+            Pack sum = Pack::of(0), more = Pack::of(0);
+            for (const auto [row, amount] : stretch.crossings) {
+                add_pack(sum.values, sums + row + t, amount);
+                add_pack(more.values, sums + row + t + Pack::kSize, amount);
+            }
+            std::memcpy(to + t, sum.values, sizeof sum);
+            std::memcpy(to + t + Pack::kSize, more.values, sizeof sum);
+        }
+        work += (2 + stretch.crossings.size()) * (1 + count / 8);
     }
 
     // Runs the function, for the next hop to depart before slot `until`.
@@ -265,10 +293,7 @@ private:
             Trip& trip = booking.trips[h - 1] = {site->stop, 0, start, nullptr, nullptr};
             if (site->took) booking.uses.push_back({p_.node_row(site->node, start), site->took, 1});
             site = cheapest_trip(layers_[h], *site, by, trip);
-            for (int lane : {0, 1})
-                if (trip.split->span[lane])
-                    for (int row : (*trip.menu->paths)[trip.split->path[lane]].rows)
-                        booking.uses.push_back({row + trip.depart, trip.split->span[lane], 1});
+            trip.menu->for_uses(*trip.split, trip.depart, [&](Use use) { booking.uses.push_back(use); });
             if (h > 1) std::tie(start, by) = cheapest_start(*site, layers_[h - 1].window, trip.depart);
         }
         work += 400 * hops;
@@ -283,10 +308,9 @@ private:
             for (const Split& split : way.menu->splits) {
                 const int depart = by - split.lead;
                 if (depart < way.departures.low || depart >= last_departure(split) + Pack::kSize) continue;
-                float cost = way.from->ready[depart] + fee_ * split.length;
-                for (int lane = 0; lane < 2 && split.span[lane] && cost < least; ++lane)
-                    for (int row : (*way.menu->paths)[split.path[lane]].rows)
-                        cost += *board_.sums(row + depart + split.span[lane]) - *board_.sums(row + depart);
+                float cost = way.from->ready[depart] + charge(*way.menu, split);
+                if (cost >= least) continue;
+                way.menu->for_uses(split, depart, [&](Use use) { cost += board_.cost(use); });
                 if (cost >= least) continue;
                 least = cost, from = way.from;
                 trip.depart = depart, trip.menu = way.menu, trip.split = &split;
@@ -310,9 +334,11 @@ private:
 
     const Problem& p_;
     const Board& board_;
+    Reservations& reservations_;
+    Paths& paths_;
     Menus& menus_;
     int most_ways_, slack_, stride_;
-    std::vector<float> rows_, onward_, path_sums_;
+    std::vector<float> rows_, onward_, approached_, path_sums_;
     std::vector<Layer> layers_;
     // The chain in hand. Only bookings that cost less than the cap are sought.
     const Chain* chain_ = nullptr;

@@ -2,7 +2,7 @@
 
 import math
 import random
-from itertools import pairwise
+from itertools import cycle, pairwise
 
 import numpy as np
 import pytest
@@ -10,10 +10,11 @@ import pytest
 from optimizer.interface import Options, Watch
 from optimizer.packet.congestion.timetabling import Timetabler, train_grid, typical_prices
 from optimizer.packet.search import Search
+from optimizer.scenario import Scenario
 from optimizer.solve import solve
 from optimizer.timing import timed
 from optimizer.validate import validate
-from tests.optimizer.packet.cases import crowded, network, random_scenario, slots_of
+from tests.optimizer.packet.cases import chain, crowded, network, random_scenario, slots_of
 
 
 def negotiated(scenario, seconds=0.01, seed=0):
@@ -28,14 +29,18 @@ def negotiated(scenario, seconds=0.01, seed=0):
 
 
 def mixed_crowd(seed, on_grid):
-    """Return weighted chains of all shapes, on links of one rate."""
+    """Return weighted chains of all shapes."""
     drawn, draw = random_scenario(seed, on_grid=on_grid, chains=12), random.Random(seed)
-    links = [link.replace(mbps=10) for link in drawn.topology.links]
     chains = [
         each.replace(weight=draw.choice([None, 0.5, 4]), release_ms=7 + each.release_ms % 5)
         for each in drawn.chains
     ]
-    return drawn.replace(topology=drawn.topology.replace(links=links), chains=chains)
+    return drawn.replace(chains=chains)
+
+
+def with_rates(scenario, *mbps):
+    links = [link.replace(mbps=rate) for link, rate in zip(scenario.topology.links, cycle(mbps))]
+    return scenario.replace(topology=scenario.topology.replace(links=links))
 
 
 @pytest.mark.parametrize("ahead", [1, 2, 3, 5, 7, 40])
@@ -53,6 +58,40 @@ def test_a_timetable_uses_lanes_and_is_far_better_than_the_first_plan():
         one, other = (set(pairwise(lane.path)) for lane in hop.lanes)
         assert not one & other
     assert any(len(hop.lanes) == 2 for each in plan.chains for hop in each.hops)
+
+
+@pytest.mark.parametrize("mbps", [(10, 20), (5, 10, 40)])
+def test_a_timetable_on_links_of_several_rates_is_far_better_than_the_first_plan(mbps):
+    scenario = with_rates(crowded(30), *mbps)
+    plan, _ = negotiated(scenario, 0.1)
+    assert plan.total_ms < 0.95 * Search(scenario, Options(), Watch(60)).best.total_ms
+
+
+@pytest.mark.parametrize("mbps", [(5, 10, 10), (10, 5, 10), (10, 10, 5)])
+def test_a_train_keeps_the_pace_of_its_slowest_link(mbps):
+    chains = [chain("c", "a", "d", 4), chain("back", "d", "a", 4)]
+    line = with_rates(Scenario(topology=network("a-b b-c c-d"), chains=chains), *mbps)
+    # The first packet takes 4 ms to send and 3 of delay, and the others follow 2 ms apart.
+    assert negotiated(line)[1] == [13, 13]
+
+
+def test_a_timetable_keeps_reservations_that_the_best_total_would_break():
+    chains = [chain(f"c{c}", "a", "b", 1, release_ms=c) for c in range(4)]
+    free = Scenario(topology=network("a-b a-c c-d d-b"), chains=chains)
+    reserving = free.replace(chains=[each.replace(rate_mbps=5) for each in free.chains])
+    for scenario, lengths in ((free, [2, 2, 2, 2]), (reserving, [2, 2, 4, 4])):
+        plan, _ = negotiated(scenario)
+        assert sorted(len(each.hops[0].lanes[0].path) for each in plan.chains) == lengths
+
+
+def test_the_search_does_not_settle_for_a_timetable_that_overloads_a_link():
+    chains = [chain(f"c{c}", "a", "b", 1, release_ms=c, rate_mbps=6) for c in range(2)]
+    search, _ = slots_of(Scenario(topology=network("a-b a-c c-b"), chains=chains))
+    direct = {"node": 1, "depart": 0, "start": 0, "lanes": [[0]], "lane_of": [0]}
+    table = search.builder.adopt([[direct], [direct]], 1, 0)
+    assert table.overload_mbps and table.total_ms < search.best.total_ms
+    search.refine([table], 1)
+    assert not search.timetabled
 
 
 def test_real_queues_keep_to_a_timetable():
