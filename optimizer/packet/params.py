@@ -107,6 +107,8 @@ class PacketParams:
     """Its longest cooling. Until one ends, an interrupt gets a poor plan."""
     timetable_chains: Count = 24
     """From so many chains on, timetables come first, and a lone plan beats a built population."""
+    timetable_packets: Count = 300
+    """With so many in all, they precede the annealing of fewer chains too: its moves are slow."""
     seed_timetables: Count = 14
     """With fewer chains, so many seed every second population."""
     seed_timetable_chains: Count = 8

@@ -59,7 +59,10 @@ class Pricing:
                 search.follow(nodes.tolist(), result.schedule.start.tolist())
         if links and not search.over():
             self._begin_bound(links, 0)
-            links.take(None)
+            timetabler = self.timetabler if search.bulky else None
+            links.take(timetabler.trains if timetabler else None)
+            if timetabler:
+                self._add_timetables(timetabler)
 
     def _begin_bound(self, links: LinkBound, shop_s: float) -> None:
         def by_shop() -> float:

@@ -92,6 +92,11 @@ class Search:
         return len(self.scenario.chains) >= PARAMS.timetable_chains
 
     @property
+    def bulky(self) -> bool:
+        """Whether there are so many packets that even a few chains gain from timetables."""
+        return sum(chain.packets for chain in self.scenario.chains) >= PARAMS.timetable_packets
+
+    @property
     def on_time(self) -> bool:
         """Whether the best solution keeps the reservations and the deadlines."""
         return self.feasible and not self.best.lateness[0]
@@ -206,8 +211,8 @@ class Search:
 
     def wants_seeds(self) -> bool:
         """Say whether another population of a few chains follows."""
-        suited = PARAMS.seed_timetable_chains <= len(self.scenario.chains) and not self.crowded
-        return suited and self._members() >= PARAMS.min_population and not self.over()
+        enough = len(self.scenario.chains) >= PARAMS.seed_timetable_chains
+        return enough and self._breeds() and not self.over()
 
     def seed_timetable_s(self) -> float:
         """Return the time for a timetable that seeds one member."""
@@ -234,7 +239,7 @@ class Search:
             before = self.best
             if self.timetabled and len(self.timetables) > 1:
                 self._cross_timetables()
-            elif self.crowded or self._members() < PARAMS.min_population:
+            elif not self._breeds():
                 self._climb()
             else:
                 champions = [*champions[-PARAMS.max_population :], self._evolve(self._population())]
@@ -273,6 +278,10 @@ class Search:
 
     def _table_round_work(self) -> int:
         return PARAMS.timetable_replays_per_hop * self.hops * self.run_work
+
+    def _breeds(self) -> bool:
+        """Say whether epochs build populations of their own."""
+        return not (self.crowded or self.timetabled) and self._members() >= PARAMS.min_population
 
     def _members(self) -> int:
         """Return the size of the largest population whose epoch fits the time limit."""

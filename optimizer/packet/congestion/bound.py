@@ -8,7 +8,7 @@ from threading import Event, Thread
 
 from optimizer.packet.congestion.params import PARAMS
 from optimizer.packet.congestion.program import HopProgram, SlotProblem, SlotProgram, WalkProgram
-from optimizer.packet.congestion.slots import SlotGrid, Slots, regridded
+from optimizer.packet.congestion.slots import SlotGrid, Slots, finest, regridded
 
 Trains = tuple[WalkProgram, SlotGrid]
 
@@ -75,7 +75,7 @@ class LinkBound:
 
     def _by_hops(self, trains: Trains | None) -> bool:
         """Generate columns, and then branch. Say whether the tables fit."""
-        grid = self.slots.finest(self.slots.fares, PARAMS.max_fares)
+        grid = finest(self.slots.grids, self.slots.fares, PARAMS.max_fares)
         if not grid:
             return False
         if trains:  # They know better than the first plans when the network empties.
@@ -125,14 +125,14 @@ class LinkBound:
     def _by_tracers(self, trains: Trains | None) -> None:
         """Go on from the trains' prices with tracers, on a quick grid and then on the finest."""
         slots = self.slots
-        quick = slots.finest(slots.walk_work, PARAMS.max_walk_work)
-        finest = slots.finest(slots.walk_work, PARAMS.max_tracer_work)
-        if not finest:
+        quick = finest(slots.grids, slots.walk_work, PARAMS.max_walk_work)
+        fine = finest(slots.grids, slots.walk_work, PARAMS.max_tracer_work)
+        if not fine:
             return
         if not trains:
             coarse = slots.grids[-1]
             trains = slots.train_program(self._problem(coarse), coarse), coarse
             trains[0].iterate(PARAMS.min_train_pricings)
-        for grid in dict.fromkeys((quick or finest, finest)):
+        for grid in dict.fromkeys((quick or fine, fine)):
             trains[0].follow_tracers(self._problem(grid))
             self._converge(trains[0], grid, trains[1].slot_ms / grid.slot_ms)

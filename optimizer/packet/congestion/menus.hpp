@@ -60,7 +60,12 @@ public:
     // Returns each packet's lane. The packets take the lanes' arrivals in order.
     std::vector<int> deal(const Menu& menu, const Split& split) const {
         std::vector<int> lanes;
-        for_arrivals(*menu.paths, split, [&](int lane, double) { lanes.push_back(lane); });
+        int sent[2] = {};
+        auto next = [&](int lane) {
+            const Path& path = (*menu.paths)[split.path[lane]];
+            return sent[lane] < split.packets[lane] ? path.arrival(sent[lane] + 1) : kNever;
+        };
+        for (int k = 0; k < menu.packets; ++k) ++sent[lanes.emplace_back(next(1) < next(0))];
         return lanes;
     }
 
@@ -68,24 +73,29 @@ public:
 
 private:
     static constexpr size_t kUncached = 4000;  // With this many pairs of nodes, a menu is slow to read.
+    static constexpr int kWindows = 6;         // About so many of a batch's are looked at.
 
     struct Between {
         std::vector<Path> paths;
         std::forward_list<Menu> menus;
     };
 
-    template <class Visit>
-    void for_arrivals(const std::vector<Path>& paths, const Split& split, Visit visit) const {
-        int sent[2] = {};
-        auto next = [&](int lane) {
-            const Path& path = paths[split.path[lane]];
-            return sent[lane] < split.packets[lane] ? path.length + sent[lane] * path.main.period : kNever;
-        };
-        for (int left = split.packets[0] + split.packets[1]; left--;) {
-            const int lane = next(1) < next(0);
-            visit(lane, next(lane));
-            ++sent[lane];
+    // Returns when so many of the split's packets have arrived.
+    static double arrival(const Path& one, const Path& other, const Split& split, int count) {
+        const int even = even_load(one, other, count);
+        double soonest = kNever;
+        for (int near : {even, even + 1}) {
+            const int second = std::clamp(near, std::max(0, count - split.packets[0]),
+                                          std::min(count, split.packets[1]));
+            soonest = std::min(soonest, std::max(one.arrival(count - second), other.arrival(second)));
         }
+        return soonest;
+    }
+
+    // Returns about how many of these packets take the other path, if both are to end together.
+    static int even_load(const Path& one, const Path& other, int packets) {
+        const double lag = one.arrival(packets) - (other.length - other.main.period);
+        return std::floor(std::clamp(lag / (one.main.period + other.main.period), -2.0, packets + 1.0));
     }
 
     static bool meet(const Path& one, const Path& other) {
@@ -103,12 +113,16 @@ private:
         }
         split.effort =
             (1.f * first * paths[one].effort + 1.f * second * paths[other].effort) / (first + second);
-        int k = 0;
-        for_arrivals(paths, split, [&](int, double time) {
-            split.lead = std::max(split.lead, slot_up(time - p_.before(k++) * each));
-        });
-        work += 10 * k;
-        return split;
+        // Arrivals are so steady that a few of a long batch's windows stand for all.
+        const int packets = first + second, last = p_.before(packets - 1);
+        const int stride = p_.before(last / kWindows) + p_.window;
+        for (int before = 0;; before = std::min(last, before + stride)) {
+            const int count = std::min(packets, before + p_.window);
+            const double ready = arrival(paths[one], paths[other], split, count);
+            split.lead = std::max(split.lead, slot_up(ready - before * each));
+            work += 20;
+            if (before == last) return split;
+        }
     }
 
     Menu list_splits(const std::vector<Path>& paths, int packets, double each) {
@@ -119,10 +133,7 @@ private:
             for (int one = 0; one < other; ++one) {
                 if (meet(paths[one], paths[other])) continue;
                 // Loads around those with which both lanes end together.
-                const Path &a = paths[one], &b = paths[other];
-                const double level =
-                    (packets * a.main.period + a.length - b.length) / (a.main.period + b.main.period);
-                const int even = std::clamp(level, -2.0, packets + 1.0);
+                const int even = even_load(paths[one], paths[other], packets);
                 for (int second = std::max(1, even - 1); second <= std::min(packets - 1, even + 2);
                      ++second)
                     splits.push_back(measured(paths, one, other, packets - second, second, each));

@@ -19,6 +19,8 @@ class CongestionParams:
     """The horizon grows up to this many times to take in the deadlines."""
     max_slots_per_send: Count = 8
     """A finer grid is not used, even if all times are whole on it."""
+    train_slots: Interval = (8, 48)
+    """The fewest and most for a median train, where a slot is not tied to one packet's time."""
     max_rows: Count = 1_000_000
     """Slots of all links and nodes. Each update of the prices visits them."""
     max_fares: Count = 50_000_000
@@ -152,7 +154,7 @@ class CongestionParams:
     # One chain's choice. More of each finds cheaper bookings, and leaves time for fewer rounds.
     detour_cost: Positive = 0.11
     """For each slot on the way. More leaves links free, and takes fewer useful detours."""
-    slow_link_trains: Positive = 0.5
+    slow_link_trains: Positive = 0.25
     """A link that is slower than most counts as longer, by this share of a train's extra time."""
     max_paths: Count = 9
     """Between two stops."""

@@ -4,6 +4,7 @@
 #include <queue>
 
 #include "optimizer/packet/congestion/problem.hpp"
+#include "optimizer/packet/congestion/rows.hpp"
 
 namespace congestion {
 
@@ -26,7 +27,10 @@ struct Path {
     std::vector<int> arcs;
     Stretch approach, main;  // Before that link, and from it on. Equal links have no approach.
     double length = 0;       // For one packet.
-    int effort = 0;
+    float effort = 0;
+
+    // Returns when so many packets have arrived.
+    double arrival(int packets) const { return packets ? length + (packets - 1) * main.period : 0; }
 };
 
 // A path's effort is its length in slots, and more for each link that is slower than most.
@@ -39,12 +43,13 @@ public:
             const Arc& arc = p_.arcs[a];
             const double extra = slow_packets * std::max(0.0, arc.send - p_.typical_send);
             leaving_[arc.tail].push_back(a);
-            efforts_.push_back(std::min(p_.slots, slot(arc.across + extra + 0.5)));
+            const double effort = std::min<double>(p_.slots, arc.across + extra);
+            efforts_.push_back(kGrain * std::max(1, slot_up(effort / kGrain)));
         }
     }
 
     // Returns the least effort between this node and each other, either way.
-    const int* distances(int node) {
+    const float* distances(int node) {
         if (distances_[node].empty()) measure(node, distances_[node]);
         return distances_[node].data();
     }
@@ -52,12 +57,13 @@ public:
     // Returns the simple paths of least effort.
     std::vector<Path> between(int origin, int target) {
         struct Step {
-            int before, arc, node, effort;
+            int before, arc, node;
+            float effort;
         };
-        const int* far = distances(target);
+        const float* far = distances(target);
         std::vector<Step> steps{{-1, -1, origin, 0}};
         std::vector<Path> paths;
-        std::priority_queue<std::pair<int, int>> frontier;  // Among equals, the newest step first.
+        std::priority_queue<std::pair<float, int>> frontier;  // Among equals, the newest step first.
         frontier.push({0, 0});
         for (int left = kStepsPerPath * count_; (paths.empty() || left--) && !frontier.empty();) {
             const int at = frontier.top().second;
@@ -71,10 +77,11 @@ public:
                 continue;
             }
             for (int a : leaving_[step.node]) {
-                const int head = p_.arcs[a].head, effort = step.effort + efforts_[a];
+                const int head = p_.arcs[a].head;
+                const float effort = step.effort + efforts_[a];
                 int s = at;
                 while (s >= 0 && steps[s].node != head) s = steps[s].before;
-                if (s >= 0 || far[head] == kUnreached) continue;
+                if (s >= 0 || effort + far[head] > kMostEffort) continue;
                 frontier.push({-(effort + far[head]), steps.size()});
                 steps.push_back({at, a, head, effort});
             }
@@ -87,11 +94,12 @@ public:
 
 private:
     static constexpr int kStepsPerPath = 40;  // Ends the search in a network with few simple paths.
-    static constexpr int kUnreached = 1 << 28;
+    // Within these, sums of efforts are exact. The search would spread over all paths that nearly tie.
+    static constexpr float kGrain = 1.f / 64, kMostEffort = 1 << 17;
 
-    void measure(int origin, std::vector<int>& far) {
-        far.assign(p_.nodes, kUnreached);
-        std::priority_queue<std::pair<int, int>> frontier;
+    void measure(int origin, std::vector<float>& far) {
+        far.assign(p_.nodes, kFar);
+        std::priority_queue<std::pair<float, int>> frontier;
         frontier.push({far[origin] = 0, origin});
         while (!frontier.empty()) {
             const int node = frontier.top().second;
@@ -127,8 +135,9 @@ private:
 
     const Problem& p_;
     int count_;
-    std::vector<int> efforts_;  // By arc.
-    std::vector<std::vector<int>> leaving_, distances_;
+    std::vector<float> efforts_;  // By arc.
+    std::vector<std::vector<int>> leaving_;
+    std::vector<std::vector<float>> distances_;
 };
 
 }  // namespace congestion

@@ -22,7 +22,7 @@ struct Arc {
     int tail, head;
     double send;    // In slots, as all times here.
     double across;  // Sending and delay.
-    int transit;    // The same, rounded down. At least 1.
+    int transit;    // The same, rounded down, but at least 1: a bound needs slots no longer than that.
 
     // A packet takes this many slots, and this share of each. Rounding down never overbooks.
     int span() const { return std::max(1, slot(send)); }

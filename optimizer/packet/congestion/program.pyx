@@ -113,9 +113,7 @@ cdef class SlotProblem:
         for link in scenario.topology.links:
             arc.send = link.packet_ms(scenario.packet_bytes) / grid.slot_ms
             arc.across = arc.send + link.delay_ms / grid.slot_ms
-            arc.transit = slot(arc.across)
-            if arc.transit < 1:
-                raise ValueError("a slot must not be longer than the way across any link")
+            arc.transit = max(1, slot(arc.across))
             sends.append(arc.send)
             for a, b in (link.a, link.b), (link.b, link.a):
                 arc.tail, arc.head = number[a], number[b]
@@ -158,6 +156,11 @@ cdef class SlotProblem:
         rows.assign(given, given + self.problem.rows())
         return rows
 
+    cdef check_for_bound(self):
+        for a in range(self.problem.arcs.size()):
+            if slot(self.problem.arcs[a].across) < 1:
+                raise ValueError("a slot must not be longer than the way across any link")
+
     def cancel(self):
         self.problem.cancelled.store(True)
 
@@ -198,6 +201,7 @@ cdef class HopProgram(SlotProgram):
 
     def __init__(self, SlotProblem slotted, tuple stiffness):
         cdef int most = PARAMS.max_patterns
+        slotted.check_for_bound()
         self.slotted = slotted
         with nogil:
             self.hops = new HopPricer(slotted.problem, most)
@@ -241,6 +245,7 @@ cdef class WalkProgram(SlotProgram):
         self.walked = walked
 
     def follow_tracers(self, SlotProblem walked):
+        walked.check_for_bound()
         self.walk(walked, PARAMS.max_tracers)
         self.master.get().phase_out(PARAMS.old_column_inflation)
 

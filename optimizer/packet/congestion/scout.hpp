@@ -73,10 +73,11 @@ private:
     void pick_stops(const Chain& chain, int h, int present) {
         const std::vector<Stop>& stops = chain.hops[h].stops;
         const int count = stops.size(), home = chain.hops.back().stops[0].node;
-        const int *out = paths_.distances(chain.source), *back = paths_.distances(home);
+        const float *out = paths_.distances(chain.source), *back = paths_.distances(home);
         ranks_.clear();
         for (int b = 0; b < count; ++b) {
-            const int node = stops[b].node, detour = out[node] + back[node] - out[home];
+            const int node = stops[b].node;
+            const float detour = out[node] + back[node] - out[home];
             const bool sure = b == present || count <= sight_.stops;
             ranks_.push_back({sure ? -1 : (detour + sight_.train) * luck(node), b});
         }

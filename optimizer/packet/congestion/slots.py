@@ -51,13 +51,22 @@ class Slots:
         whole = common_step(link_times(scenario) | node_times(scenario))
         first = whole if whole * PARAMS.max_slots_per_send >= min(sends) else min(sends) / 2
         steps = {first, *(min(sends) * 2**k for k in range(math.frexp(longest / min(sends))[1]))}
-        grids = (SlotGrid(ms, int(horizon_ms / ms) + 2) for ms in sorted(steps))
-        self.grids = [grid for grid in grids if grid.slots * self.resources <= PARAMS.max_rows]
-        """The finest first."""
+        self.grids = self._grids(steps, horizon_ms)
+        """For bounds, the finest first."""
+        self.train_grids = self._grids(self._train_steps(steps), horizon_ms)
+        """The same for trains, which bound nothing and so may cross a link within a slot."""
 
-    def finest(self, size: Callable[[SlotGrid], float], most: float) -> SlotGrid | None:
-        """Return the finest grid whose size is within the limit."""
-        return next((grid for grid in self.grids if size(grid) <= most), None)
+    def _grids(self, steps_ms: set[float], horizon_ms: float) -> list[SlotGrid]:
+        grids = (SlotGrid(ms, int(horizon_ms / ms) + 2) for ms in sorted(steps_ms))
+        return [grid for grid in grids if grid.slots * self.resources <= PARAMS.max_rows]
+
+    def _train_steps(self, steps_ms: set[float]) -> set[float]:
+        packets = median(chain.packets for chain in self.scenario.chains)
+        fewest, most = PARAMS.train_slots
+        doublings = max(1, math.frexp(packets / fewest)[1])
+        longer = (self.send_ms * 2**k for k in range(-1, doublings))
+        steps_ms = steps_ms | {ms for ms in longer if ms > max(steps_ms)}
+        return {ms for ms in steps_ms if ms * most >= packets * self.send_ms}
 
     def walk_work(self, grid: SlotGrid) -> float:
         """Return about the work of one walk for each chain: infinite if its tables do not fit."""
@@ -110,6 +119,13 @@ class Slots:
         if math.isfinite(bound) and (quantum := common_step(self.shop.weight.tolist())):
             bound = math.ceil(bound / quantum - 1e-6 - 1e-10 * abs(bound / quantum)) * quantum
         return self.total_ms(grid, bound)
+
+
+def finest(
+    grids: Sequence[SlotGrid], size: Callable[[SlotGrid], float], most: float
+) -> SlotGrid | None:
+    """Return the first grid whose size is within the limit."""
+    return next((grid for grid in grids if size(grid) <= most), None)
 
 
 def regridded(prices: Floats, old: SlotGrid, new: SlotGrid) -> Floats:

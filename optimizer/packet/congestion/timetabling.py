@@ -11,7 +11,7 @@ from optimizer.jobshop.shop import Floats
 from optimizer.packet.congestion.bound import Trains
 from optimizer.packet.congestion.params import PARAMS
 from optimizer.packet.congestion.program import Negotiation
-from optimizer.packet.congestion.slots import SlotGrid, Slots, regridded
+from optimizer.packet.congestion.slots import SlotGrid, Slots, finest, regridded
 
 _PACK = 8
 """The compiled code works on this many slots at once, and needs as many to spare."""
@@ -35,19 +35,13 @@ class _Allowance:
 
 def train_grid(slots: Slots, limit_s: float) -> SlotGrid | None:
     """Return the grid for the trains' program, or None if the limit is too short for one."""
-    if not slots.grids:
+    if not (grids := slots.train_grids):
         return None
-    least_ms = min(slots.send_ms, slots.grids[-1].slot_ms)
-
-    def size(grid: SlotGrid) -> float:
-        return slots.walk_work(grid) if grid.slot_ms >= least_ms else math.inf
-
+    grids = [grid for grid in grids if grid.slot_ms >= slots.send_ms] or grids[-1:]
     work = limit_s * PARAMS.work_per_second
     ample = min(PARAMS.price_share * work / PARAMS.train_pricings, PARAMS.max_walk_work)
-    if grid := slots.finest(size, ample):
-        return grid
     most = PARAMS.max_price_share * work / PARAMS.min_train_pricings
-    return slots.grids[-1] if size(slots.grids[-1]) <= most else None
+    return finest(grids, slots.walk_work, ample) or finest(grids[-1:], slots.walk_work, most)
 
 
 class Timetabler:
@@ -67,8 +61,8 @@ class Timetabler:
         completions = program.completions()
         self._promise_ms = slots.total_ms(grid, float(slots.shop.weight @ completions))
         work = PARAMS.timetable_share * limit_s * PARAMS.work_per_second / PARAMS.min_rounds
-        finest = slots.finest(slots.walk_work, work) or grid
-        self.grid = replace(finest, slots=(finest.slots // _PACK + 2) * _PACK)
+        fine = finest(slots.train_grids, slots.walk_work, work) or grid
+        self.grid = replace(fine, slots=(fine.slots // _PACK + 2) * _PACK)
         self._problem = slots.problem(self.grid)
         self._train = slots.train_ms / self.grid.slot_ms
         self._prices = PARAMS.first_price_share * regridded(program.prices(), grid, self.grid)

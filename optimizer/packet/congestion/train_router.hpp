@@ -126,7 +126,7 @@ private:
     // Returns the least costs from each departure on, from `leaves`.
     INLINE const float* bound_onward(int h, const Site& from, int leaves) {
         const Range window = layers_[h].window;
-        const int* far = paths_.distances(from.node);
+        const float* far = paths_.distances(from.node);
         const int count = std::max(0, window.high - leaves);
         float* onward = onward_.data();
         EACH_SLOT(i, count) onward[i] = kFar;
@@ -147,7 +147,7 @@ private:
         layer.ways.clear();
         for (const Site& from : layers_[h - 1].sites) {
             if (from.ready_from >= layer.window.high) continue;
-            const int* far = paths_.distances(from.node);
+            const float* far = paths_.distances(from.node);
             for (Site& to : layer.sites) {
                 const int wait = lag(h, from, to), low = std::max(layer.window.low, from.ready_from + wait);
                 if (low >= layer.window.high) continue;

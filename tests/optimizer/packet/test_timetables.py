@@ -38,6 +38,11 @@ def mixed_crowd(seed, on_grid):
     return drawn.replace(chains=chains)
 
 
+def longer(scenario, times):
+    chains = [each.replace(packets=times * each.packets) for each in scenario.chains]
+    return scenario.replace(chains=chains)
+
+
 def with_rates(scenario, *mbps):
     links = [link.replace(mbps=rate) for link, rate in zip(scenario.topology.links, cycle(mbps))]
     return scenario.replace(topology=scenario.topology.replace(links=links))
@@ -94,16 +99,42 @@ def test_the_search_does_not_settle_for_a_timetable_that_overloads_a_link():
     assert not search.timetabled
 
 
+def test_long_batches_get_slots_that_grow_with_them():
+    grids = [train_grid(slots_of(longer(crowded(12), times))[1], 1) for times in (100, 1600)]
+    assert grids[1].slot_ms == 16 * grids[0].slot_ms > 16 * 2
+    scenario = longer(crowded(30), 100)
+    plan, _ = negotiated(scenario, 0.1)
+    assert plan.total_ms < 0.95 * Search(scenario, Options(), Watch(60)).best.total_ms
+
+
+def test_one_instant_link_does_not_stand_in_the_way_of_a_timetable():
+    links = list((scenario := crowded(30)).topology.links)
+    links[0] = links[0].replace(mbps=1e9, delay_ms=0)
+    scenario = scenario.replace(topology=scenario.topology.replace(links=links))
+    search, slots = slots_of(scenario)
+    assert not slots.grids
+    assert negotiated(scenario, 0.1)[0].total_ms < 0.95 * search.best.total_ms
+
+
+def test_no_bound_comes_from_slots_that_are_longer_than_a_link():
+    _, slots = slots_of(longer(crowded(12), 100))
+    problem = slots.problem(grid := slots.train_grids[-1])
+    with pytest.raises(ValueError, match="way across"):
+        slots.hop_program(problem, grid)
+    with pytest.raises(ValueError, match="way across"):
+        slots.train_program(problem, grid).follow_tracers(problem)
+
+
 def test_real_queues_keep_to_a_timetable():
     for seed in range(5):
         plan, written_ms = negotiated(crowded(12), 0.05, seed)
         assert [each.completion_ms for each in plan.chains] == written_ms
 
 
-@pytest.mark.parametrize("on_grid", [True, False])
-def test_every_timetable_is_a_valid_plan(on_grid):
+@pytest.mark.parametrize(("on_grid", "times"), [(True, 1), (False, 1), (False, 40)])
+def test_every_timetable_is_a_valid_plan(on_grid, times):
     for seed in range(20):
-        plan, _ = negotiated(scenario := mixed_crowd(seed, on_grid))
+        plan, _ = negotiated(scenario := longer(mixed_crowd(seed, on_grid), times))
         assert plan.total_ms >= Search(scenario, Options(), Watch(60)).bound_ms - 1e-6
 
 
@@ -177,3 +208,12 @@ def test_the_search_takes_in_several_timetables(monkeypatch, count, tables):
     plan = solve(crowded(count), Options(time_limit=20), interrupted=lambda: len(seeds) >= tables)
     validate(plan)
     assert len(seeds) == tables
+
+
+@pytest.mark.parametrize(("times", "first"), [(1, "annealing"), (50, "timetable")])
+def test_a_few_long_batches_get_a_timetable_before_any_annealing(monkeypatch, times, first):
+    steps = []
+    monkeypatch.setattr(Timetabler, "negotiate", lambda *_: steps.append("timetable"))
+    monkeypatch.setattr(Search, "epochs", lambda _: steps.append("annealing") or [])
+    solve(longer(crowded(12), times), Options(time_limit=20), interrupted=lambda: bool(steps))
+    assert steps[0] == first
