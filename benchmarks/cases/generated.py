@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from itertools import combinations
+from itertools import combinations, cycle
 from random import Random
 
 from optimizer.generate import PAPER_LINKS, Workload, generate
@@ -30,6 +30,17 @@ def backbone(topology: str, chains: int) -> Scenario:
         for node in scenario.topology.nodes
     )
     return scenario.replace(topology=scenario.topology.replace(nodes=nodes))
+
+
+def germany(
+    chains: int, mbps: tuple[float, ...] = (10,), rate_mbps: float = 0, longer: int = 1
+) -> Scenario:
+    """Vary germany50's case: links take these rates in turn, and batches are `longer` times."""
+    scenario = backbone("sndlib/germany50", chains)
+    links = (link.replace(mbps=rate) for link, rate in zip(scenario.topology.links, cycle(mbps)))
+    varied = (c.replace(rate_mbps=rate_mbps, packets=longer * c.packets) for c in scenario.chains)
+    network = scenario.topology.replace(links=tuple(links))
+    return scenario.replace(topology=network, chains=tuple(varied))
 
 
 def job_shop(jobs: int, machines: int) -> Scenario:
@@ -61,6 +72,10 @@ def job_shop(jobs: int, machines: int) -> Scenario:
 GENERATED: dict[str, Callable[[], Scenario]] = {
     "germany50-12": partial(backbone, "sndlib/germany50", 12),
     "germany50-200": partial(backbone, "sndlib/germany50", 200),
+    "germany50-200-rates": partial(germany, 200, mbps=(5, 10, 20)),
+    "germany50-200-reserved": partial(germany, 200, rate_mbps=0.5),
+    "germany50-200-bulk": partial(germany, 200, longer=100),
+    "germany50-20-bulk": partial(germany, 20, longer=100),
     "america-1000": partial(backbone, "backbone/north_america_nosc", 1000),
     "jobshop-10x5": partial(job_shop, 10, 5),
 }
