@@ -46,9 +46,7 @@ class Pricing:
         search, links = self.search, self.links
         if links and search.crowded and train_grid(links.slots, search.limit_s):
             self._begin_bound(links, PARAMS.side_shop_share * search.watch.left())
-            assert self.timetabler
-            links.take(self.timetabler.trains)
-            self._add_timetables(self.timetabler)
+            self._add_timetables(links, self.timetabler)
             search.construct(0 if search.timetabled else None)
             return
         search.construct()
@@ -59,10 +57,7 @@ class Pricing:
                 search.follow(nodes.tolist(), result.schedule.start.tolist())
         if links and not search.over():
             self._begin_bound(links, 0)
-            timetabler = self.timetabler if search.bulky else None
-            links.take(timetabler.trains if timetabler else None)
-            if timetabler:
-                self._add_timetables(timetabler)
+            self._add_timetables(links, self.timetabler if search.bulky else None)
 
     def _begin_bound(self, links: LinkBound, shop_s: float) -> None:
         def by_shop() -> float:
@@ -74,8 +69,14 @@ class Pricing:
         self.search.outside_bound = lambda: links.bound_ms
         links.start(by_shop)
 
-    def _add_timetables(self, timetabler: Timetabler) -> None:
-        """Negotiate timetables if that is promising: one, or as many as a population needs."""
+    def _add_timetables(self, links: LinkBound, timetabler: Timetabler | None) -> None:
+        """Let the bound go on, from the trains' prices if there are any.
+
+        Then negotiate timetables if that is promising: one, or as many as a population needs.
+        """
+        links.take(timetabler.trains if timetabler else None)
+        if not timetabler:
+            return
         search = self.search
         if not search.over() and timetabler.may_beat(search.best.total_ms):
             count = search.timetables_wanted()
